@@ -1,0 +1,277 @@
+"""The ragged container that readers fill and fitters empty."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from pvjax.errors import InputError
+
+IDENTITY = ("source", "curve_id", "device_id")
+CONDITIONS = ("timestamp", "irradiance", "temperature", "cells_in_series")
+REMARKS = ("fault", "flags", "message")
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """Where curves came from; stored with every table that is made from them."""
+
+    inputs: tuple[dict[str, str], ...] = ()  # the "name" and "sha256" of each file
+    temperature: str = "unknown"  # or "cell", "back surface"
+    irradiance: str = "unknown"  # or "effective", "plane of array"
+
+    @staticmethod
+    def merge(parts: Sequence[Provenance]) -> Provenance:
+        def agreed(kinds: set[str]) -> str:
+            return kinds.pop() if len(kinds) == 1 else "unknown"
+
+        return Provenance(
+            tuple(file for part in parts for file in part.inputs),
+            agreed({part.temperature for part in parts}),
+            agreed({part.irradiance for part in parts}),
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Curves:
+    """Any number of I-V curves of any lengths. Make them with `pvjax.read` or `from_arrays`.
+
+    `len(curves)` counts them, `curves[rows]` selects by position, slice or boolean mask, and
+    `curves.points(k)` gives one curve's arrays.
+
+    Attributes:
+        voltage: Every curve's voltages, end to end [V].
+        current: The currents, likewise; positive when the device delivers power [A].
+        offsets: Curve `k` is `offsets[k]:offsets[k + 1]` of those two.
+        table: One row a curve: `source`, `curve_id`, `device_id`, `timestamp`, `irradiance`
+            [W/m2], `temperature` [degrees C], `cells_in_series` and the input's other columns.
+    """
+
+    voltage: NDArray[np.float64]
+    current: NDArray[np.float64]
+    offsets: NDArray[np.int64]
+    table: pd.DataFrame
+    # What the reader found, as text, one row a curve. A `fault` makes the curve invalid.
+    _remarks: pd.DataFrame
+    _provenance: Provenance = field(default_factory=Provenance)
+
+    @classmethod
+    def from_arrays(cls, voltages: Any, currents: Any, **columns: Any) -> Curves:
+        """Curves from one pair of arrays, two 2-D arrays, or two lists of arrays.
+
+        Args:
+            voltages: [V]. One 1-D array may serve several curves. NaN marks a missing point.
+            currents: [A], positive when the device delivers power.
+            **columns: Per-curve values such as `temperature` [degrees C], `irradiance` [W/m2]
+                or `cells_in_series`; each a scalar or one value a curve.
+        """
+        voltage, voltage_counts = _flatten(voltages, "voltages")
+        current, counts = _flatten(currents, "currents")
+        if len(voltage_counts) == 1 < len(counts):
+            voltage = np.tile(voltage, len(counts))
+            voltage_counts = np.repeat(voltage_counts, len(counts))
+        if len(voltage_counts) != len(counts):
+            raise InputError(
+                f"There are voltages for {len(voltage_counts)} curves and currents for "
+                f"{len(counts)}. Give one row of each for every curve."
+            )
+        table = pd.DataFrame(index=pd.RangeIndex(len(counts)))
+        for name, values in columns.items():
+            table[name] = _per_curve(name, values, len(counts))
+        return assemble(voltage, current, counts, table, voltage_counts=voltage_counts)
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    def __repr__(self) -> str:
+        return f"<Curves: {len(self):,} curves, {len(self.voltage):,} points>"
+
+    def __getitem__(self, rows: int | slice | ArrayLike) -> Curves:
+        chosen = np.atleast_1d(np.arange(len(self))[rows])  # type: ignore[index]
+        counts = np.diff(self.offsets)[chosen]
+        offsets = _offsets(counts)
+        points = np.repeat(self.offsets[chosen] - offsets[:-1], counts) + np.arange(offsets[-1])
+        return replace(
+            self,
+            voltage=self.voltage[points],
+            current=self.current[points],
+            offsets=offsets,
+            table=self.table.iloc[chosen].reset_index(drop=True),
+            _remarks=self._remarks.iloc[chosen].reset_index(drop=True),
+        )
+
+    def points(self, position: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """The voltages [V] and currents [A] of one curve."""
+        position = range(len(self))[position]
+        span = slice(self.offsets[position], self.offsets[position + 1])
+        return self.voltage[span], self.current[span]
+
+    def to_frame(self) -> pd.DataFrame:
+        """`table` with `voltage` and `current` as list columns, which `pvjax.read` takes back."""
+        spans = list(map(slice, self.offsets[:-1], self.offsets[1:]))
+        return self.table.assign(
+            voltage=pd.Series([self.voltage[span] for span in spans], dtype=object),
+            current=pd.Series([self.current[span] for span in spans], dtype=object),
+        )
+
+
+def assemble(
+    voltage: ArrayLike,
+    current: ArrayLike,
+    counts: ArrayLike,
+    table: pd.DataFrame | None = None,
+    *,
+    source: str = "arrays",
+    remarks: pd.DataFrame | None = None,
+    provenance: Provenance | None = None,
+    voltage_counts: ArrayLike | None = None,
+) -> Curves:
+    """Curves from flat points and whatever is known of each; the one way that they are made.
+
+    `counts` is the number of currents of each curve. A curve whose `voltage_counts` differs from
+    it loses its points and gets a fault. `remarks` may have any of the columns in `REMARKS`.
+    """
+    voltage, current = np.asarray(voltage, np.float64), np.asarray(current, np.float64)
+    counts = np.asarray(counts, np.int64)
+    index = pd.RangeIndex(len(counts))
+    given = pd.DataFrame(index=index) if remarks is None else remarks.reset_index(drop=True)
+    remarks = pd.DataFrame({name: given.get(name, "") for name in REMARKS}, index, dtype=object)
+
+    if voltage_counts is not None and (uneven := np.asarray(voltage_counts) != counts).any():
+        voltage_counts = np.asarray(voltage_counts)
+        remarks.loc[uneven, "fault"] = [
+            f"{v} voltages but {i} currents"
+            for v, i in zip(voltage_counts[uneven], counts[uneven], strict=True)
+        ]
+        voltage = voltage[np.repeat(~uneven, voltage_counts)]
+        current = current[np.repeat(~uneven, counts)]
+        counts = np.where(uneven, 0, counts)
+
+    table = pd.DataFrame(index=index) if table is None else table.reset_index(drop=True)
+    table = _standard_table(table, source)
+    return Curves(voltage, current, _offsets(counts), table, remarks, provenance or Provenance())
+
+
+def concatenate(parts: Sequence[Curves]) -> Curves:
+    """The curves of all `parts`, in order."""
+    if len(parts) == 1:
+        return parts[0]
+    tables = [part.table for part in parts]
+    if len({pd.api.types.is_integer_dtype(table["curve_id"]) for table in tables}) > 1:
+        tables = [table.astype({"curve_id": "string"}) for table in tables]
+    table = pd.concat([table.drop(columns="timestamp") for table in tables], ignore_index=True)
+    table.insert(len(IDENTITY), "timestamp", _join_times([t["timestamp"] for t in tables]))
+    return Curves(
+        np.concatenate([part.voltage for part in parts]),
+        np.concatenate([part.current for part in parts]),
+        _offsets(np.concatenate([np.diff(part.offsets) for part in parts])),
+        table,
+        pd.concat([part._remarks for part in parts], ignore_index=True),
+        Provenance.merge([part._provenance for part in parts]),
+    )
+
+
+def _join_times(columns: list[pd.Series]) -> pd.Series:
+    """One column holds one zone, so several zones meet in UTC."""
+    zones = {str(c.dt.tz): c.dt.tz for c in columns if c.notna().any()}
+    if len(zones) > 1 and "None" in zones:
+        raise InputError(
+            "Some inputs' time stamps have a time zone and others have none, so they cannot "
+            "share a column. Read them apart, or state the missing zone."
+        )
+    zone = "UTC" if len(zones) > 1 else next(iter(zones.values()), None)
+    aligned = [
+        c.dt.tz_localize(zone) if c.dt.tz is None else c.dt.tz_convert(zone) for c in columns
+    ]
+    return pd.concat(aligned, ignore_index=True)
+
+
+def _standard_table(table: pd.DataFrame, source: str) -> pd.DataFrame:
+    """`table` with the identity and the conditions first, present and typed."""
+    table = table.rename(columns=str)
+    missing = pd.Series(None, table.index, dtype=object)
+    sources = table.get("source", missing).astype("string").fillna(source)
+    ids = table.get("curve_id", missing)
+    if ids.isna().any() or pd.DataFrame({"source": sources, "id": ids}).duplicated().any():
+        if ids.notna().any():
+            table = table.assign(curve_id_measured=ids)
+        ids = sources.groupby(sources).cumcount()
+    whole = pd.api.types.is_numeric_dtype(ids) and bool(((ids % 1 == 0) & (abs(ids) < 2**63)).all())
+
+    cells = _numbers(table.get("cells_in_series", missing), "cells_in_series")
+    if (unusable := cells.notna() & ~((cells >= 1) & (cells % 1 == 0) & (cells < 2**31))).any():
+        raise InputError(
+            f"cells_in_series must be a whole number of 1 or more, not {cells[unusable].iloc[0]:g}."
+        )
+    standard = pd.DataFrame(
+        {
+            "source": sources,
+            "curve_id": ids.astype("int64" if whole or ids.empty else "string"),
+            "device_id": table.get("device_id", missing).astype("string"),
+            "timestamp": _times(table.get("timestamp", missing)),
+            "irradiance": _numbers(table.get("irradiance", missing), "irradiance"),
+            "temperature": _numbers(table.get("temperature", missing), "temperature"),
+            "cells_in_series": cells.astype("Int64"),
+        }
+    )
+    return pd.concat([standard, table.drop(columns=standard.columns, errors="ignore")], axis=1)
+
+
+def _numbers(column: pd.Series, name: str) -> pd.Series:
+    try:
+        return pd.to_numeric(column).astype("float64")
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must hold numbers: {error}.") from None
+
+
+def _times(column: pd.Series) -> pd.Series:
+    if not pd.api.types.is_datetime64_any_dtype(column):
+        if pd.api.types.is_numeric_dtype(column) and column.notna().any():
+            raise InputError("timestamp holds bare numbers. Convert them with pandas.to_datetime.")
+        try:
+            column = pd.to_datetime(column, format="ISO8601")
+        except (TypeError, ValueError):
+            try:  # offsets that change with daylight saving
+                column = pd.to_datetime(column, format="ISO8601", utc=True)
+            except (TypeError, ValueError):
+                raise InputError(
+                    "timestamp must hold date-times or ISO 8601 text such as 2024-06-21T12:00."
+                ) from None
+    return column.dt.as_unit("us")
+
+
+def _flatten(values: Any, name: str) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
+    """All numbers of one curve or of many, and how many each curve has."""
+    try:
+        try:
+            block = np.ma.filled(np.ma.array(values, np.float64, copy=True), np.nan)
+        except ValueError:  # ragged
+            rows = [_flatten([] if np.ndim(row) == 0 else row, name)[0] for row in values]
+            if not any(map(len, rows)):
+                raise
+            return np.concatenate(rows), np.array([len(row) for row in rows])
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must hold numbers: {error}.") from None
+    if block.ndim not in (1, 2):
+        raise InputError(f"{name} must be one curve or one row a curve, not {block.ndim}-D.")
+    block = np.atleast_2d(block)
+    return block.ravel(), np.full(len(block), block.shape[1])
+
+
+def _per_curve(name: str, values: Any, count: int) -> Any:
+    if not pd.api.types.is_list_like(values) or getattr(values, "ndim", 1) == 0:
+        return values.item() if getattr(values, "ndim", None) == 0 else values
+    if len(values) != count:
+        raise InputError(
+            f"{name} has {len(values)} values for {count} curves. Give one value, or one a curve."
+        )
+    return pd.Series(values).reset_index(drop=True)  # by position, never by a Series' own index
+
+
+def _offsets(counts: NDArray[np.int64]) -> NDArray[np.int64]:
+    return np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)

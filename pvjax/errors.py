@@ -1,0 +1,33 @@
+"""The one error that means "this input or option cannot be used"."""
+
+from collections.abc import Iterable, Mapping
+from difflib import get_close_matches
+from typing import TypeVar
+
+T = TypeVar("T")
+
+_MOST_NAMES_LISTED = 16
+
+
+class InputError(ValueError):
+    """A file or an option cannot be used. The message names the cause and the remedy."""
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
+    """The error for a name that is not among `known`, with the nearest ones."""
+    known = list(known)
+    message = f"Unknown {kind} {name!r}."
+    if nearest := get_close_matches(str(name).lower(), known, n=3, cutoff=0.5):
+        message += f" Did you mean {' or '.join(nearest)}?"
+    if not known:
+        message += " There are none."
+    elif len(known) <= _MOST_NAMES_LISTED or not nearest:
+        message += f" Choose from {', '.join(known)}."
+    return InputError(message)
+
+
+def look_up(kind: str, name: str, registry: Mapping[str, T]) -> T:
+    """The entry of `registry` called `name`, or an `InputError` that suggests others."""
+    if not isinstance(name, str) or name not in registry:
+        raise unknown(kind, name, registry)
+    return registry[name]
