@@ -1,0 +1,1 @@
+"""Searches and polishes that minimise in a box and know nothing of photovoltaics."""

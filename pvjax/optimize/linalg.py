@@ -1,0 +1,55 @@
+"""Linear algebra for a handful of unknowns, in operations that `vmap` turns into plain loops.
+
+A batched LAPACK call costs more for each tiny matrix than the arithmetic does.
+"""
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from pvjax.optimize.surface import Quadratic
+
+
+def eliminate(matrix: Array, right: Array, free: Array) -> Array:
+    """Solve `matrix @ x = right` among the `free` unknowns by Gauss-Jordan; the others are 0.
+
+    `matrix` is positive semi-definite and `right` has one column a system. An unknown that the
+    earlier ones already explain to rounding is left at 0 too.
+    """
+    size = len(matrix)
+    index = jnp.arange(size)
+    negligible = 8 * jnp.finfo(matrix.dtype).eps * jnp.diagonal(matrix)
+
+    def pivot_on(k: Array, table: Array) -> Array:
+        usable = free[k] & (table[k, k] > negligible[k])
+        row = jnp.where(usable, table[k] * (1 / table[k, k]), 0)
+        return jnp.where((index == k)[:, None], row, table - table[:, k, None] * row)
+
+    return lax.fori_loop(0, size, pivot_on, jnp.hstack([matrix, right]))[:, size:]
+
+
+def solve(matrix: Array, right: Array, free: Array) -> Array:
+    """`eliminate` for one right-hand side."""
+    return eliminate(matrix, right[:, None], free)[:, 0]
+
+
+def descend_in_box(model: Quadratic, x: Array, low: Array, high: Array) -> Array:
+    """A point of the box that lowers `model`, which is centred on `x`, about as far as it goes.
+
+    Heads for the minimum, and each time that a wall stops it, fixes that variable there and
+    solves for the others again. Clipping one step would leave them compensating for a move that
+    never happened. Variables that stop on a wall equal it exactly.
+    """
+
+    def advance(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        y, free, _ = carry
+        slope = model.gradient + jnp.sum(model.curvature * (y - x), axis=1)
+        step = solve(model.curvature, -slope, free)
+        wall = jnp.where(step < 0, low, high)
+        room = jnp.where(step == 0, jnp.inf, (wall - y) / step)
+        reach = jnp.minimum(jnp.min(room), 1)
+        stopped = room <= reach
+        y = jnp.where(stopped, wall, jnp.clip(y + reach * step, low, high))
+        return y, free & ~stopped, jnp.any(stopped & free)
+
+    held = ((x <= low) & (model.gradient >= 0)) | ((x >= high) & (model.gradient <= 0))
+    return lax.while_loop(lambda carry: carry[2], advance, (x, ~held, jnp.array(True)))[0]

@@ -1,0 +1,96 @@
+"""Moves and draws that several families of searches share."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array, lax, random
+from jax.typing import ArrayLike
+
+from pvjax.optimize.protocol import Problem, State
+
+
+def clock(state: State, problem: Problem, cost: ArrayLike) -> tuple[Array, Array]:
+    """The papers' iteration `t`, from 1, and their `T`, at `cost` evaluations an iteration."""
+    spent = state.evals - problem._first
+    return spent // cost + 1, jnp.maximum(-(-problem.budget // cost), 1)
+
+
+def sweep(state: State, move: Callable[[State, Array, Any], State], draws: Any) -> State:
+    """Apply `move(state, i, draws[i])` for each `i` in turn, each seeing what the last left.
+
+    `draws` is a pytree of arrays with one row a move. Drawing them all beforehand is far cheaper
+    than drawing inside the loop.
+    """
+
+    def turn(carry: tuple[State, Array], draw: Any) -> tuple[tuple[State, Array], None]:
+        state, i = carry
+        return (move(state, i, draw), i + 1), None
+
+    return lax.scan(turn, (state, jnp.zeros((), int)), draws)[0][0]
+
+
+def anywhere(key: Array, problem: Problem, shape: tuple[int, ...] = ()) -> Array:
+    """Uniform points of the box, `shape` of them."""
+    width = problem.high - problem.low
+    return problem.low + random.uniform(key, (*shape, len(width))) * width
+
+
+def indices(key: Array, shape: tuple[int, ...], count: ArrayLike) -> Array:
+    """Uniform integers below `count`, from one draw each."""
+    return (random.uniform(key, shape) * count).astype(int)
+
+
+def coin(key: Array, shape: tuple[int, ...] = (), chance: ArrayLike = 0.5) -> Array:
+    """True with probability `chance`."""
+    return random.uniform(key, shape) < chance
+
+
+def others(key: Array, members: int, count: int) -> list[Array]:
+    """`count` partners for each member, which differ from it and from each other."""
+    taken, partners = [jnp.arange(members)], []  # `taken` is kept in rising order
+    for k, u in enumerate(random.uniform(key, (count, members))):
+        pick = (u * (members - 1 - k)).astype(int)
+        for index in taken:
+            pick += pick >= index
+        partners.append(pick)
+        for place, index in enumerate(taken):
+            taken[place], pick = jnp.minimum(index, pick), jnp.maximum(index, pick)
+        taken.append(pick)
+    return partners
+
+
+def ranks(values: Array) -> Array:
+    """Each value's place in rising order along the last axis, from 0; ties keep their order.
+
+    Counting comparisons vectorises, and beats a sort up to some hundreds of values.
+    """
+    index = jnp.arange(values.shape[-1])
+    mine, theirs = values[..., :, None], values[..., None, :]
+    return jnp.sum((theirs < mine) | ((theirs == mine) & (index < index[:, None])), axis=-1)
+
+
+def order(values: Array) -> Array:
+    """The indices that sort a vector: a stable `argsort`, by way of `ranks`."""
+    index = jnp.arange(len(values))
+    return jnp.zeros_like(index).at[ranks(values)].set(index)
+
+
+def roulette(u: Array, weights: Array) -> Array:
+    """For each uniform draw in `u`, an index with probability in proportion to `weights`."""
+    total = jnp.cumsum(weights)
+    return jnp.minimum(jnp.sum(total <= u[..., None] * total[-1], axis=-1), len(weights) - 1)
+
+
+def binomial_mask(key: Array, shape: tuple[int, int], rate: ArrayLike) -> Array:
+    """Which coordinates each row takes from its mutant: each with `rate`, and one for certain."""
+    k_each, k_forced = random.split(key)
+    forced = jnp.arange(shape[1]) == indices(k_forced, (shape[0], 1), shape[1])
+    return forced | coin(k_each, shape, rate)
+
+
+def levy(key: Array, shape: tuple[int, ...]) -> Array:
+    """Mantegna's step for a Levy flight of exponent 1.5 (Mantegna 1994, Phys. Rev. E 49:4677)."""
+    sigma = 0.6965745025576967
+    u, v = random.normal(key, (2, *shape))
+    return sigma * u / jnp.abs(v) ** (2 / 3)

@@ -1,0 +1,1 @@
+"""Local methods that finish what a search or a linear start has begun."""

@@ -1,0 +1,73 @@
+"""The protocol of a polish: a local method that moves one point downhill inside the box."""
+
+from typing import Any, NamedTuple, Protocol
+
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from pvjax.optimize.linalg import descend_in_box
+from pvjax.optimize.surface import Quadratic, Surface
+
+# A point is finished when a Gauss-Newton step would lower the merit by less than this share.
+# With n points that leaves a parameter within sqrt(n * TOLERANCE) standard errors of its optimum.
+TOLERANCE = 1e-9
+# Half the mean square of residuals that are nothing but rounding, on data of order 1.
+ROUNDING = 1e-30
+
+
+class Descent(NamedTuple):
+    """Where a polish stands. `x` is the best point so far and `value` its merit."""
+
+    x: Array
+    value: Array
+    steps: Array
+    done: Array
+    extra: Any = ()
+
+
+class Polish(Protocol):
+    """A frozen dataclass with these members.
+
+    `init` evaluates nothing, so that the surface is compiled once, in `step`: the first step
+    finds `value` infinite and takes the measure of the start.
+    """
+
+    @property
+    def iterations(self) -> int:
+        """The most steps, unless the caller says otherwise."""
+
+    @property
+    def stride(self) -> int:
+        """How many steps to take before finished problems are set aside."""
+
+    def init(self, x: Array) -> Descent: ...
+
+    def step(self, state: Descent, surface: Surface, limit: Array) -> Descent:
+        """Advance `state.steps`, but not past `limit`. Never leave the box or raise `value`."""
+
+
+def unstarted(x: Array, extra: Any = ()) -> Descent:
+    """The state of a polish that has not yet looked at `x`."""
+    return Descent(x, jnp.full((), jnp.inf, x.dtype), jnp.zeros((), int), jnp.array(False), extra)
+
+
+def promise(model: Quadratic, x: Array, low: Array, high: Array) -> Array:
+    """How far a bounded Gauss-Newton step from `x` expects to lower the merit."""
+    return model.decrease(descend_in_box(model, x, low, high) - x)
+
+
+def negligible(decrease: Array, value: Array) -> Array:
+    """Whether lowering the merit `value` by `decrease` is not worth a step."""
+    return ~(decrease > TOLERANCE * value + ROUNDING)
+
+
+def advance(
+    polish: Polish, state: Descent, surface: Surface, until: ArrayLike, limit: ArrayLike
+) -> Descent:
+    """Step until the polish is done or has taken `until` steps, of `limit` in all."""
+    return lax.while_loop(
+        lambda state: ~state.done & (state.steps < jnp.minimum(until, limit)),
+        lambda state: polish.step(state, surface, jnp.asarray(limit)),
+        state,
+    )

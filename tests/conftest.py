@@ -1,0 +1,22 @@
+import os
+from pathlib import Path
+
+import jax
+import pytest
+
+DATA = Path(os.environ.get("PVJAX_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of measured curves, which are not ours to ship."""
+    if not DATA.is_dir():
+        pytest.skip(f"the measured curves are not in {DATA}; set PVJAX_TEST_DATA to their folder")
+    return DATA
+
+
+@pytest.fixture
+def x64():
+    """Float64 for one test. The global flag stays off, as it is for most users."""
+    with jax.enable_x64(True):
+        yield
