@@ -1,0 +1,106 @@
+"""Particle swarm optimisation, with its schedules and speed limits as settings."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, random
+
+from pvjax.optimize.protocol import Problem, Search, State
+from pvjax.optimize.searches.particle.bests import Bests
+
+
+class Memory(NamedTuple):
+    velocity: Array
+    bests: Bests
+
+
+class Draws(NamedTuple):
+    own: Array
+    social: Array
+    inertia: Array
+
+
+@dataclass(frozen=True, kw_only=True)
+class ParticleSwarm(Search):
+    """Particle swarm optimisation (Kennedy and Eberhart 1995, doi:10.1109/ICNN.1995.488968).
+
+    `v = w v + c1 u (p - x) + c2 u (g - x)`, then `x = x + v`, for all particles at once. N
+    evaluations a step. The defaults are the constriction constants of Eberhart and Shi (2000), not
+    the undamped `w = 1`, `c = 2` of 1995. The update was checked against `PSO.m` of
+    VG-TechCenter/Optimizers, and the adaptive inertia against mealpy's `C_PSO`.
+
+    Attributes:
+        inertia: w at the start of the run.
+        cognitive: c1, the pull to a particle's own best, at the start.
+        social: c2, the pull to the swarm's best, at the start.
+        inertia_change: What is added to w, evenly over the run.
+        cognitive_change: The same for c1.
+        social_change: The same for c2.
+        inertia_rule: How far along its change w is: by the budget spent (`linear`), by a draw each
+            step (`random`), or, for each particle, from none at the mean loss to all of it at the
+            lowest (`adaptive`).
+        speed_limit: The largest move along each axis.
+        initial_speed: Velocities start uniform between zero and this.
+        speed_unit: Of those two: the width of the `box`, or the `coordinate` itself.
+        stop_at_walls: Whether a particle loses its speed along an axis where it hit a bound.
+    """
+
+    inertia: float = 0.729
+    cognitive: float = 1.494
+    social: float = 1.494
+    inertia_change: float = 0.0
+    cognitive_change: float = 0.0
+    social_change: float = 0.0
+    inertia_rule: Literal["linear", "random", "adaptive"] = "linear"
+    speed_limit: float = math.inf
+    initial_speed: float = 0.0
+    speed_unit: Literal["box", "coordinate"] = "box"
+    stop_at_walls: bool = True
+
+    def init(self, key: Array, state: State, problem: Problem) -> State:
+        speed = self.initial_speed * self._unit(problem) * random.uniform(key, state.x.shape)
+        return state._replace(extra=Memory(speed, Bests(state.x, state.f)))
+
+    def draw(self, key: Array, particles: int, dimensions: int) -> Draws:
+        k_pulls, k_inertia = random.split(key)
+        own, social = random.uniform(k_pulls, (2, particles, dimensions))
+        return Draws(own, social, random.uniform(k_inertia))
+
+    def step(self, key: Array, state: State, problem: Problem) -> State:
+        # Another search may have moved the particles since the last step.
+        bests = state.extra.bests.updated(state.x, state.f)
+        memory = Memory(state.extra.velocity, bests)
+        state, velocity = self.fly(key, state, problem, memory, state.best_x)
+        return state._replace(extra=Memory(velocity, bests.updated(state.x, state.f)))
+
+    def fly(
+        self, key: Array, state: State, problem: Problem, memory: Memory, leader: Array
+    ) -> tuple[State, Array]:
+        """Move and evaluate every particle, drawn to `leader`. Returns the new velocities too."""
+        u, s = self.draw(key, *state.x.shape), problem.progress(state)
+        velocity = (
+            self._inertia(u.inertia, s, state.f) * memory.velocity
+            + (self.cognitive + s * self.cognitive_change) * u.own * (memory.bests.x - state.x)
+            + (self.social + s * self.social_change) * u.social * (leader - state.x)
+        )
+        if self.speed_limit < math.inf:
+            limit = self.speed_limit * self._unit(problem)
+            velocity = jnp.clip(velocity, -limit, limit)
+        aim = state.x + velocity
+        state, x, f = problem.evaluate(state, aim)
+        if self.stop_at_walls:
+            outside = (aim < problem.low) | (aim > problem.high)
+            velocity = jnp.where(outside & (x >= problem.low) & (x <= problem.high), 0, velocity)
+        return state._replace(x=x, f=f), velocity
+
+    def _unit(self, problem: Problem) -> Array | float:
+        return problem.high - problem.low if self.speed_unit == "box" else 1.0
+
+    def _inertia(self, u: Array, progress: Array, f: Array) -> Array:
+        share = u if self.inertia_rule == "random" else progress
+        if self.inertia_rule == "adaptive":
+            mean = jnp.mean(f, where=jnp.isfinite(f))
+            share = jnp.where(f < mean, (mean - f) / (mean - f.min()), 0)[:, None]
+        return self.inertia + share * self.inertia_change
