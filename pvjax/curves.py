@@ -213,7 +213,7 @@ def _standard_table(table: pd.DataFrame, source: str) -> pd.DataFrame:
             "source": sources,
             "curve_id": ids.astype("int64" if whole or ids.empty else "string"),
             "device_id": table.get("device_id", missing).astype("string"),
-            "timestamp": _times(table.get("timestamp", missing)),
+            "timestamp": parse_times(table.get("timestamp", missing)),
             "irradiance": _numbers(table.get("irradiance", missing), "irradiance"),
             "temperature": _numbers(table.get("temperature", missing), "temperature"),
             "cells_in_series": cells.astype("Int64"),
@@ -229,7 +229,8 @@ def _numbers(column: pd.Series, name: str) -> pd.Series:
         raise InputError(f"{name} must hold numbers: {error}.") from None
 
 
-def _times(column: pd.Series) -> pd.Series:
+def parse_times(column: pd.Series) -> pd.Series:
+    """Date-times or ISO 8601 text as date-times, with their zone if they have one."""
     if not pd.api.types.is_datetime64_any_dtype(column):
         if pd.api.types.is_numeric_dtype(column) and column.notna().any():
             raise InputError("timestamp holds bare numbers. Convert them with pandas.to_datetime.")

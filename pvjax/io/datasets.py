@@ -1,0 +1,86 @@
+"""Public data sets, fetched once into the cache."""
+
+from __future__ import annotations
+
+import hashlib
+import sys
+import zipfile
+from dataclasses import dataclass
+from pathlib import Path
+
+from pvjax.cache import cache_folder
+from pvjax.errors import InputError, look_up
+from pvjax.io.output import replacing
+from pvjax.io.sources import sha256
+
+_PATIENCE = 30  # seconds without a byte
+
+
+@dataclass(frozen=True)
+class Dataset:
+    description: str
+    url: str
+    sha256: str | None = None
+
+
+DATASETS = {
+    "nrel": Dataset(
+        "1,025,599 outdoor curves of 33 module-years at three sites, as one zip file "
+        "(Marion et al. 2014, NREL, DOI 10.21948/1811521)",
+        "https://datahub.duramat.org/dataset/e024ad97-f724-476c-8712-797a5b213cdb/resource/"
+        "87d2133e-b2d5-4282-a899-9b6f5aa23d38/download/data-for-validating-models.zip",
+    ),
+    "sandia": Dataset(
+        "3,585 outdoor curves of a 36-cell module (Sandia National Laboratories, BSD-3)",
+        "https://raw.githubusercontent.com/pvlib/pvlib-python/"
+        "6382338a7598a5b9d94473f47fcbc787b0ac6408/tests/data/PVsyst_demo.csv",
+        "0d7e31c47bf69ecc00556b51ec9bb6e8a7b9d5b0f64e096a4bd9f75bb70b2a9d",
+    ),
+}
+
+
+def download(name: str) -> Path:
+    """The path of a data set in `DATASETS`, fetched unless a sound copy is in the cache."""
+    from http.client import HTTPException
+
+    dataset = look_up("data set", name, DATASETS)
+    path = cache_folder() / "datasets" / dataset.url.rpartition("/")[2]
+    if path.is_file() and (dataset.sha256 is None or sha256(path) == dataset.sha256):
+        return path
+    try:
+        path.parent.mkdir(exist_ok=True)
+        with replacing(path) as draft:
+            digest = _fetch(dataset.url, draft, path.name)
+            if dataset.sha256 not in (None, digest):
+                raise OSError(f"its checksum is {digest}, not {dataset.sha256}")
+            if path.suffix == ".zip" and not zipfile.is_zipfile(draft):
+                raise OSError("the server sent something other than a zip file")
+    except (OSError, HTTPException) as error:
+        unreachable = isinstance(getattr(error, "reason", None), OSError)
+        cause = f"no connection, so you may be offline ({error})" if unreachable else error
+        raise InputError(
+            f"Cannot download {name}: {cause}. Try again, or fetch {dataset.url} another way "
+            f"and save it as {path}."
+        ) from None
+    return path
+
+
+def _fetch(url: str, path: Path, title: str) -> str:
+    """Save what is at `url`, and return its SHA-256."""
+    from urllib.request import Request, urlopen  # slow to import, and seldom needed
+
+    from tqdm import tqdm
+
+    digest = hashlib.sha256()
+    with (
+        urlopen(Request(url, headers={"User-Agent": "pvjax"}), timeout=_PATIENCE) as response,
+        path.open("wb") as file,
+        tqdm(desc=title, total=response.length, unit="B", unit_scale=True, file=sys.stderr) as bar,
+    ):
+        while block := response.read(2**18):
+            file.write(block)
+            digest.update(block)
+            bar.update(len(block))
+        if response.length:  # the bytes still owed
+            raise OSError("the connection broke before the end")
+    return digest.hexdigest()

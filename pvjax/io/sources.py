@@ -1,0 +1,185 @@
+"""From paths, folders, globs and archives to the files in them. Nothing is unpacked to disk."""
+
+from __future__ import annotations
+
+import glob
+import gzip
+import hashlib
+import io
+import lzma
+import os
+import re
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
+from functools import partial
+from pathlib import Path, PurePosixPath
+from typing import IO, Any
+
+from pvjax.errors import InputError
+from pvjax.io import limits
+from pvjax.io.text import distinct, printable
+
+# What opening or unpacking a damaged, locked or encrypted file raises.
+UNREADABLE = (OSError, EOFError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, RuntimeError)
+
+# What lies beside measurements in a folder, and never holds any.
+_NOT_DATA = re.compile(
+    r"(^|/)(\.[^./]|~\$|__MACOSX/|(readme|licen[cs]e|thumbs\.db|desktop\.ini)[^/]*$)"
+    r"|\.(pdf|png|jpe?g|gif|tiff?|bmp|svg|docx?|pptx?|md|rst|html?|py|ipynb|m|r|exe|lnk)$",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class File:
+    """One file's content, wherever it lies."""
+
+    name: str
+    path: Path  # of the file on disk that holds it
+    open: Callable[[], IO[bytes]]
+    named: bool  # by the user, rather than found in a folder or an archive
+
+
+def find_files(paths: Sequence[str | os.PathLike[str]], stack: ExitStack) -> list[File]:
+    """The files that `paths` stand for, each once. Archives stay open until `stack` closes."""
+    files: dict[tuple[Path, str], File] = {}
+    for given in paths:
+        try:
+            found = list(_expand(Path(given).expanduser(), stack))
+        except UNREADABLE as error:
+            raise InputError(f"{printable(str(given))}: {cannot_read(error)}") from None
+        if not found:
+            raise InputError(f"{printable(str(given))}: There are no data files there.")
+        for file in found:
+            files.setdefault((file.path, file.name), file)
+    names = short_names([file.name for file in files.values()])
+    return [replace(file, name=name) for file, name in zip(files.values(), names, strict=True)]
+
+
+def cannot_read(error: BaseException) -> str:
+    reason = getattr(error, "strerror", None) or str(error).rstrip(".") or "it ends too early"
+    return f"Cannot read it: {printable(reason)}."
+
+
+def short_names(paths: list[str]) -> list[str]:
+    """Each file's name, with as much of its path as tells it from the others."""
+    parts = [PurePosixPath(path).parts for path in paths]
+    names = [""] * len(paths)
+    waiting = range(len(paths))
+    for depth in range(1, max(map(len, parts), default=0) + 1):
+        sharing: dict[str, list[int]] = {}
+        for k in waiting:
+            names[k] = "/".join(parts[k][-depth:])
+            sharing.setdefault(names[k], []).append(k)
+        waiting = [k for group in sharing.values() if len(group) > 1 for k in group]  # type: ignore[assignment]
+    return distinct([printable(name) for name in names])
+
+
+def sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _expand(path: Path, stack: ExitStack, named: bool = True) -> Iterator[File]:
+    if path.is_dir():
+        inside = (
+            p for p in path.rglob("*") if not _NOT_DATA.search(p.relative_to(path).as_posix())
+        )
+        for file in sorted(filter(Path.is_file, inside), key=_natural):
+            yield from _contents(file, stack, named=False)
+    elif path.is_file():
+        yield from _contents(path, stack, named)
+    elif path.exists():
+        raise InputError(f"{printable(str(path))}: Not a regular file. Save its content to one.")
+    elif archive := next((p for p in path.parents if p.is_file() and _is_archive(p)), None):
+        yield from _members(archive, stack, path.relative_to(archive).as_posix())
+    elif re.search(r"[*?[]", str(path)):
+        for match in sorted(map(Path, glob.glob(str(path), recursive=True)), key=_natural):  # noqa: PTH207
+            if match.exists() and not _NOT_DATA.search(match.name):
+                yield from _expand(match, stack, named=False)
+    else:
+        raise InputError(f"{printable(str(path))}: There is no such file or folder.")
+
+
+def _contents(path: Path, stack: ExitStack, named: bool) -> Iterator[File]:
+    if _is_archive(path):
+        yield from _members(path, stack)
+    else:
+        path = Path(os.path.abspath(path))  # noqa: PTH100 (a link keeps its own name)
+        opener = partial(path.open, "rb")
+        yield File(path.as_posix(), path, partial(_gunzip, opener, path.stat().st_size), named)
+
+
+def _is_archive(path: Path) -> bool:
+    """Whether this is a zip file, other than a workbook. A damaged one fails later, by name."""
+    try:
+        with path.open("rb") as file:
+            if file.read(2) != b"PK":
+                return False
+        with zipfile.ZipFile(path) as archive:
+            return not {"[Content_Types].xml", "mimetype"} & set(archive.namelist())
+    except UNREADABLE:
+        return False
+
+
+def _members(path: Path, stack: ExitStack, pattern: str = "*") -> Iterator[File]:
+    path = Path(os.path.abspath(path))  # noqa: PTH100
+    archive = stack.enter_context(zipfile.ZipFile(path))
+    try:
+        check_archive(archive, path.stat().st_size)
+    except limits.LimitError as error:
+        raise limits.LimitError(f"{printable(path.name)}: {error}") from None
+    for member in sorted(archive.infolist(), key=lambda member: _natural(member.filename)):
+        name = member.filename.replace("\\", "/")
+        named = f"/{name}".endswith(f"/{pattern}")
+        matches = fnmatchcase(f"/{name}", f"*/{pattern}") or f"/{pattern}/" in f"/{name}"
+        if not name.endswith("/") and (named or (matches and not _NOT_DATA.search(name))):
+            opener = partial(_gunzip, partial(archive.open, member), member.compress_size)
+            yield File(f"{path.as_posix()}/{name}", path, opener, named)
+
+
+def check_archive(archive: zipfile.ZipFile, size: int) -> None:
+    """Refuse a zip file by its directory; `zipfile` unpacks no more than the directory states."""
+    members = archive.infolist()
+    if len(members) > limits.ARCHIVE_MEMBERS:
+        raise limits.LimitError(
+            f"It holds {len(members):,} files; the limit is {limits.ARCHIVE_MEMBERS:,}. Split it."
+        )
+    limits.check_unpacked(sum(member.file_size for member in members), size)
+
+
+def _gunzip(opener: Callable[[], IO[bytes]], size: int) -> IO[bytes]:
+    """The file's content, unpacked on the way if it is gzip."""
+    file = opener()
+    packed = file.read(2) == b"\x1f\x8b"
+    file.seek(0)
+    return _LimitedGzip(file, size) if packed else file  # type: ignore[return-value]
+
+
+class _LimitedGzip(gzip.GzipFile):
+    """Gzip states no size that can be trusted, so the bytes are counted as they come."""
+
+    def __init__(self, file: IO[bytes], size: int) -> None:
+        super().__init__(fileobj=file, mode="rb")
+        self._file, self._size = file, size
+
+    def read(self, size: int | None = -1) -> bytes:
+        if size is None or size < 0:
+            return b"".join(iter(partial(self.read, 2**20), b""))
+        content = super().read(size)
+        limits.check_unpacked(self.seek(0, io.SEEK_CUR), self._size)
+        return content
+
+    def close(self) -> None:
+        super().close()
+        self._file.close()
+
+
+def _natural(name: object) -> list[Any]:
+    """A key that puts `scan2` before `scan10`."""
+    pieces = re.split(r"([0-9]{1,18})", str(name))
+    return [int(piece) if k % 2 else piece for k, piece in enumerate(pieces)]

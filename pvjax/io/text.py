@@ -1,0 +1,37 @@
+"""Other people's text, made safe to show and fit to name a column."""
+
+import re
+import unicodedata
+
+# Controls, line and paragraph separators, overrides of the writing direction, and the lone
+# surrogates that stand for undecodable bytes in a file's name.
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def printable(text: str) -> str:
+    r"""`text` with each control character spelled out, as `\x1b` or `\n`, for a terminal."""
+    return _UNPRINTABLE.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
+
+
+def quoted(text: object, longest: int = 40) -> str:
+    """A piece of a file, short and safe enough for a message."""
+    text = str(text)
+    return f"'{printable(text[:longest])}{'...' if len(text) > longest else ''}'"
+
+
+def snake_case(label: str) -> str:
+    """`Relative humidity (%RH)` as `relative_humidity_rh`."""
+    return "_".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", label).lower()))
+
+
+def distinct(names: list[str]) -> list[str]:
+    """`names`, with `_2`, `_3` and so on added to those that repeat."""
+    taken: dict[str, None] = {}
+    repeats: dict[str, int] = {}
+    for name in names:
+        candidate = name
+        while candidate in taken:
+            repeats[name] = repeats.get(name, 1) + 1
+            candidate = f"{name}_{repeats[name]}"
+        taken[candidate] = None
+    return list(taken)
