@@ -2,6 +2,21 @@
 
 from pvjax.optimize.searches.entry import Entry
 from pvjax.optimize.searches.swarm.aha import Hummingbirds
+from pvjax.optimize.searches.swarm.avoa import Vultures
+from pvjax.optimize.searches.swarm.chameleon import Chameleons
+from pvjax.optimize.searches.swarm.fda import FlowDirection
+from pvjax.optimize.searches.swarm.gto import Gorillas
+from pvjax.optimize.searches.swarm.gwo import GreyWolves
+from pvjax.optimize.searches.swarm.igwo import LearningWolves
+from pvjax.optimize.searches.swarm.mfo import Moths
+from pvjax.optimize.searches.swarm.mvo import Multiverse
+from pvjax.optimize.searches.swarm.ngo import Goshawks
+from pvjax.optimize.searches.swarm.poa import Pelicans
+from pvjax.optimize.searches.swarm.salp import Salps
+from pvjax.optimize.searches.swarm.sca import SineCosine
+from pvjax.optimize.searches.swarm.sparrow import Sparrows
+from pvjax.optimize.searches.swarm.woa import ChaoticWhales, Whales
+from pvjax.optimize.searches.swarm.wso import WhiteSharks
 
 ENTRIES = [
     Entry(
@@ -9,6 +24,118 @@ ENTRIES = [
         Hummingbirds(),
         "Artificial hummingbird algorithm",
         "Zhao, Wang and Mirjalili 2022, Comput. Methods Appl. Mech. Eng. 388:114194",
+        "checked",
+    ),
+    Entry(
+        "wso",
+        WhiteSharks(),
+        "White shark optimiser",
+        "Braik et al. 2022, Knowl.-Based Syst. 243:108457",
+        "checked",
+    ),
+    Entry(
+        "gwo",
+        GreyWolves(),
+        "Grey wolf optimiser",
+        "Mirjalili, Mirjalili and Lewis 2014, Adv. Eng. Softw. 69:46",
+        "checked",
+    ),
+    Entry(
+        "igwo",
+        LearningWolves(),
+        "Improved grey wolf optimiser",
+        "Nadimi-Shahraki, Taghian and Mirjalili 2021, Expert Syst. Appl. 166:113917",
+        "checked",
+    ),
+    Entry(
+        "fda",
+        FlowDirection(),
+        "Flow direction algorithm",
+        "Karami et al. 2021, Comput. Ind. Eng. 156:107224",
+        "checked",
+    ),
+    Entry(
+        "ngo",
+        Goshawks(),
+        "Northern goshawk optimisation",
+        "Dehghani, Hubalovsky and Trojovsky 2021, IEEE Access 9:162059",
+        "checked",
+    ),
+    Entry(
+        "poa",
+        Pelicans(),
+        "Pelican optimisation algorithm",
+        "Trojovsky and Dehghani 2022, Sensors 22:855",
+        "checked",
+    ),
+    Entry(
+        "chameleon",
+        Chameleons(),
+        "Chameleon swarm algorithm",
+        "Braik 2021, Expert Syst. Appl. 174:114685",
+        "checked",
+    ),
+    Entry(
+        "gto",
+        Gorillas(),
+        "Artificial gorilla troops optimiser",
+        "Abdollahzadeh, Gharehchopogh and Mirjalili 2021, Int. J. Intell. Syst. 36:5887",
+        "checked",
+    ),
+    Entry(
+        "avoa",
+        Vultures(),
+        "African vultures optimisation algorithm",
+        "Abdollahzadeh, Gharehchopogh and Mirjalili 2021, Comput. Ind. Eng. 158:107408",
+        "checked",
+    ),
+    Entry(
+        "sparrow",
+        Sparrows(),
+        "Sparrow search algorithm",
+        "Xue and Shen 2020, Syst. Sci. Control Eng. 8:22",
+        "checked",
+    ),
+    Entry(
+        "salp",
+        Salps(),
+        "Salp swarm algorithm",
+        "Mirjalili et al. 2017, Adv. Eng. Softw. 114:163",
+        "checked",
+    ),
+    Entry(
+        "mfo",
+        Moths(),
+        "Moth-flame optimisation",
+        "Mirjalili 2015, Knowl.-Based Syst. 89:228",
+        "checked",
+    ),
+    Entry(
+        "mvo",
+        Multiverse(),
+        "Multi-verse optimiser",
+        "Mirjalili, Mirjalili and Hatamlou 2016, Neural Comput. Appl. 27:495",
+        "checked",
+    ),
+    Entry(
+        "sca",
+        SineCosine(),
+        "Sine-cosine algorithm",
+        "Mirjalili 2016, Knowl.-Based Syst. 96:120",
+        "checked",
+    ),
+    Entry(
+        "woa",
+        Whales(),
+        "Whale optimisation algorithm",
+        "Mirjalili and Lewis 2016, Adv. Eng. Softw. 95:51",
+        "checked",
+    ),
+    Entry(
+        "cwoa",
+        ChaoticWhales(),
+        "Chaotic whale optimisation",
+        "Oliva, Abd El Aziz and Hassanien 2017, Appl. Energy 200:141",
         "checked",
     ),
 ]
