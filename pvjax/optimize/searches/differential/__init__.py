@@ -1,6 +1,13 @@
 """Differential evolution and its adaptive variants."""
 
+from pvjax.optimize.searches.differential.bsd import Bernstein
+from pvjax.optimize.searches.differential.competitive import CompetitiveDifferential
 from pvjax.optimize.searches.differential.de import DifferentialEvolution
+from pvjax.optimize.searches.differential.deam import ElectromagneticDifferential
+from pvjax.optimize.searches.differential.elitist import ElitistDifferential
+from pvjax.optimize.searches.differential.ifsde import FreeSearchDifferential
+from pvjax.optimize.searches.differential.jade import Jade
+from pvjax.optimize.searches.differential.sade import SelfAdaptive
 from pvjax.optimize.searches.entry import Entry
 
 ENTRIES = [
@@ -9,6 +16,100 @@ ENTRIES = [
         DifferentialEvolution(),
         "Differential evolution",
         "Storn and Price 1997, J. Global Optim. 11:341",
+        "checked",
+    ),
+    Entry(
+        "pde",
+        DifferentialEvolution(
+            strategy="best", weight=0.8, crossover=1.0, population=50, bound_rule="nudge"
+        ),
+        "Penalty-based differential evolution",
+        "Ishaque, Salam, Mekhilef and Shamsudin 2012, Appl. Energy 99:297",
+        "reconstructed",
+    ),
+    Entry(
+        "iade",
+        DifferentialEvolution(strategy="best", rates="adaptive", bound_rule="redraw"),
+        "Improved adaptive differential evolution",
+        "Jiang, Maskell and Patra 2013, Appl. Energy 112:185",
+        "checked",
+    ),
+    Entry(
+        "ade_tao",
+        DifferentialEvolution(rates="falling"),
+        "Differential evolution with a falling weight",
+        "Tao et al. 2018, Electr. Power Sci. Eng. 34(4):1",
+        "reconstructed",
+    ),
+    Entry(
+        "jade",
+        Jade(),
+        "Adaptive differential evolution with an archive",
+        "Zhang and Sanderson 2009, IEEE Trans. Evol. Comput. 13:945",
+        "checked",
+    ),
+    Entry(
+        "rcr_ijade",
+        Jade(strategy="ranked", repair_crossover=True, population=50, bound_rule="redraw"),
+        "Repaired adaptive differential evolution",
+        "Gong and Cai 2013, Sol. Energy 94:209",
+        "checked",
+    ),
+    Entry(
+        "ide",
+        Jade(strategy="rand", clip_weight=True),
+        "Improved differential evolution of Wu and Shang",
+        "Wu and Shang 2020",
+        "checked",
+    ),
+    Entry(
+        "deam",
+        ElectromagneticDifferential(),
+        "Differential evolution with adaptive mutation",
+        "Muhsen et al. 2015, Sol. Energy 119:286",
+        "reconstructed",
+    ),
+    Entry(
+        "deim",
+        ElectromagneticDifferential(),
+        "Differential evolution with integrated mutation",
+        "Muhsen, Ghazali, Khatib and Abed 2015, Energy Convers. Manag. 105:552",
+        "reconstructed",
+        alias_of="deam",
+    ),
+    Entry(
+        "sade",
+        SelfAdaptive(),
+        "Self-adaptive differential evolution",
+        "Qin, Huang and Suganthan 2009, IEEE Trans. Evol. Comput. 13:398",
+        "checked",
+    ),
+    Entry(
+        "ide_voduy",
+        ElitistDifferential(),
+        "Improved differential evolution of Vo-Duy et al.",
+        "Vo-Duy et al. 2016, Compos. Struct. 147:42",
+        "reconstructed",
+    ),
+    Entry(
+        "de_tvrdik",
+        CompetitiveDifferential(),
+        "Competitive differential evolution",
+        "Tvrdik and Krivy 2015, Appl. Soft Comput. 35:502",
+        "reconstructed",
+    ),
+    Entry(
+        "ifsde",
+        FreeSearchDifferential(),
+        "Improved free search differential evolution",
+        "Ayala, Coelho, Mariani and Askarzadeh 2015, Energy 93:1515",
+        "reconstructed",
+    ),
+    Entry(
+        "bsd",
+        Bernstein(),
+        "Bernstein-search differential evolution",
+        "Civicioglu and Besdok 2019, Expert Syst. Appl. 138:112831",
         "checked",
     ),
 ]

@@ -8,6 +8,9 @@ from jax import Array, random
 
 from pvjax.optimize.operators import coin, indices
 from pvjax.optimize.protocol import Problem, Search, State
+from pvjax.optimize.searches.evolutionary.succession import succeed
+
+_LEAST_MUTATION = 0.005  # Srinivas and Patnaik's floor under the adaptive rate
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,9 +27,10 @@ class Genetic(Search):
         mutation: The chance that a coordinate mutates.
         blend: Alpha: how far beyond its parents a child may lie, as a share of their distance.
         narrowing: Michalewicz's b. The higher it is, the sooner mutations become small.
-        rates: `adaptive` lowers both chances for parents that beat the mean, down to zero for the
-            best (Srinivas and Patnaik 1994, doi:10.1109/21.286385; reconstructed). A child
-            mutates at its first parent's rate, since its own loss is not yet known.
+        rates: `adaptive` lowers both chances for parents that beat the mean, to almost nothing
+            for the best (Srinivas and Patnaik 1994, doi:10.1109/21.286385). That rule agrees with
+            the `rusty_genes` library's, but the paper's operators are binary. A child mutates at
+            its first parent's rate, since its own loss is not yet known.
     """
 
     crossover: float = 0.9
@@ -41,7 +45,7 @@ class Genetic(Search):
         one, other = indices(k_rivals, (2, 2, len(x)), len(x))
         first, second = jnp.where(f[one] <= f[other], one, other)
         mix, side, reach = random.uniform(k_genes, (3, *x.shape))
-        share = _shortfall(f) if self.rates == "adaptive" else jnp.ones_like(f)
+        share = _disruption(f) if self.rates == "adaptive" else jnp.ones_like(f)
 
         crossed = coin(
             k_crossed, f.shape, self.crossover * jnp.minimum(share[first], share[second])
@@ -49,21 +53,18 @@ class Genetic(Search):
         mix = crossed[:, None] * ((1 + 2 * self.blend) * mix - self.blend)
         child = x[first] + mix * (x[second] - x[first])
 
-        mutated = coin(k_mutated, x.shape, self.mutation * share[first, None])
+        chance = jnp.maximum(self.mutation * share[first], min(self.mutation, _LEAST_MUTATION))
+        mutated = coin(k_mutated, x.shape, chance[:, None])
         room = jnp.where(side < 0.5, problem.low, problem.high) - child
         stride = -jnp.expm1(jnp.log(reach) * jnp.maximum(1 - progress, 0) ** self.narrowing)
         return jnp.where(mutated, child + stride * room, child)
 
     def step(self, key: Array, state: State, problem: Problem) -> State:
         children = self.breed(key, state.x, state.f, problem, problem.progress(state))
-        state, x, f = problem.evaluate(state, children)
-        born = jnp.isfinite(f)
-        x, f = jnp.where(born[:, None], x, state.x), jnp.where(born, f, state.f)
-        elite, worst = jnp.argmin(state.f), jnp.argmax(f)
-        return state._replace(x=x.at[worst].set(state.x[elite]), f=f.at[worst].set(state.f[elite]))
+        return succeed(state, problem, children, elites=1)
 
 
-def _shortfall(f: Array) -> Array:
+def _disruption(f: Array) -> Array:
     """0 for the best loss, rising to 1 at the mean and beyond; 1 for all if all are equal."""
     mean = jnp.mean(f, where=jnp.isfinite(f))
     return jnp.where(f < mean, (f - f.min()) / (mean - f.min()), 1)

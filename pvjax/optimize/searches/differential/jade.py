@@ -1,0 +1,138 @@
+"""JADE, and the variants that keep its way of learning F and CR."""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, random
+
+from pvjax.optimize.operators import binomial_mask, indices, order, others, ranks
+from pvjax.optimize.protocol import Problem, Search, State
+from pvjax.optimize.searches.physics.shared import headcount
+
+_SCATTER = 0.1  # of F and CR about their means
+
+
+class Memory(NamedTuple):
+    weight: Array  # the centre of F
+    crossover: Array  # the mean of CR
+    archive: Array  # replaced parents; no rows unless the strategy draws on them
+    archived: Array  # how many of its rows are filled
+
+
+@dataclass(frozen=True, kw_only=True)
+class Jade(Search):
+    """Adaptive differential evolution (Zhang and Sanderson 2009, doi:10.1109/TEVC.2009.2014613).
+
+    Each member draws its own F and CR, about centres that drift towards the values that succeed.
+    N evaluations a step. Checked against Gong and Cai's account of it and mealpy's `JADE`. A full
+    archive loses a run of entries that starts at random, in place of a random subset.
+
+    Two published variants are settings:
+
+    - `rcr_ijade` (Gong and Cai 2013, doi:10.1016/j.solener.2013.05.007) has `strategy="ranked"`
+      and `repair_crossover`. Checked against the paper, whose fit of the R.T.C. France cell it
+      reproduces. A trial that only ties is rejected.
+    - `ide` (Wu and Shang 2020) has `strategy="rand"` and `clip_weight`. Checked against the paper,
+      which gives no learning rate, so JADE's is used. The paper applies it to a reduced problem.
+
+    Attributes:
+        strategy: `archive` is current-to-pbest/1 with the archive, and `current` is the same
+            without. `ranked` is rand-to-pbest/1 with better members likelier as the base and as
+            the head of the difference. `rand` is rand/1.
+        leaders: p, the share of the members from which "pbest" is drawn.
+        learning_rate: c, how far the centres move in a generation.
+        repair_crossover: Learn from the share of coordinates that a trial really took from its
+            mutant, not from the CR that was drawn.
+        clip_weight: Set a negative F to zero. Otherwise it is drawn again.
+    """
+
+    strategy: Literal["archive", "current", "ranked", "rand"] = "archive"
+    leaders: float = 0.05
+    learning_rate: float = 0.1
+    repair_crossover: bool = False
+    clip_weight: bool = False
+    bound_rule: str = "midpoint"
+
+    def least_population(self, dimensions: int) -> int:
+        return 4 if self.strategy in ("ranked", "rand") else 3
+
+    def init(self, key: Array, state: State, problem: Problem) -> State:
+        half = jnp.asarray(0.5, state.x.dtype)
+        archive = state.x if self.strategy == "archive" else state.x[:0]
+        return state._replace(extra=Memory(half, half, archive, jnp.zeros((), int)))
+
+    def draw_rates(self, key: Array, memory: Memory, members: int) -> tuple[Array, Array]:
+        """Each member's F, from a Cauchy distribution, and CR, from a normal one."""
+        k_weight, k_crossover = random.split(key)
+        # Leaving out the angles that give F <= 0 is the same as drawing again.
+        least = -jnp.pi / 2 if self.clip_weight else -jnp.arctan(memory.weight / _SCATTER)
+        angle = random.uniform(k_weight, (members,), minval=least, maxval=jnp.pi / 2)
+        crossover = memory.crossover + _SCATTER * random.normal(k_crossover, (members,))
+        return jnp.clip(memory.weight + _SCATTER * jnp.tan(angle), 0, 1), jnp.clip(crossover, 0, 1)
+
+    def mutate(self, key: Array, state: State, weight: Array) -> Array:
+        """Each member's mutant, for a column of F."""
+        k_leader, k_base, k_plus, k_minus = random.split(key, 4)
+        x, members, me = state.x, len(state.x), jnp.arange(len(state.x))
+        if self.strategy == "rand":
+            base, plus, minus = others(k_base, members, 3)
+            return x[base] + weight * (x[plus] - x[minus])
+        pool = jnp.concatenate([x, state.extra.archive])
+        filled = (jnp.arange(len(pool)) < members + state.extra.archived).astype(int)
+        if self.strategy == "ranked":
+            odds = (members - 1 - ranks(state.f)) ** 2
+            base = partner(k_base, odds, [me])
+            plus = partner(k_plus, odds, [me, base])
+            minus = partner(k_minus, filled, [me, base, plus])
+        else:
+            base, (plus,) = me, others(k_plus, members, 1)
+            minus = partner(k_minus, filled, [me, plus])
+        leader = order(state.f)[indices(k_leader, (members,), headcount(self.leaders, members))]
+        return x[base] + weight * (x[leader] - x[base] + x[plus] - pool[minus])
+
+    def learn(self, memory: Memory, won: Array, weight: Array, crossover: Array) -> Memory:
+        """Move towards the Lehmer mean of the F that won, and the plain mean of their CR."""
+
+        def towards(centre: Array, values: Array, say: Array) -> Array:
+            mean = jnp.sum(say * values) / jnp.sum(say)
+            return jnp.where(
+                jnp.sum(say) > 0, centre + self.learning_rate * (mean - centre), centre
+            )
+
+        return memory._replace(
+            weight=towards(memory.weight, weight, won * weight),
+            crossover=towards(memory.crossover, crossover, won),
+        )
+
+    def step(self, key: Array, state: State, problem: Problem) -> State:
+        k_rates, k_mutants, k_cross, k_archive = random.split(key, 4)
+        x = state.x
+        weight, crossover = self.draw_rates(k_rates, state.extra, len(x))
+        mutant = self.mutate(k_mutants, state, weight[:, None])
+        crossed = binomial_mask(k_cross, (len(x), x.shape[1]), crossover[:, None])
+        after = problem.greedy(state, jnp.where(crossed, mutant, x))
+        won = after.f < state.f
+        if self.repair_crossover:
+            crossover = jnp.mean(crossed, axis=1, dtype=x.dtype)
+        memory = self.learn(state.extra, won, weight, crossover)
+        if self.strategy == "archive":
+            memory = _archive(k_archive, memory, x, won)
+        return after._replace(extra=memory)
+
+
+def partner(key: Array, odds: Array, taken: list[Array]) -> Array:
+    """For each member, an index drawn with whole-number `odds` from those not in `taken`."""
+    index = jnp.arange(len(odds))
+    ends = jnp.cumsum(odds) - sum(odds[gone, None] * (index >= gone[:, None]) for gone in taken)
+    return jnp.sum(ends <= indices(key, taken[0].shape, ends[:, -1])[:, None], axis=1)
+
+
+def _archive(key: Array, memory: Memory, parents: Array, replaced: Array) -> Memory:
+    room = len(parents)
+    first = jnp.where(memory.archived < room, memory.archived, indices(key, (), room))
+    slots = jnp.where(replaced, (first + jnp.cumsum(replaced) - 1) % room, room)
+    return memory._replace(
+        archive=memory.archive.at[slots].set(parents, mode="drop"),
+        archived=jnp.minimum(memory.archived + replaced.sum(), room),
+    )

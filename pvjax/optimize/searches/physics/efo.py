@@ -1,0 +1,88 @@
+"""Electromagnetic field optimization."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, random
+
+from pvjax.optimize.operators import anywhere, coin, indices, order, sweep
+from pvjax.optimize.protocol import Problem, Search, State
+from pvjax.optimize.searches.physics.shared import headcount
+
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
+
+
+class Particle(NamedTuple):
+    """The draws for one new particle."""
+
+    places: Array  # for each coordinate, a rank in the positive, neutral and negative fields
+    force: Array
+    copied: Array
+    redrawn: Array
+    fresh: Array
+
+
+@dataclass(frozen=True, kw_only=True)
+class ElectromagneticField(Search):
+    """Electromagnetic field optimization (Abedinpourshotorban et al. 2016).
+
+    doi:10.1016/j.swevo.2015.07.002. One particle at a time is built from three fields of the
+    ranked population, and replaces the worst if it is better. A step makes N of them. Checked
+    against a copy of the authors' MATLAB code. Departures: redrawn coordinates are independent,
+    where that code gives them one draw, and every field keeps at least one member.
+
+    Attributes:
+        positive: The share of the members, the best, that attract.
+        negative: The share, the worst, that repel.
+        copying: The chance that a coordinate is simply copied from the positive field.
+        mutation: The chance that one coordinate is redrawn. The coordinates take turns.
+    """
+
+    positive: float = 0.1
+    negative: float = 0.45
+    copying: float = 0.85
+    mutation: float = 0.3
+    bound_rule: str = "redraw"
+
+    def least_population(self, dimensions: int) -> int:
+        return 3
+
+    def init(self, key: Array, state: State, problem: Problem) -> State:
+        return state._replace(extra=jnp.zeros((), int))  # mutations so far
+
+    def draw(self, key: Array, state: State, problem: Problem) -> Particle:
+        """The draws for a step's particles, one a row."""
+        k_places, k_force, k_copied, k_mutated, k_fresh = random.split(key, 5)
+        members, dimensions = state.x.shape
+        neutral = min(headcount(self.positive, members), members - 2)
+        negative = min(headcount(1 - self.negative, members, neutral + 2), members) - 1
+        edges = jnp.array([0, neutral, negative, members])[:, None]
+        mutated = coin(k_mutated, (members,), self.mutation)
+        turn = (state.extra + jnp.cumsum(mutated) - 1) % dimensions
+        return Particle(
+            places=edges[:-1] + indices(k_places, (members, 3, dimensions), edges[1:] - edges[:-1]),
+            force=random.uniform(k_force, (members,)),
+            copied=coin(k_copied, state.x.shape, self.copying),
+            redrawn=mutated[:, None] & (jnp.arange(dimensions) == turn[:, None]),
+            fresh=anywhere(k_fresh, problem, (members,)),
+        )
+
+    def step(self, key: Array, state: State, problem: Problem) -> State:
+        place, axes = jnp.arange(len(state.x)), jnp.arange(state.x.shape[1])
+
+        def insert(state: State, _: Array, new: Particle) -> State:
+            ranking, worst = state.extra, state.extra[-1]
+            positive, neutral, negative = state.x[ranking[new.places], axes]
+            forced = neutral + new.force * (
+                _GOLDEN_RATIO * (positive - neutral) + neutral - negative
+            )
+            x = jnp.where(new.redrawn, new.fresh, jnp.where(new.copied, positive, forced))
+            state = problem.greedy(state, x, member=worst)
+            rank = jnp.sum(state.f <= state.f[worst]) - 1
+            behind = jnp.where(place == rank, worst, jnp.roll(ranking, 1))
+            return state._replace(extra=jnp.where(place < rank, ranking, behind))
+
+        particles = self.draw(key, state, problem)
+        swept = sweep(state._replace(extra=order(state.f)), insert, particles)
+        return swept._replace(extra=state.extra + particles.redrawn.sum())
