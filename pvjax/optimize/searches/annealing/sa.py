@@ -52,9 +52,7 @@ class Annealing(Search):
         return state._replace(extra=Chain(state.best_x, state.best_f, jnp.abs(state.best_f)))
 
     def draw(self, key: Array, moves: int, dimensions: int) -> Draws:
-        k_move, k_accept = random.split(key)
-        move = random.uniform(k_move, (moves, dimensions), minval=-1)
-        return Draws(move, random.uniform(k_accept, (moves,)))
+        return draw_moves(key, moves, dimensions)
 
     def step(self, key: Array, state: State, problem: Problem) -> State:
         chain, s = state.extra, problem.progress(state)
@@ -72,13 +70,19 @@ class Annealing(Search):
         return share_best(sweep(state, move, (reach * u.move, -temperature * jnp.log(u.accept))))
 
 
+def draw_moves(key: Array, moves: int, dimensions: int) -> Draws:
+    k_move, k_accept = random.split(key)
+    move = random.uniform(k_move, (moves, dimensions), minval=-1)
+    return Draws(move, random.uniform(k_accept, (moves,)))
+
+
 def metropolis(state: State, problem: Problem, move: Array, allowance: Array) -> State:
-    """Try `move` on the chain, and keep it unless the loss rises by `allowance` or more."""
+    """Try `move` on the chain, and keep it unless the loss rises by more than `allowance`."""
     chain = state.extra
     state, x, f = problem.evaluate(state, chain.x + move, parent=chain.x)
     # A chain with no loss yet wanders, though never out of the box.
     lost = jnp.isinf(chain.f) & jnp.all((x >= problem.low) & (x <= problem.high))
-    accepted = lost | (f <= chain.f) & jnp.isfinite(f) | (f - chain.f < allowance)
+    accepted = lost | (jnp.isfinite(f) & (f - chain.f <= allowance))
     return state._replace(
         extra=chain._replace(x=jnp.where(accepted, x, chain.x), f=jnp.where(accepted, f, chain.f))
     )

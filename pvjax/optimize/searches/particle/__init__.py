@@ -1,8 +1,17 @@
 """Particle swarms."""
 
+from dataclasses import replace
+
 from pvjax.optimize.searches.entry import Entry
+from pvjax.optimize.searches.particle.cluster import ClusteredSwarms
+from pvjax.optimize.searches.particle.cpso import ChaoticSwarm
+from pvjax.optimize.searches.particle.ibcpso import BarrierSwarm
 from pvjax.optimize.searches.particle.mpso import MutatingSwarm
 from pvjax.optimize.searches.particle.pso import ParticleSwarm
+from pvjax.optimize.searches.particle.qpso import QuantumSwarm
+
+# These constants were checked against Askarzadeh and Coelho 2015, Energy Convers. Manag. 89:608.
+_FALLING_INERTIA = ParticleSwarm(inertia=0.9, inertia_change=-0.5, cognitive=2.0, social=2.0)
 
 ENTRIES = [
     Entry(
@@ -13,10 +22,84 @@ ENTRIES = [
         "checked",
     ),
     Entry(
+        "pso_ldw",
+        _FALLING_INERTIA,
+        "Particle swarm with linearly decreasing inertia",
+        "Shi and Eberhart 1998, Proc. IEEE ICEC:69",
+        "checked",
+    ),
+    Entry(
+        "apso",
+        replace(_FALLING_INERTIA, inertia_rule="adaptive"),
+        "Particle swarm with adaptive inertia",
+        "Liu et al. 2005, Chaos Solitons Fractals 25:1261",
+        "reconstructed",
+    ),
+    Entry(
+        "vcpso",
+        ParticleSwarm(speed_limit=0.2),
+        "Velocity-clamped particle swarm",
+        "Eberhart and Shi 2000, Proc. IEEE CEC 1:84",
+        "reconstructed",
+    ),
+    Entry(
+        "tviwac",
+        replace(
+            _FALLING_INERTIA, cognitive=2.5, cognitive_change=-2.0, social=0.5, social_change=2.0
+        ),
+        "Particle swarm with time-varying inertia and acceleration",
+        "Ratnaweera, Halgamuge and Watson 2004, IEEE Trans. Evol. Comput. 8:240",
+        "reconstructed",
+    ),
+    Entry(
+        "ibcpso",
+        BarrierSwarm(),
+        "Particle swarm with an inverse barrier",
+        "Soon and Low 2012, IEEE Trans. Power Electron. 27:3975",
+        "reconstructed",
+    ),
+    Entry(
+        "cpso",
+        ChaoticSwarm(),
+        "Chaos particle swarm",
+        "Huang et al. 2011",
+        "reconstructed",
+    ),
+    Entry(
+        "ipso",
+        ParticleSwarm(),
+        "Improved particle swarm, read as the constricted one",
+        "Eberhart and Shi 2000, Proc. IEEE CEC 1:84",
+        "reconstructed",
+        alias_of="pso",
+    ),
+    Entry(
         "mpso",
         MutatingSwarm(),
         "Modified particle swarm",
         "Hamid, Rahim and Selvaraj 2016, J. Renew. Sustain. Energy 8:015502",
+        "reconstructed",
+    ),
+    Entry(
+        "psa",
+        ParticleSwarm(),
+        "Parallel swarm algorithm",
+        "Ting, Ma, Kim and Huang 2016",
+        "reconstructed",
+        alias_of="pso",
+    ),
+    Entry(
+        "qpso",
+        QuantumSwarm(),
+        "Quantum-behaved particle swarm",
+        "Sun, Feng and Xu 2004, Proc. IEEE CEC 1:325",
+        "checked",
+    ),
+    Entry(
+        "pso_cluster",
+        ClusteredSwarms(),
+        "Particle swarms with cluster analysis",
+        "Sandrolini, Artioli and Reggiani 2010, Appl. Energy 87:442",
         "reconstructed",
     ),
 ]

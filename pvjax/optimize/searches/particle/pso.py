@@ -29,7 +29,8 @@ class ParticleSwarm(Search):
     `v = w v + c1 u (p - x) + c2 u (g - x)`, then `x = x + v`, for all particles at once. N
     evaluations a step. The defaults are the constriction constants of Eberhart and Shi (2000), not
     the undamped `w = 1`, `c = 2` of 1995. The update was checked against `PSO.m` of
-    VG-TechCenter/Optimizers, and the adaptive inertia against mealpy's `C_PSO`.
+    VG-TechCenter/Optimizers, and the adaptive inertia against mealpy's `C_PSO`. Two things are
+    ours, and can be set: particles start at rest, and a bound that stops one takes its speed.
 
     Attributes:
         inertia: w at the start of the run.
@@ -79,6 +80,13 @@ class ParticleSwarm(Search):
         self, key: Array, state: State, problem: Problem, memory: Memory, leader: Array
     ) -> tuple[State, Array]:
         """Move and evaluate every particle, drawn to `leader`. Returns the new velocities too."""
+        velocity = self.accelerate(key, state, problem, memory, leader)
+        return self.land(state, problem, state.x + velocity, velocity)
+
+    def accelerate(
+        self, key: Array, state: State, problem: Problem, memory: Memory, leader: Array
+    ) -> Array:
+        """The new velocities. `leader` is one point, or one for each particle."""
         u, s = self.draw(key, *state.x.shape), problem.progress(state)
         velocity = (
             self._inertia(u.inertia, s, state.f) * memory.velocity
@@ -88,7 +96,12 @@ class ParticleSwarm(Search):
         if self.speed_limit < math.inf:
             limit = self.speed_limit * self._unit(problem)
             velocity = jnp.clip(velocity, -limit, limit)
-        aim = state.x + velocity
+        return velocity
+
+    def land(
+        self, state: State, problem: Problem, aim: Array, velocity: Array
+    ) -> tuple[State, Array]:
+        """Put the particles at `aim`, as the bound rule allows. Returns the velocities left."""
         state, x, f = problem.evaluate(state, aim)
         if self.stop_at_walls:
             outside = (aim < problem.low) | (aim > problem.high)
@@ -104,3 +117,18 @@ class ParticleSwarm(Search):
             mean = jnp.mean(f, where=jnp.isfinite(f))
             share = jnp.where(f < mean, (mean - f) / (mean - f.min()), 0)[:, None]
         return self.inertia + share * self.inertia_change
+
+
+# The settings of that `PSO.m`, which Li et al. 2023 probably ran in physical coordinates. It clips
+# only its last particle and evaluates the others wherever they are, which is why Li's row lies
+# outside Li's bounds. Here all are clipped, and the inertia is one iteration behind the program's.
+LI_SWARM = ParticleSwarm(
+    inertia=0.9,
+    inertia_change=-0.3,
+    cognitive=2.0,
+    social=2.0,
+    speed_limit=6.0,
+    initial_speed=0.3,
+    speed_unit="coordinate",
+    stop_at_walls=False,
+)

@@ -3,6 +3,7 @@
 from pvjax.optimize.searches.entry import Entry
 from pvjax.optimize.searches.swarm.aha import Hummingbirds
 from pvjax.optimize.searches.swarm.avoa import Vultures
+from pvjax.optimize.searches.swarm.cat import Cats
 from pvjax.optimize.searches.swarm.chameleon import Chameleons
 from pvjax.optimize.searches.swarm.fda import FlowDirection
 from pvjax.optimize.searches.swarm.gto import Gorillas
@@ -136,6 +137,13 @@ ENTRIES = [
         ChaoticWhales(),
         "Chaotic whale optimisation",
         "Oliva, Abd El Aziz and Hassanien 2017, Appl. Energy 200:141",
+        "checked",
+    ),
+    Entry(
+        "cat",
+        Cats(),
+        "Cat swarm optimisation",
+        "Chu, Tsai and Pan 2006, PRICAI 2006:854",
         "checked",
     ),
 ]

@@ -54,7 +54,7 @@ class Vultures(Search):
         swing = jnp.sin(jnp.pi * s / 2) ** 2.5 + jnp.cos(jnp.pi * s / 2) - 1
         appetite = (2 * u.appetite[0] + 1) * (1 - s) + (4 * u.appetite[1] - 2) * swing
         hunger = appetite * (2 * u.hunger - 1)
-        lead = jnp.where(u.leader < 0.8, *leaders.x)
+        lead = jnp.where(u.leader < 0.8, leaders.x[0], leaders.x[1])
         first, second = u.strides
         distance = jnp.abs(2 * first * lead - x)
 
