@@ -1,0 +1,95 @@
+"""The public face of the physics: `Circuit` and the functions that solve it."""
+
+import warnings
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from pvjax.circuits.key_points import KeyPoints, solve_key_points
+from pvjax.circuits.network import Diode, Network
+from pvjax.circuits.solve import solve_current, solve_voltage
+from pvjax.errors import InputError
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Circuit:
+    """An equivalent circuit, in pvlib's names and units. A pytree whose fields broadcast.
+
+    I = photocurrent - sum(saturation_current * (exp(Vd / nNsVth) - 1)) - Vd / resistance_shunt,
+    where Vd = V + I * resistance_series (Li et al. 2023, Eq. 1, for any number of diodes).
+
+    Attributes:
+        photocurrent: [A].
+        saturation_current: [A]; a tuple for several diodes.
+        resistance_series: [ohm]; may be 0.
+        resistance_shunt: [ohm]; `inf` for no shunt.
+        nNsVth: Ideality times cells in series times thermal voltage [V]; a tuple for several diodes.
+    """
+
+    photocurrent: ArrayLike
+    saturation_current: ArrayLike | tuple[ArrayLike, ...]
+    resistance_series: ArrayLike
+    resistance_shunt: ArrayLike
+    nNsVth: ArrayLike | tuple[ArrayLike, ...]
+
+
+def current(voltage: ArrayLike, circuit: Circuit) -> Array:
+    """The current [A] at `voltage` [V]. Works under `jit`, `vmap` and `grad`."""
+    return _current(*_prepare(voltage, circuit))
+
+
+def voltage(current: ArrayLike, circuit: Circuit) -> Array:
+    """The voltage [V] at `current` [A]. Works under `jit`, `vmap` and `grad`.
+
+    NaN for a current that a circuit without a shunt cannot pass.
+    """
+    return _voltage(*_prepare(current, circuit))
+
+
+def key_points(circuit: Circuit) -> KeyPoints:
+    """A named tuple of `i_sc`, `v_oc`, `i_mp`, `v_mp`, `p_mp` [A, V, W] and `fill_factor`.
+
+    Works under `jit`, `vmap` and `grad`. All are zero without photocurrent.
+    """
+    return _key_points(_prepare(0.0, circuit)[1])
+
+
+_current, _voltage, _key_points = map(jax.jit, (solve_current, solve_voltage, solve_key_points))
+
+
+def _prepare(given: ArrayLike, circuit: Circuit) -> tuple[Array, Network]:
+    """`given` and the circuit as arrays of one floating type."""
+    if not jax.config.jax_enable_x64:  # type: ignore[attr-defined]
+        _warn_of_float32()
+    saturations, thermals = _per_diode(circuit.saturation_current), _per_diode(circuit.nNsVth)
+    if len(saturations) != len(thermals) or not thermals:
+        raise InputError(
+            f"The circuit has {len(saturations)} saturation currents and {len(thermals)} values "
+            "of nNsVth. Give a tuple of each, with one entry a diode."
+        )
+    fields = (given, circuit.photocurrent, circuit.resistance_series, circuit.resistance_shunt)
+    arrays = [jnp.asarray(field) for field in (*fields, *saturations, *thermals)]
+    dtype = jnp.result_type(*arrays, float)
+    given, source, series, shunt, *rest = (array.astype(dtype) for array in arrays)
+    pairs = zip(rest[: len(thermals)], rest[len(thermals) :], strict=True)
+    diodes = tuple(Diode(saturation, 1 / thermal) for saturation, thermal in pairs)
+    return given, Network(source, series, 1 / shunt, diodes)
+
+
+def _per_diode(field: Any) -> tuple[ArrayLike, ...]:
+    return field if isinstance(field, tuple) else (field,)
+
+
+@cache
+def _warn_of_float32() -> None:
+    warnings.warn(
+        "JAX's float64 is off, so pvjax solves in float32, to about five digits. Call "
+        'jax.config.update("jax_enable_x64", True) at the start of your program.',
+        stacklevel=4,
+    )
