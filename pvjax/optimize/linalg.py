@@ -3,20 +3,23 @@
 A batched LAPACK call costs more for each tiny matrix than the arithmetic does.
 """
 
+from collections.abc import Sequence
+from itertools import combinations_with_replacement, product
+
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.typing import ArrayLike
 
 from pvjax.optimize.surface import Quadratic
 
 
-def eliminate(matrix: Array, right: Array, free: Array) -> Array:
+def solve(matrix: Array, right: Array, free: Array) -> Array:
     """Solve `matrix @ x = right` among the `free` unknowns by Gauss-Jordan; the others are 0.
 
-    `matrix` is positive semi-definite and `right` has one column a system. An unknown that the
-    earlier ones already explain to rounding is left at 0 too.
+    `matrix` is positive semi-definite. An unknown that the earlier ones already explain to
+    rounding is left at 0 too.
     """
-    size = len(matrix)
-    index = jnp.arange(size)
+    index = jnp.arange(len(matrix))
     negligible = 8 * jnp.finfo(matrix.dtype).eps * jnp.diagonal(matrix)
 
     def pivot_on(k: Array, table: Array) -> Array:
@@ -24,12 +27,34 @@ def eliminate(matrix: Array, right: Array, free: Array) -> Array:
         row = jnp.where(usable, table[k] * (1 / table[k, k]), 0)
         return jnp.where((index == k)[:, None], row, table - table[:, k, None] * row)
 
-    return lax.fori_loop(0, size, pivot_on, jnp.hstack([matrix, right]))[:, size:]
+    return lax.fori_loop(0, len(matrix), pivot_on, jnp.hstack([matrix, right[:, None]]))[:, -1]
 
 
-def solve(matrix: Array, right: Array, free: Array) -> Array:
-    """`eliminate` for one right-hand side."""
-    return eliminate(matrix, right[:, None], free)[:, 0]
+def whitener(matrix: Array, free: Array, ridge: ArrayLike) -> Array:
+    """The inverse `W` of the Cholesky factor, so that `W @ matrix @ W.T` is the identity.
+
+    Rows and columns of unknowns that are not `free` are 0. The diagonal is first raised by the
+    share `ridge`, which bounds `W` where `matrix` is singular.
+    """
+    size = len(matrix)
+    index, identity = jnp.arange(size), jnp.eye(size, dtype=matrix.dtype)
+
+    def pivot_on(k: Array, table: Array) -> Array:
+        usable = free[k] & (table[k, k] > 0)
+        scale = jnp.where(usable, lax.rsqrt(table[k, k]), 0)
+        row, below = table[k] * scale, jnp.where(index > k, table[:, k] * scale, 0)
+        return jnp.where((index == k)[:, None], row, table - below[:, None] * row)
+
+    table = jnp.hstack([matrix * (1 + ridge * identity), identity])
+    return lax.fori_loop(0, size, pivot_on, table)[:, size:]
+
+
+def gram(columns: Sequence[Array]) -> Array:
+    """The inner products of `columns`. Separate sums are ten times faster than one batched dot."""
+    upper = list(combinations_with_replacement(range(len(columns)), 2))
+    sums = {(a, b): jnp.sum(columns[a] * columns[b]) for a, b in upper}
+    pairs = product(range(len(columns)), repeat=2)
+    return jnp.stack([sums[min(pair), max(pair)] for pair in pairs]).reshape(len(columns), -1)
 
 
 def descend_in_box(model: Quadratic, x: Array, low: Array, high: Array) -> Array:

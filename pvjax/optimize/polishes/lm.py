@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array, tree
 
 from pvjax.optimize.linalg import descend_in_box
-from pvjax.optimize.polishes.protocol import Descent, negligible, unstarted
+from pvjax.optimize.polishes.protocol import Descent, damp, negligible, unstarted
 from pvjax.optimize.surface import Quadratic, Surface
 
 _LEAST_DAMPING = 1e-14
@@ -48,7 +48,7 @@ class LevenbergMarquardt:
             lambda new, old: jnp.where(better, new, old), (trial, found), (state.x, model)
         )
 
-        damped = model._replace(curvature=model.curvature * (1 + damping * jnp.eye(len(x))))
+        damped = damp(model, damping, surface.low, surface.high)
         trial = descend_in_box(damped, x, surface.low, surface.high)
         expected = model.decrease(trial - x)
         done = negligible(expected, model.value)

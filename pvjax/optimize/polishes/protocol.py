@@ -52,6 +52,17 @@ def unstarted(x: Array, extra: Any = ()) -> Descent:
     return Descent(x, jnp.full((), jnp.inf, x.dtype), jnp.zeros((), int), jnp.array(False), extra)
 
 
+def damp(model: Quadratic, damping: ArrayLike, low: Array, high: Array) -> Quadratic:
+    """`model` with Marquardt's penalty on the step.
+
+    The penalty has a floor drawn from the box. Without it a variable that hardly matters here,
+    such as the slope of a diode that is nearly off, would cross the box at any damping.
+    """
+    floor = jnp.where(high > low, 1e3 * model.value / (high - low) ** 2, 0)
+    penalty = damping * jnp.maximum(jnp.diagonal(model.curvature), floor)
+    return model._replace(curvature=model.curvature + jnp.diag(penalty))
+
+
 def promise(model: Quadratic, x: Array, low: Array, high: Array) -> Array:
     """How far a bounded Gauss-Newton step from `x` expects to lower the merit."""
     return model.decrease(descend_in_box(model, x, low, high) - x)

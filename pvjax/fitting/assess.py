@@ -1,0 +1,91 @@
+"""Everything that the table says about a fit, computed afresh from its parameters."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from pvjax.circuits.key_points import KeyPoints, solve_key_points
+from pvjax.fitting import uncertainty
+from pvjax.fitting.norms import Shape
+from pvjax.fitting.objectives import current_error
+from pvjax.fitting.problem import Form, gauss_newton
+from pvjax.fitting.sample import Sample, network_of
+from pvjax.optimize.linalg import descend_in_box
+from pvjax.optimize.polishes.protocol import damp
+from pvjax.runtime.compiled import compiled
+from pvjax.runtime.tiles import map_rows
+
+# Residuals this small, in units of Isc, are an exact fit whatever their slope says.
+_EXACT = 1e-10
+_SCALAR_TILE = 256
+
+
+class Assessment(NamedTuple):
+    """In scaled units. The covariance is of the held parameters."""
+
+    rmse: Array
+    mae: Array
+    max_error: Array
+    converged: Array
+    uncertainty: uncertainty.Uncertainty
+
+
+def _assess(held: Array, sample: Sample, shape: Shape, form: Form, even_noise: bool) -> Assessment:
+    chart, objective = form.chart, form.objective
+    low, high = chart.box(sample)
+    x = jnp.clip(chart.point(held), low, high)
+    real = jnp.arange(len(sample.voltage)) < sample.count
+    errors = jnp.where(real, jnp.abs(current_error(network_of(held), sample)), 0)
+
+    residuals, columns = form.linearize(x, sample, shape)
+    model = gauss_newton(residuals, columns)
+    step = descend_in_box(damp(model, 1e-8, low, high), x, low, high) - x
+    converged = model.decrease(step) <= objective.norm.slack * model.value + _EXACT**2
+
+    if not objective.norm.smooth:
+        residuals, columns = form.linearize(x, sample, None)
+        model = gauss_newton(residuals, columns)
+    gain = objective.gain(chart.network(x), sample) if objective.gain else None
+    if even_noise:
+        gain = jnp.where(real, sample.weight, 1) * (1 if gain is None else gain)
+    found = uncertainty.estimate(
+        residuals, columns, model.curvature, low < high, sample.count, gain
+    )
+    covariance = found.covariance
+    if not objective.norm.smooth:
+        # Any other estimate has the variance of least squares plus that of its distance from it.
+        step = descend_in_box(damp(model, 1e-8, low, high), x, low, high) - x
+        covariance += jnp.outer(step, step)
+    covariance = uncertainty.sandwich(jax.jacfwd(chart.held)(x), covariance)
+
+    return Assessment(
+        jnp.sqrt(jnp.sum(errors**2) / sample.count),
+        jnp.sum(errors) / sample.count,
+        jnp.max(errors),
+        converged,
+        found._replace(covariance=covariance),
+    )
+
+
+@compiled
+def assess_rows(
+    samples: Sample,
+    held: Array,
+    shapes: Shape,
+    wanted: Array,
+    *,
+    form: Form,
+    even_noise: bool,
+    tile: int,
+) -> Assessment:
+    """`even_noise` says that the weights are a preference, and not the inverse of a variance."""
+    return map_rows(
+        lambda *row: _assess(*row, form, even_noise), wanted, tile, held, samples, shapes
+    )
+
+
+@compiled
+def key_point_rows(held: Array, wanted: Array) -> KeyPoints:
+    return map_rows(lambda held: solve_key_points(network_of(held)), wanted, _SCALAR_TILE, held)

@@ -1,0 +1,179 @@
+"""Fit one model to a block of curves, slab by slab."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from numpy.typing import NDArray
+
+from pvjax.circuits.key_points import KeyPoints
+from pvjax.circuits.models import SATURATIONS, SLOPES
+from pvjax.fitting.assess import Assessment, assess_rows, key_point_rows
+from pvjax.fitting.bounds import NEEDS_CONDITIONS, Box, Limits, inverted, units_of
+from pvjax.fitting.points import Points
+from pvjax.fitting.problem import Form
+from pvjax.fitting.sample import Chart, Sample
+from pvjax.fitting.search import Terms, search_rows
+from pvjax.fitting.settings import Settings
+from pvjax.fitting.slabs import Layout, widths_for
+from pvjax.fitting.strategy import Strategy, merged
+from pvjax.fitting.survey import Survey, current_floor, survey
+from pvjax.fitting.uncertainty import Uncertainty
+
+
+class Block(NamedTuple):
+    """Curves to fit, with what is known of each."""
+
+    points: Points
+    fault: NDArray
+    thermal: NDArray
+    start: NDArray  # physical parameters, or NaN
+    run: NDArray
+
+
+class Answers(NamedTuple):
+    """One row a curve. Losses are in the table's units, and the rest is scaled."""
+
+    held: NDArray
+    loss: NDArray
+    loss_search: NDArray
+    evaluations: NDArray
+    iterations: NDArray
+    history: NDArray
+    assessment: Assessment
+    key_points: KeyPoints
+
+
+class Outcome(NamedTuple):
+    survey: Survey
+    box: Box
+    answers: Answers
+
+
+def fit_block(
+    block: Block, settings: Settings, checkpoints: NDArray, tick: Callable[[int], Any]
+) -> Outcome:
+    """`tick` hears of each slab's number of curves as it is finished."""
+    limits, points = settings.limits, block.points
+    found = survey(points, len(limits.free()))
+    fault = np.where(block.fault == "", found.fault, block.fault)
+    if limits.needs_thermal:
+        fault[(fault == "") & np.isnan(block.thermal)] = f"a limit on {NEEDS_CONDITIONS}"
+    found, valid = found._replace(fault=fault), fault == ""
+    tick(np.count_nonzero(~valid))
+
+    units = units_of(limits.model, found.volts, found.amperes)
+    box = limits.box(units, block.thermal, found.dark)
+    floor = np.ones(len(valid))
+    rows = np.flatnonzero(valid & (found.dark | settings.objective.floored))
+    floor[rows] = current_floor(points.curves(rows), found.amperes[rows])
+    start = inverted(limits.model, block.start / units)
+    start = np.where(
+        np.isnan(start).any(axis=1, keepdims=True), np.nan, start.clip(box.low, box.high)
+    )
+    terms = (box.stated_low, box.stated_high, np.nan_to_num(block.thermal, nan=1), start, block.run)
+
+    answers = _blank(len(valid), units.shape[1], len(checkpoints))
+    widths = widths_for(points.counts)
+    for dark in (False, True):
+        kind = valid & (found.dark == dark)
+        for layout in map(Layout, np.unique(widths[kind]).tolist()):
+            alike = np.flatnonzero(kind & (widths == layout.width))
+            for rows in layout.split(alike, settings.hunt, settings.evaluations):
+                samples = jax.device_put(layout.samples(rows, points, found, box, floor))
+                slab_terms = Terms(*(layout.fill(term[rows]) for term in terms))  # type: ignore[arg-type]
+                slab = _fit_slab(
+                    samples, slab_terms, len(rows), dark, layout, settings, checkpoints
+                )
+                for column, values in zip(*map(jax.tree.leaves, (answers, slab)), strict=True):
+                    column[rows] = values[: len(rows)]
+                tick(len(rows))
+
+    broken = valid & ~(np.isfinite(answers.loss) & np.isfinite(answers.assessment.rmse))
+    fault[broken] = "no parameters that were tried within the bounds give a finite objective"
+    return Outcome(found, box, answers)
+
+
+def _fit_slab(
+    samples: Sample,
+    terms: Terms,
+    count: int,
+    dark: bool,
+    layout: Layout,
+    settings: Settings,
+    checkpoints: NDArray,
+) -> Answers:
+    limits, wanted = settings.limits, np.arange(layout.rows) < count
+    chart = Chart(tuple(dark or bounded for bounded in limits.bounded_saturations))
+    form = Form(chart, settings.dark_objective if dark else settings.objective)
+    strategy = Strategy(samples, form, dark, settings.polish, settings.iterations, layout.tile)
+    evaluations = np.zeros(layout.rows, int)
+    history = np.zeros((layout.rows, len(checkpoints)))
+
+    hunt = settings.hunt and replace(settings.hunt, free=limits.free(dark))
+    started = wanted & ~np.isnan(terms.start).any(axis=1)
+    if hunt and hunt.axes:
+        seed, budget = np.uint64(settings.seed), np.int64(settings.evaluations)
+        winners, _, evaluations, history = search_rows(
+            samples, terms, wanted, seed, budget, checkpoints,
+            form=form, hunt=hunt, dark=dark, tile=layout.search_tile(hunt),
+        )  # fmt: skip
+        best = strategy.polish_from(winners, wanted)
+    elif started.any():
+        best = strategy.polish_from(np.asarray(terms.start), started)
+        if (unstarted := wanted & ~started).any():
+            best = merged(best, strategy.without_guess(unstarted), unstarted)
+    else:
+        best = strategy.without_guess(wanted)
+
+    held = _by_rising_ideality(best.held, limits)
+    assessment = assess_rows(
+        samples,
+        held,
+        best.shape,
+        wanted,
+        form=form,
+        even_noise=settings.even_noise,
+        tile=layout.tile,
+    )
+    unit = np.asarray(samples.amperes) if form.objective.amperes else 1
+    losses = (best.loss * unit, best.loss_before * unit)
+    return jax.device_get(
+        Answers(
+            held,
+            *losses,
+            evaluations,
+            best.steps,
+            history,
+            assessment,
+            key_point_rows(held, wanted),
+        )
+    )
+
+
+def _by_rising_ideality(held: NDArray, limits: Limits) -> NDArray:
+    """Renumber the diodes that no limit has given a number."""
+    held = held.copy()
+    saturations, slopes = held[:, SATURATIONS], held[:, SLOPES]
+    for group in limits.interchangeable():
+        order = np.argsort(-slopes[:, group], axis=1, kind="stable")
+        for column in (saturations, slopes):
+            column[:, group] = np.take_along_axis(column[:, group], order, axis=1)
+    return held
+
+
+def _blank(curves: int, size: int, checkpoints: int) -> Answers:
+    def numbers(*shape: int) -> Any:
+        return np.full((curves, *shape), np.nan)
+
+    def zeros(dtype: type, *shape: int) -> Any:
+        return np.zeros((curves, *shape), dtype)
+
+    uncertainty = Uncertainty(numbers(size, size), zeros(bool, size), numbers())
+    return Answers(
+        numbers(size), numbers(), numbers(), zeros(int), zeros(int), numbers(checkpoints),
+        Assessment(numbers(), numbers(), numbers(), zeros(bool), uncertainty),
+        KeyPoints(*(numbers() for _ in KeyPoints._fields)),
+    )  # fmt: skip

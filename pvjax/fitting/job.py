@@ -1,0 +1,181 @@
+"""A whole job: curves in blocks through the engine, and the blocks' rows into one table."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from pvjax.curves import CONDITIONS, IDENTITY, Curves
+from pvjax.errors import InputError
+from pvjax.fitting.bounds import NEEDS_CONDITIONS, thermal_voltage
+from pvjax.fitting.choice import choose
+from pvjax.fitting.columns import numeric_columns, parameter_columns
+from pvjax.fitting.engine import Block, Outcome, fit_block
+from pvjax.fitting.points import Points
+from pvjax.fitting.pooling import groups_of, pooled
+from pvjax.fitting.selection import select, weighted_points
+from pvjax.fitting.settings import Settings
+from pvjax.fitting.start import starting_values
+from pvjax.fitting.verdict import findings, verdict
+
+# Bounds the temporary arrays, and is long enough that slabs are mostly full.
+_BLOCK_POINTS, _BLOCK_CURVES = 2**21, 2**14
+
+
+@dataclass(frozen=True)
+class Job:
+    """Selected points and what is known of each curve. `run` tells repeats of a curve apart."""
+
+    points: Points
+    clipped: NDArray
+    table: pd.DataFrame
+    remarks: pd.DataFrame
+    start: NDArray
+    run: NDArray
+
+    def rows(self, rows: NDArray) -> "Job":
+        table, remarks = (t.iloc[rows].reset_index(drop=True) for t in (self.table, self.remarks))
+        points = self.points.curves(rows)
+        return Job(points, self.clipped[rows], table, remarks, self.start[rows], self.run[rows])
+
+
+@dataclass(frozen=True)
+class Plan:
+    """All the options of `fit`. `candidates` holds the settings of each model that may be chosen."""
+
+    candidates: Mapping[str, Settings]
+    automatic: bool
+    start: Any
+    weights: Any
+    pool: Any
+    checkpoints: NDArray = field(default_factory=lambda: np.zeros(0, int))
+
+    @property
+    def simplest(self) -> Settings:
+        return next(iter(self.candidates.values()))
+
+
+def jobs(curves: Curves, plan: Plan) -> Iterator[Job]:
+    """The curves in blocks, with their points selected, and pooled if the plan says so."""
+    settings, table, remarks = plan.simplest, curves.table, curves._remarks
+    if settings.limits.needs_thermal and len(curves) and np.isnan(thermal_voltage(table)).all():
+        raise InputError(
+            f"A limit on {NEEDS_CONDITIONS}, and no curve has both. Give temperature= and "
+            "cells_in_series= when reading (--temperature and --cells), or limit nNsVth instead."
+        )
+    with np.errstate(all="ignore"):
+        points = weighted_points(curves, plan.weights)
+        clipped = None
+        if plan.pool not in (None, False) and len(curves):
+            groups = groups_of(table, plan.pool)
+            selected = select(points, settings.voltage_range)
+            points, clipped, table, remarks = pooled(*selected, table, remarks, groups)
+    start = starting_values(plan.start, settings.limits.model, table)
+
+    ends = np.cumsum(np.maximum(points.counts, _BLOCK_POINTS // _BLOCK_CURVES))
+    cuts = np.flatnonzero(np.diff(ends // _BLOCK_POINTS)) + 1
+    offsets = np.append(0, np.cumsum(points.counts))
+    for first, end in zip([0, *cuts], [*cuts, len(table)], strict=True):
+        rows = slice(first, end)
+        some = points.at(slice(offsets[first], offsets[end]), points.counts[rows])
+        with np.errstate(all="ignore"):
+            kept = (
+                select(some, settings.voltage_range) if clipped is None else (some, clipped[rows])
+            )
+        known = (t.iloc[rows].reset_index(drop=True) for t in (table, remarks))
+        yield Job(*kept, *known, start[rows], np.zeros(end - first, int))
+
+
+def run(job: Job, plan: Plan, tick: Callable[[int], Any]) -> tuple[pd.DataFrame, NDArray]:
+    """The table of fits of one block, and each row's best loss at the plan's checkpoints."""
+    # Invalid rows are NaN throughout, and no shunt is a division by zero.
+    with jax.enable_x64(True), np.errstate(all="ignore"):
+        if not plan.automatic:
+            outcome = _fit(job, plan.simplest, plan, tick)
+            return _beside(job.table, _rows(job, outcome, plan.simplest)), outcome.answers.history
+        return _run_automatic(job, plan, tick)
+
+
+def _fit(job: Job, settings: Settings, plan: Plan, tick: Callable[[int], Any]) -> Outcome:
+    start = job.start
+    if plan.automatic:
+        start = starting_values(None, settings.limits.model, job.table)
+    fault = job.remarks["fault"].to_numpy(object)
+    block = Block(job.points, fault, thermal_voltage(job.table), start, job.run)
+    return fit_block(block, settings, plan.checkpoints, tick)
+
+
+def _run_automatic(
+    job: Job, plan: Plan, tick: Callable[[int], Any]
+) -> tuple[pd.DataFrame, NDArray]:
+    outcomes: dict[str, Outcome] = {}
+    chosen, names = np.zeros(len(job.table), int), list(plan.candidates)
+    for place, (name, settings) in enumerate(plan.candidates.items()):
+        # A third diode is tried only where a second was wanted.
+        skipped = (settings.limits.model.diodes > 2) & (chosen != place - 1)
+        remarks = job.remarks.assign(fault=job.remarks["fault"].mask(skipped, "not tried"))
+        tried = Job(job.points, job.clipped, job.table, remarks, job.start, job.run)
+        outcomes[name] = _fit(tried, settings, plan, lambda _: None)
+        found = outcomes[name].survey
+        in_amperes = np.where(
+            found.dark, settings.dark_objective.amperes, settings.objective.amperes
+        )
+        scale = outcomes[names[0]].survey.amperes
+        chosen = choose(outcomes, job.points.counts, np.where(in_amperes, scale, 1))
+    tick(len(chosen))
+
+    parts = [
+        _rows(job, outcomes[name], plan.candidates[name]).assign(model=name)[chosen == place]
+        for place, name in enumerate(names)
+    ]
+    fits = pd.concat(parts).sort_index()
+    fits["model"] = fits["model"].astype("string").mask(fits["status"] == "invalid")
+    front = ["model", *parameter_columns(("", "_1", "_2", "_3"))]
+    order = [*(name for name in front if name in fits), *fits.columns.difference(front, sort=False)]
+    histories = np.stack([outcome.answers.history for outcome in outcomes.values()])
+    return _beside(job.table, fits[order]), histories[chosen, np.arange(len(chosen))]
+
+
+def _rows(job: Job, outcome: Outcome, settings: Settings) -> pd.DataFrame:
+    limits, answers = settings.limits, outcome.answers
+    values, errors = numeric_columns(
+        outcome, limits, thermal_voltage(job.table), settings.correlations
+    )
+    flags = {"clipped": job.clipped} | findings(
+        job.points, outcome, limits.model, values, job.table
+    )
+    texts = verdict(outcome, flags, job.remarks, not settings.dark_objective.amperes)
+    invalid = outcome.survey.fault != ""
+
+    def numbers(columns: dict[str, NDArray]) -> dict[str, NDArray]:
+        return {name: np.where(invalid, np.nan, column) for name, column in columns.items()}
+
+    counts = {
+        "n_points": job.points.counts,
+        "evaluations": answers.evaluations,
+        "iterations": answers.iterations,
+    }
+    words = {name: pd.array(column, dtype="string") for name, column in texts.items()}
+    return pd.DataFrame(numbers(values) | counts | words | numbers(errors))
+
+
+def _beside(table: pd.DataFrame, fits: pd.DataFrame) -> pd.DataFrame:
+    """The curves' own columns around the fits; one whose name is taken is marked as measured."""
+    standard = [*IDENTITY, *CONDITIONS]
+    return pd.concat(
+        [table[standard], fits, make_way(table.drop(columns=standard), fits.columns)], axis=1
+    )
+
+
+def make_way(table: pd.DataFrame, taken: Any) -> pd.DataFrame:
+    """`table` with `_measured` after each name that is `taken`."""
+    names = {}
+    for name in table.columns.intersection(taken):
+        names[name] = f"{name}_measured"
+        while names[name] in table:
+            names[name] += "_measured"
+    return table.rename(columns=names)

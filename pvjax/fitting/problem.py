@@ -1,0 +1,61 @@
+"""A sample, a chart and an objective, put together as something to minimise."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from pvjax.circuits.network import Network
+from pvjax.fitting.norms import Shape
+from pvjax.fitting.objectives import Objective
+from pvjax.fitting.sample import Chart, Sample
+from pvjax.optimize.linalg import gram
+from pvjax.optimize.surface import Quadratic, Surface
+
+
+@dataclass(frozen=True)
+class Form:
+    """All of a problem that is not data. Each form is compiled once for each padded width."""
+
+    chart: Chart
+    objective: Objective
+
+    def errors(self, x: Array, sample: Sample) -> Array:
+        return self.objective.error(self.chart.network(x), sample)
+
+    def loss(self, network: Network, sample: Sample, shape: Shape | None = None) -> Array:
+        return self.objective.norm.loss(self.objective.error(network, sample), sample.weight, shape)
+
+    def residuals(self, x: Any, sample: Sample, shape: Shape | None) -> Array:
+        """What least squares sees: the errors, weighted, and transformed if there is a `shape`."""
+        errors = self.errors(x, sample)
+        return sample.weight * (self.objective.norm.transform(errors, shape) if shape else errors)
+
+    def linearize(self, x: Array, sample: Sample, shape: Shape | None) -> tuple[Array, list[Array]]:
+        """The residuals and the columns of their Jacobian."""
+        if not self.objective.pointwise:
+            jacobian = jax.jacfwd(self.residuals)(x, sample, shape)
+            return self.residuals(x, sample, shape), list(jacobian.T)
+
+        # One reverse pass a point gives every column at once, as arrays that XLA fuses well.
+        def at_point(voltage: Array, current: Array, weight: Array) -> tuple[Array, list[Array]]:
+            point = sample._replace(voltage=voltage, current=current, weight=weight)
+            return jax.value_and_grad(self.residuals)(list(x), point, shape)
+
+        return jax.vmap(at_point)(sample.voltage, sample.current, sample.weight)
+
+    def surface(self, sample: Sample, shape: Shape | None = None) -> Surface:
+        return Surface(
+            lambda x: self.loss(self.chart.network(x), sample, shape),
+            lambda x: jnp.sum(self.residuals(x, sample, shape) ** 2) / 2,
+            lambda x: gauss_newton(*self.linearize(x, sample, shape)),
+            *self.chart.box(sample),
+        )
+
+
+def gauss_newton(residuals: Array, columns: list[Array]) -> Quadratic:
+    """The model of half the sum of squares."""
+    sums = gram([residuals, *columns])
+    return Quadratic(sums[0, 0] / 2, sums[0, 1:], sums[1:, 1:])

@@ -1,0 +1,225 @@
+"""Run a population search on every wanted row of a slab."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from pvjax.circuits.models import SATURATIONS, SERIES, SHUNT, SLOPES
+from pvjax.fitting.linear import eliminate_linear, nonlinear_part
+from pvjax.fitting.problem import Form
+from pvjax.fitting.sample import Sample, network_of
+from pvjax.optimize.driver import Found, minimize
+from pvjax.optimize.keys import key_from, mix
+from pvjax.optimize.linalg import gram
+from pvjax.optimize.protocol import Optimizer
+from pvjax.optimize.surface import Quadratic, Surface
+from pvjax.runtime.compiled import compiled
+from pvjax.runtime.tiles import map_rows
+
+COORDINATES = {
+    "scaled": "The unit cube, with each diode's current near Voc in place of its saturation current",
+    "raw": "Amperes, ohms and idealities, linear, as in the papers",
+    "reduced": "Series resistance and slopes only; linear least squares gives the rest",
+}
+# The default box of a search, in scaled units. The polish may leave it.
+_SOURCES, _DIODE_CURRENTS, _SLOPES = (0.85, 1.15), (0.1, 1.5), (4.0, 60.0)
+_DARK_DIODE_CURRENTS = (1e-3, 1e6)
+_WEAKEST_SHUNT = 1e-4  # raw coordinates need a finite resistance
+
+
+@dataclass(frozen=True)
+class Hunt:
+    """The static settings of a search. `free` lists the held parameters that are not fixed."""
+
+    optimizer: Optimizer
+    population: int
+    coordinates: str
+    bound_rule: str | None
+    free: tuple[int, ...]
+
+    @property
+    def axes(self) -> tuple[int, ...]:
+        """The held parameters that the search moves."""
+        if self.coordinates != "reduced":
+            return self.free
+        return tuple(k for k in self.free if k == SERIES or (k >= SLOPES.start and k % 2 == 0))
+
+
+class Terms(NamedTuple):
+    """What differs from row to row, besides the sample."""
+
+    stated_low: Array  # for each held parameter, whether the user gave that bound
+    stated_high: Array
+    thermal: Array  # nNsVth over the ideality [V], or 1 where that is unknown
+    start: Array  # held parameters of the first member, or NaN
+    run: Array
+
+
+class Space(NamedTuple):
+    """A box to search, with maps between its points and the held parameters."""
+
+    low: Array
+    high: Array
+    decode: Callable[[Array], Array]
+    encode: Callable[[Array], Array]
+
+
+def _diode_currents(diodes: int, dark: bool) -> tuple[float, float]:
+    """The range of a diode's current near Voc. One of several may be all but off."""
+    least, most = _DARK_DIODE_CURRENTS if dark else _DIODE_CURRENTS
+    return least if diodes == 1 else least * 1e-4, most
+
+
+def _search_box(sample: Sample, terms: Terms, dark: bool) -> tuple[Array, Array]:
+    """Held parameters drawn from the curve's own maximum power point, or as the user stated.
+
+    A wide box has a false basin with a large series resistance and no diode, in which most
+    searches stall.
+    """
+    peak = jnp.argmax(sample.voltage * sample.current)
+    v_mp, i_mp = jnp.clip(sample.voltage[peak], 0.3, 0.95), jnp.clip(sample.current[peak], 0.3, 1)
+    diodes = len(sample.low[SLOPES])
+    least, most = _diode_currents(diodes, dark)
+    series, shunt = (1.0, 1.0) if dark else ((1 - v_mp) / i_mp, (1.05 - i_mp) / v_mp)
+    low = jnp.array([_SOURCES[0], 0, 0, *[least, _SLOPES[0]] * diodes])
+    high = jnp.array([_SOURCES[1], series, shunt, *[most, _SLOPES[1]] * diodes])
+
+    def with_stated(low: Array, high: Array) -> tuple[Array, Array]:
+        width = high - low
+        low = jnp.where(terms.stated_low, sample.low, low)
+        high = jnp.where(terms.stated_high, sample.high, high)
+        # One stated side may lie beyond the other's default.
+        low = jnp.where(~terms.stated_low & (low >= high), jnp.maximum(high - width, high / 2), low)
+        high = jnp.where(~terms.stated_high & (high <= low), low + jnp.maximum(width, low), high)
+        return jnp.maximum(low, sample.low), jnp.minimum(high, sample.high)
+
+    slope_low, slope_high = (side[SLOPES] for side in with_stated(low, high))
+    return with_stated(
+        low.at[SATURATIONS].multiply(jnp.exp(-slope_high)),
+        high.at[SATURATIONS].multiply(jnp.exp(-slope_low)),
+    )
+
+
+def _unit_cube(low: Array, high: Array, decode: Callable, encode: Callable) -> Space:
+    width = high - low
+    return Space(
+        jnp.zeros_like(low),
+        jnp.ones_like(low),
+        lambda u: decode(low + u * width),
+        lambda held: (encode(held) - low) / jnp.where(width > 0, width, 1),
+    )
+
+
+def _scaled(sample: Sample, terms: Terms, form: Form, dark: bool) -> Space:
+    low, high = _search_box(sample, terms, dark)
+    chart = form.chart
+    least, most = _diode_currents(chart.diodes, dark)
+    logarithmic = np.array(chart.logarithmic)
+    faintest = jnp.minimum(least * jnp.exp(-high[SLOPES]), high[SATURATIONS])
+    low, high = chart.point(low.at[SATURATIONS].max(faintest)), chart.point(high)
+    low = low.at[SATURATIONS].set(jnp.where(logarithmic, low[SATURATIONS], least))
+    high = high.at[SATURATIONS].set(jnp.where(logarithmic, high[SATURATIONS], most))
+    return _unit_cube(low, high, chart.held, chart.point)
+
+
+def _raw(sample: Sample, terms: Terms, form: Form, dark: bool) -> Space:
+    low, high = _search_box(sample, terms, dark)
+    ohms, per_diode = sample.volts / sample.amperes, [sample.amperes, sample.volts / terms.thermal]
+    units = jnp.array([sample.amperes, ohms, ohms, *per_diode * form.chart.diodes])
+    inverse = np.array([False, False, True, *[False, True] * form.chart.diodes])
+    weakest = jnp.minimum(_WEAKEST_SHUNT, high[SHUNT])
+    low = low.at[SHUNT].set(jnp.where(low[SHUNT] > 0, low[SHUNT], weakest))
+
+    def encode(held: Array) -> Array:
+        return units * jnp.where(inverse, 1 / held, held)
+
+    def decode(x: Array) -> Array:
+        return jnp.clip(jnp.where(inverse, units / x, x / units), sample.low, sample.high)
+
+    corners = encode(low), encode(high)
+    return Space(jnp.minimum(*corners), jnp.maximum(*corners), decode, encode)
+
+
+def _reduced(sample: Sample, terms: Terms, form: Form, dark: bool) -> Space:
+    low, high = _search_box(sample, terms, dark)
+
+    def decode(held: Array) -> Array:
+        return eliminate_linear(nonlinear_part(held), sample, form.objective.floored)[0]
+
+    return _unit_cube(low, high, decode, lambda held: held)
+
+
+_SPACES = {"scaled": _scaled, "raw": _raw, "reduced": _reduced}
+
+
+def _surface(space: Space, axes: Array, sample: Sample, form: Form) -> tuple[Surface, Callable]:
+    """The loss, in the table's units, over the moving axes of `space`; and their decoder."""
+    unit = sample.amperes if form.objective.amperes else 1
+    moving = np.isin(np.arange(len(space.low)), axes)
+    source = np.maximum(np.cumsum(moving) - 1, 0)
+
+    def decode(x: Array) -> Array:
+        return space.decode(jnp.where(moving, x[source], space.low))
+
+    def residuals(x: Array) -> Array:
+        return sample.weight * form.objective.error(network_of(decode(x)), sample)
+
+    def quadratic(x: Array) -> Quadratic:
+        sums = gram([residuals(x), *jax.jacfwd(residuals)(x).T])
+        return Quadratic(sums[0, 0] / 2, sums[0, 1:], sums[1:, 1:])
+
+    surface = Surface(
+        lambda x: unit * form.loss(network_of(decode(x)), sample),
+        lambda x: jnp.sum(residuals(x) ** 2) / 2,
+        quadratic,
+        space.low[axes],
+        space.high[axes],
+    )
+    return surface, decode
+
+
+def _key(seed: Array, run: Array, sample: Sample) -> Array:
+    """A key from the curve's own numbers, so that its place among the others does not matter."""
+    voltage, current = (lax.bitcast_convert_type(a, np.uint64) for a in sample[:2])
+    fingerprint = jnp.sum(jnp.where(sample.weight > 0, mix(mix(voltage) + current), 0))
+    return jax.random.fold_in(key_from(mix(seed) + fingerprint), run)
+
+
+@compiled
+def search_rows(
+    samples: Sample,
+    terms: Terms,
+    wanted: Array,
+    seed: Array,
+    budget: Array,
+    checkpoints: Array,
+    *,
+    form: Form,
+    hunt: Hunt,
+    dark: bool,
+    tile: int,
+) -> Found:
+    """Each row's winner, as held parameters. Losses are in the table's units."""
+    axes = np.array(hunt.axes)
+
+    def search(sample: Sample, terms: Terms) -> Found:
+        space = _SPACES[hunt.coordinates](sample, terms, form, dark)
+        surface, decode = _surface(space, axes, sample, form)
+        found = minimize(
+            hunt.optimizer,
+            _key(seed, terms.run, sample),
+            surface,
+            hunt.population,
+            budget,
+            bound_rule=hunt.bound_rule,
+            start=space.encode(terms.start)[axes],
+            checkpoints=checkpoints,
+        )
+        return found._replace(x=decode(found.x))
+
+    return map_rows(search, wanted, tile, samples, terms)

@@ -1,0 +1,126 @@
+"""Which points of each curve are fitted, in what order, and with what weights."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pvjax.curves import Curves
+from pvjax.errors import InputError, look_up
+from pvjax.fitting.points import Points
+
+VoltageRange = tuple[float | None, float | str | None]
+
+_OVERFLOW = 1e30  # instruments write 9.9e37 for a reading past their range
+_FLAT = 2e-4  # of the range of currents: how level a run of points at the compliance limit is
+_WANDERING = 4  # a sweep whose voltage travels this many times its range is in no order
+
+
+def select(points: Points, voltage_range: VoltageRange | None) -> tuple[Points, NDArray]:
+    """The usable points in the order of the sweep, and which curves lost clipped ones."""
+    usable = (np.abs(points.voltage) < _OVERFLOW) & (np.abs(points.current) < _OVERFLOW)
+    clipped = np.zeros(len(points.counts), bool)
+    if not usable.all():
+        clipped = points.total(~usable & np.isfinite(points.voltage + points.current)) > 0
+    if points.weight is not None:
+        usable &= points.weight > 0
+    points = _in_order(points.keep(usable))
+
+    at_limit = _at_compliance(points)
+    if at_limit.any():
+        clipped |= points.total(at_limit) > 0
+        points = points.keep(~at_limit)
+    return (_within(points, *voltage_range) if voltage_range else points), clipped
+
+
+def _in_order(points: Points) -> Points:
+    """Sort by voltage the curves that are in no order. A sweep keeps the order of its noise."""
+    v_min, v_max, _, _ = points.extremes
+    travel = points.total(np.abs(points.steps(points.voltage)))
+    rows = np.flatnonzero((points.counts > 0) & (travel > _WANDERING * (v_max - v_min)))
+    if not rows.size:
+        return points
+    positions, shuffled = np.arange(len(points.voltage)), points.curves(rows)
+    theirs = points.positions(rows)
+    positions[theirs] = theirs[shuffled.order_by(shuffled.voltage)]
+    return points.at(positions, points.counts)
+
+
+def _at_compliance(points: Points) -> NDArray:
+    """The level run that ends a sweep where the instrument, not the device, set the current.
+
+    Past Voc a real curve is at its steepest, so a level stretch there is no part of it. That holds
+    for a tracer that reads 0 in place of negative currents, too.
+    """
+    _, v_max, i_min, i_max = points.extremes
+    tolerance = _FLAT * (i_max - i_min)
+    level = points.current <= points.spread(i_min + tolerance)
+    suspects = np.flatnonzero((i_min <= tolerance) & (tolerance > 0) & (points.total(level) > 1))
+
+    some, theirs = points.curves(suspects), points.positions(suspects)
+    v_max, i_min, i_max, tolerance = (a[suspects] for a in (v_max, i_min, i_max, tolerance))
+    onset = some.least(some.voltage, level[theirs])
+    negative = i_min < -0.05 * np.abs(i_max)
+    clipped = (
+        (some.most(some.voltage, ~level[theirs]) < onset)
+        & (v_max - onset > np.where(negative, 0.005, 0.02) * np.abs(v_max))
+        & (negative | (some.total(level[theirs]) > 2))
+    )
+    # The same limit cuts off reverse currents too.
+    both_ways = clipped & (np.abs(i_max + i_min) < 50 * tolerance)
+    ceiling = np.where(both_ways, i_max - tolerance, np.inf)
+    found = np.zeros(len(level), bool)
+    found[theirs] = (level[theirs] & some.spread(clipped)) | (some.current >= some.spread(ceiling))
+    return found
+
+
+def _within(points: Points, low: float | None, high: float | str | None) -> Points:
+    voltage = points.voltage
+    inside = voltage >= (-np.inf if low is None else low)
+    if high == "voc":
+        # The first point past Voc stays, so that Voc is bracketed. A dark curve has none.
+        delivering = points.most(voltage, (points.current > 0) & (voltage > 0))
+        beyond = points.least(voltage, voltage > points.spread(delivering))
+        lit = delivering > 0.1 * points.extremes[1]
+        inside &= voltage <= points.spread(np.where(lit, beyond, np.inf))
+    elif high is not None:
+        inside &= voltage <= high
+    return points.keep(inside)
+
+
+def _spacing(points: Points) -> NDArray:
+    """Each point's share of the voltage axis, so that a densely sampled stretch counts no more."""
+    order = points.order_by(points.voltage)
+    gaps = np.nan_to_num(points.steps(points.voltage[order]), posinf=0, neginf=0)
+    shares = np.empty_like(gaps)
+    shares[order] = gaps + np.roll(gaps, -1)
+    # Repeated voltages have no gap, and would be dropped.
+    return shares + points.spread(1e-3 * points.total(shares) / np.maximum(points.counts, 1))
+
+
+WEIGHTS: dict[str, Callable[[Points], NDArray]] = {"spacing": _spacing}
+
+
+def weighted_points(curves: Curves, weights: Any) -> Points:
+    """All points of `curves`, with `weights` as `fit` takes them."""
+    points = Points(curves.voltage, curves.current, None, np.diff(curves.offsets))
+    if weights is None:
+        return points
+    if isinstance(weights, str):
+        weight = look_up("weights", weights, WEIGHTS)(points)
+    elif callable(weights):
+        weight = np.asarray(weights(curves.voltage, curves.current), float)
+    else:
+        given = Curves.from_arrays(weights, weights)
+        weight, counts = given.current, np.diff(given.offsets)
+        if len(given) == 1 and np.all(points.counts == counts):
+            weight = np.tile(weight, len(curves))
+        elif len(given) > 1 and not np.array_equal(counts, points.counts):
+            raise InputError("weights must have the shape of the currents: one for each point.")
+    if weight.shape != points.voltage.shape:
+        raise InputError(f"There are {weight.size} weights for {points.voltage.size} points.")
+    measured = np.isfinite(points.voltage) & np.isfinite(points.current)
+    if np.any(measured & ~(np.isfinite(weight) & (weight >= 0))):
+        raise InputError("weights must be finite and not negative. A weight of 0 drops its point.")
+    return Points(points.voltage, points.current, weight, points.counts)

@@ -1,0 +1,166 @@
+"""The options of a fit, checked and resolved before anything is traced."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from numbers import Integral, Real
+from typing import Any
+
+from pvjax.circuits.models import MODELS
+from pvjax.errors import InputError, look_up
+from pvjax.fitting.bounds import Limits
+from pvjax.fitting.norms import ROBUST, RootMeanSquare
+from pvjax.fitting.objectives import OBJECTIVES, Objective, UsersError
+from pvjax.fitting.search import COORDINATES, Hunt
+from pvjax.fitting.selection import VoltageRange
+from pvjax.optimize.bound_rules import BOUND_RULES
+from pvjax.optimize.catalogue import least_population, resolve_polish, resolve_search
+from pvjax.optimize.polishes.protocol import Polish
+from pvjax.optimize.protocol import DEFAULT_POPULATION
+
+# Some searches hold a table of every pair of members, for every curve of a tile.
+MOST_MEMBERS = 2000
+_MOST_COUNT = 2**40
+_EVALUATIONS_PER_UNKNOWN = 600
+_LEAST_DEFAULT_GENERATIONS = 30
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How to fit one model. `hunt` is the search on a lit curve, if there is a search."""
+
+    limits: Limits
+    objective: Objective
+    dark_objective: Objective
+    polish: Polish | None
+    iterations: int
+    hunt: Hunt | None
+    evaluations: int
+    seed: int
+    voltage_range: VoltageRange | None
+    even_noise: bool
+    correlations: bool
+
+
+def resolve(
+    *,
+    model: str,
+    search: Any,
+    population: int | None,
+    evaluations: int | None,
+    polish: Any,
+    iterations: int | None,
+    objective: Any,
+    bounds: Mapping | None,
+    fixed: Mapping | None,
+    seed: int,
+    coordinates: str,
+    bound_rule: str | None,
+    voltage_range: Any,
+    weights: Any,
+    robust: str | None,
+    correlations: bool,
+) -> Settings:
+    """Settings from the arguments of `fit`, or an `InputError` that says which is wrong."""
+    limits = Limits.parse(look_up("model", model, MODELS), bounds, fixed)
+    lit = _objective("current" if objective is None else objective, robust)
+    dark = _objective("log_current", robust) if objective is None else lit
+    polish = resolve_polish(polish)
+    if iterations is None:
+        iterations = polish.iterations * len(lit.norm.stages) if polish else 0
+
+    look_up("coordinates", coordinates, COORDINATES)
+    hunt = None
+    if search is not None:
+        if bound_rule is not None:
+            look_up("bound rule", bound_rule, BOUND_RULES)
+        hunt = Hunt(resolve_search(search), 0, coordinates, bound_rule, limits.free())
+        hunt, evaluations = _sized(hunt, population, evaluations)
+    elif coordinates != "scaled" or (population, evaluations, bound_rule) != (None,) * 3:
+        raise InputError(
+            "population, evaluations, coordinates and bound_rule belong to a search, and none is "
+            "chosen. Add search='de' (--search de), for example."
+        )
+    return Settings(
+        limits,
+        lit,
+        dark,
+        polish,
+        whole_number("iterations", iterations, 0),
+        hunt,
+        evaluations or 0,
+        whole_number("seed", seed, -(2**63), 2**64 - 1) % 2**64,
+        _voltage_range(voltage_range),
+        even_noise=isinstance(weights, str),
+        correlations=bool(correlations),
+    )
+
+
+def whole_number(name: str, value: Any, least: int, most: int = _MOST_COUNT) -> int:
+    """`value` as an int; 2e4 will do."""
+    whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
+    if isinstance(value, bool) or not whole or not least <= int(value) <= most:
+        raise InputError(
+            f"{name} must be a whole number from {least:,} to {most:,}, not {value!r}."
+        )
+    return int(value)
+
+
+def default_evaluations(unknowns: int, population: int) -> int:
+    """The budget that lets the default polish finish the job."""
+    return max(_EVALUATIONS_PER_UNKNOWN * unknowns, _LEAST_DEFAULT_GENERATIONS * population)
+
+
+def _sized(hunt: Hunt, population: int | None, evaluations: int | None) -> tuple[Hunt, int]:
+    dimensions = len(hunt.axes)
+    if not dimensions:
+        raise InputError("Every parameter that the search would move is fixed. Drop the search.")
+    least = least_population(hunt.optimizer, dimensions)
+    if population is None:
+        population = max(getattr(hunt.optimizer, "population", DEFAULT_POPULATION), least)
+    population = whole_number("population", population, -_MOST_COUNT)
+    if population < least:
+        raise InputError(
+            f"A population of {population} is too small for this search on {dimensions} unknowns. "
+            f"The least that works is {least}."
+        )
+    if population > MOST_MEMBERS:
+        raise InputError(f"A population of {population:,} is past the limit of {MOST_MEMBERS:,}.")
+    if evaluations is None:
+        evaluations = default_evaluations(dimensions, population)
+    evaluations = whole_number("evaluations", evaluations, -_MOST_COUNT)
+    if evaluations < population:
+        raise InputError(
+            f"A budget of {evaluations} evaluations does not cover the first population. The least "
+            f"that works is {population}, and the search only moves with more."
+        )
+    return replace(hunt, population=population), evaluations
+
+
+def _objective(given: Any, robust: str | None) -> Objective:
+    if callable(given):
+        objective = Objective(UsersError(given), "The user's function", pointwise=False)
+    else:
+        objective = look_up("objective", given, OBJECTIVES)
+    if robust is None:
+        return objective
+    if objective.norm != RootMeanSquare():
+        raise InputError(f"A robust loss replaces a sum of squares, and {given} is not one.")
+    return replace(objective, norm=look_up("robust loss", robust, ROBUST))
+
+
+def _voltage_range(given: Any) -> VoltageRange | None:
+    def is_voltage(end: Any) -> bool:
+        return end is None or (isinstance(end, Real) and end == end)
+
+    match given:
+        case None:
+            return None
+        case [low, "voc"] if is_voltage(low):
+            return low, "voc"
+        case [low, high] if is_voltage(low) and is_voltage(high):
+            if None in (low, high) or low < high:
+                return low, high
+    raise InputError(
+        f"voltage_range must be (low, high) in volts with low below high, not {given!r}. Either "
+        "may be None, and high may be 'voc'."
+    )

@@ -1,0 +1,82 @@
+"""The user's starting parameters, lined up with the curves."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from pvjax.circuits.circuit import Circuit
+from pvjax.circuits.models import Model
+from pvjax.errors import InputError
+from pvjax.fitting.bounds import NEEDS_CONDITIONS, ideality_of, thermal_voltage
+
+_KEY = ["source", "curve_id"]
+
+
+def starting_values(start: Any, model: Model, table: pd.DataFrame) -> NDArray:
+    """Physical parameters, one row for each row of `table`; NaN where `start` has none."""
+    values = np.full((len(table), len(model.parameters)), np.nan)
+    if start is None:
+        return values
+    given = _aligned(_as_table(start), table)
+    absent = dict(model.absent)
+    for k, (name, *_) in enumerate(model.parameters):
+        if name in absent:
+            values[:, k] = absent[name]
+        elif name in given:
+            values[:, k] = _numbers(given, name)
+        elif ideality_of(name) in given:
+            thermal = thermal_voltage(table)
+            if np.isnan(thermal).all():
+                raise InputError(f"start gives {ideality_of(name)}, but {NEEDS_CONDITIONS}.")
+            values[:, k] = _numbers(given, ideality_of(name)) * thermal
+        else:
+            needed = ", ".join(p.name for p in model.parameters if p.name not in absent)
+            raise InputError(f"start has no {name}. The {model.name} model needs {needed}.")
+    return values
+
+
+def _as_table(start: Any) -> pd.DataFrame:
+    if isinstance(start, pd.DataFrame):
+        return start
+    if isinstance(start, Circuit):
+        fields, start = vars(start), {}
+        for name, field in fields.items():
+            parts = field if isinstance(field, tuple) else (field,)
+            for k, part in enumerate(parts, 1):
+                start[f"{name}_{k}" if len(parts) > 1 else name] = np.asarray(part)
+    if not isinstance(start, Mapping | pd.Series):
+        raise InputError("start must be a table of fits, a dict of parameters or a Circuit.")
+    try:
+        columns = np.broadcast_arrays(*(np.atleast_1d(value) for _, value in start.items()))
+        return pd.DataFrame(dict(zip(start.keys(), columns, strict=True)))
+    except ValueError:
+        raise InputError("Each value of start must be one number, or one a curve.") from None
+
+
+def _aligned(start: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
+    """Rows by source and id where those match, else by position."""
+    if len(start) == 1:
+        return start
+    if set(_KEY) <= set(start):
+        theirs, ours = (pd.MultiIndex.from_frame(t[_KEY].astype(str)) for t in (start, table))
+        if theirs.is_unique and ours.isin(theirs).any():
+            return start.set_axis(theirs).reindex(ours)
+    if len(start) != len(table):
+        raise InputError(
+            f"start has {len(start)} rows for {len(table)} curves, and its source and curve_id "
+            "match none of theirs. Give one row, or one a curve."
+        )
+    return start
+
+
+def _numbers(given: pd.DataFrame, name: str) -> NDArray:
+    try:
+        values = given[name].to_numpy(float, na_value=np.nan)
+    except (TypeError, ValueError):
+        raise InputError(f"start's {name} must hold numbers.") from None
+    if np.any(values < 0):
+        raise InputError(f"start's {name} is negative. Give physical parameters.")
+    return values

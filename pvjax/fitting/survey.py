@@ -1,0 +1,86 @@
+"""What can be told of each curve before it is fitted: its scales, and whether it can be."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pvjax.fitting.points import Points
+
+MOST_POINTS = 2**22  # in one problem, pooled or not
+_SECOND_DIFFERENCE_TO_SIGMA = 1 / (0.6745 * 6**0.5)
+
+
+class Survey(NamedTuple):
+    volts: NDArray  # about Voc, or the end of a sweep that does not reach it
+    amperes: NDArray  # about Isc; the largest current of a dark curve
+    dark: NDArray
+    fault: NDArray  # why the curve cannot be fitted, or ""
+
+
+def survey(points: Points, unknowns: int) -> Survey:
+    """Look over curves that are to be fitted with `unknowns` free parameters."""
+    v_min, volts, i_min, amperes = (extreme.copy() for extreme in points.extremes)
+    fault = _faults(points, unknowns)
+    dark = np.zeros(len(fault), bool)
+
+    # Most sweeps run from 0 V to Voc, so their extremes are their scales. The others need a look.
+    wide = (i_min < -0.05 * np.abs(amperes)) | (v_min < -0.05 * volts) | (amperes <= 0)
+    rows = np.flatnonzero(wide & (fault == ""))
+    some = points.curves(rows)
+    forward = some.voltage >= 0
+    near_zero = some.least(some.voltage, forward) + 0.03 * volts[rows]
+    opening = forward & (some.voltage <= some.spread(near_zero))
+    i_sc = some.total(some.current * opening) / some.total(opening)
+    dark[rows] = (i_sc <= 0) | (
+        (i_sc < np.maximum(3 * _quiet_noise(some), -1e-4 * i_min[rows]))
+        & (i_sc < -0.05 * i_min[rows])
+    )
+    peak = some.most(some.current, forward)
+    v_oc = some.most(some.voltage, some.current >= some.spread(-0.05 * peak))
+    volts[rows] = np.where(dark[rows] | (v_oc <= 0), volts[rows], v_oc)
+    amperes[rows] = np.where(dark[rows], np.maximum(-i_min[rows], amperes[rows]), peak)
+    return Survey(volts, amperes, dark, fault)
+
+
+def _faults(points: Points, unknowns: int) -> NDArray:
+    v_min, v_max, i_min, i_max = points.extremes
+    counts, filled = points.counts, points.counts > 0
+    first, last = points.starts[filled], (points.starts + counts - 1)[filled]
+    rise = np.zeros(len(counts))
+    direction = np.sign(points.voltage[last] - points.voltage[first])
+    rise[filled] = (points.current[last] - points.current[first]) * direction
+    span, size = i_max - i_min, np.maximum(np.abs(i_min), np.abs(i_max))
+    needed = max(unknowns + 1, 2)
+    reasons = {
+        "no usable points: the curve is empty, all NaN, or outside the voltage range": ~filled,
+        f"too few points: {unknowns} free parameters need {needed} or more": counts < needed,
+        f"too many points: the limit is {MOST_POINTS:,}": counts > MOST_POINTS,
+        "the voltage is constant": v_max == v_min,
+        "the current is constant": span == 0,
+        f"too few different voltages: {needed} or more are needed": (
+            points.total(points.steps(points.voltage) != 0) + 1 < needed
+        ),
+        "no positive voltage: negate the voltages if their sign is reversed": v_max <= 0,
+        "the current rises with the voltage: negate it, so that it is positive when the device "
+        "delivers power": (rise > span / 2) & (span > size / 5),
+    }
+    index = np.select(list(reasons.values()), list(range(len(reasons))), len(reasons))
+    return np.array([*reasons, ""], object)[index]
+
+
+def noise(points: Points) -> NDArray:
+    """The scatter of each curve's current from point to point [A]."""
+    bends = np.abs(points.steps(points.steps(points.current)))
+    return points.median(bends) * _SECOND_DIFFERENCE_TO_SIGMA
+
+
+def _quiet_noise(points: Points) -> NDArray:
+    """The scatter among the smaller half of the currents."""
+    size = np.abs(points.current)
+    return noise(points.keep(size <= points.spread(points.median(size))))
+
+
+def current_floor(points: Points, amperes: NDArray) -> NDArray:
+    """The current, in units of `amperes`, under which noise would swamp a relative error."""
+    return np.fmax(20 * _quiet_noise(points) / amperes, 1e-9)

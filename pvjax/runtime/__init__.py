@@ -1,0 +1,1 @@
+"""Compiling functions and running them over many rows. Knows no reader and no circuit."""

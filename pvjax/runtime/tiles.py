@@ -1,0 +1,67 @@
+"""Run a function of one row over the wanted rows of a slab, a tile at a time, inside `jit`.
+
+A tile is small enough to stay in cache, and always of one size, so a row's result does not depend
+on how many others there are. Rows that are not wanted cost nothing.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+Tree = TypeVar("Tree")
+
+
+def map_rows(function: Callable[..., Tree], wanted: Array, tile: int, *arguments: Any) -> Tree:
+    """`vmap(function)(*arguments)` on the `wanted` rows, and zeros on the others."""
+    batched = jax.jit(jax.vmap(function))  # so that one trace serves the shapes and the loop
+    shapes = jax.eval_shape(batched, *_take(arguments, jnp.zeros(tile, int)))
+    blank = jax.tree.map(lambda s: jnp.zeros((len(wanted), *s.shape[1:]), s.dtype), shapes)
+    return _update(lambda _, rows: batched(*_take(arguments, rows)), blank, wanted, tile)
+
+
+def iterate_rows(
+    advance: Callable[..., Tree],
+    unfinished: Callable[[Tree], Array],
+    tile: int,
+    state: Tree,
+    *arguments: Any,
+) -> Tree:
+    """Repeat `state = advance(state, *arguments)` on each row until none is `unfinished`.
+
+    Unfinished rows are packed into fresh tiles after every round. Under a plain `vmap` each would
+    wait for the slowest.
+    """
+
+    def on_tile(state: Tree, rows: Array) -> Tree:
+        return jax.vmap(advance)(*_take((state, *arguments), rows))
+
+    return lax.while_loop(
+        lambda state: jnp.any(unfinished(state)),
+        lambda state: _update(on_tile, state, unfinished(state), tile),
+        state,
+    )
+
+
+def _update(on_tile: Callable[[Tree, Array], Tree], table: Tree, wanted: Array, tile: int) -> Tree:
+    """`table` with its wanted rows replaced. The last of them fills up the last tile."""
+    index = jnp.arange(len(wanted))
+    last = jnp.max(jnp.where(wanted, index, 0))
+    place = jnp.where(wanted, jnp.cumsum(wanted) - 1, len(wanted) + tile)
+    queue = jnp.full(len(wanted) + tile, last).at[place].set(index, mode="drop")
+
+    def run(k: Array, table: Tree) -> Tree:
+        rows = lax.dynamic_slice(queue, (k * tile,), (tile,))
+        return jax.tree.map(
+            lambda old, new: old.at[rows].set(new, mode="promise_in_bounds"),
+            table,
+            on_tile(table, rows),
+        )
+
+    return lax.fori_loop(0, (jnp.sum(wanted) + tile - 1) // tile, run, table)
+
+
+def _take(tree: Tree, rows: Array) -> Tree:
+    return jax.tree.map(lambda column: column.at[rows].get(mode="promise_in_bounds"), tree)
