@@ -1,18 +1,25 @@
 """The artificial hummingbird algorithm."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
-from jax import Array, random
+from jax import Array, lax, random
 
-from pvjax.optimize.operators import anywhere, coin, indices, ranks, sweep
+from pvjax.optimize.operators import anywhere, coin, indices, ranks
 from pvjax.optimize.protocol import Problem, Search, State
 
 
 class Memory(NamedTuple):
+    """The visit table, each row of which is brought up to date only when its bird moves.
+
+    A renewed source goes to the top of every other row. Writing that column at once would cost a
+    copy of the table for each move, so renewals are numbered and applied later.
+    """
+
     visits: Array  # [i, j]: how long bird i has stayed away from source j; -1 on the diagonal
-    longest: Array  # the maximum of each row, kept so that a move costs N and not N * N
+    seen: Array  # how many renewals each row has taken in
+    renewals: Array  # the number of each source's latest renewal
     iteration: Array
 
 
@@ -35,9 +42,9 @@ class Hummingbirds(Search):
     bound_rule: str = "redraw"
 
     def init(self, key: Array, state: State, problem: Problem) -> State:
-        birds = len(state.x)
-        visits = -jnp.eye(birds, dtype=jnp.int32)
-        return state._replace(extra=Memory(visits, visits.max(axis=1), jnp.zeros((), int)))
+        none = jnp.zeros(len(state.x), jnp.int32)
+        visits = -jnp.eye(len(none), dtype=jnp.int32)
+        return state._replace(extra=Memory(visits, none, none, jnp.zeros((), int)))
 
     def draw(self, key: Array, birds: int, dimensions: int) -> Flight:
         """Each bird's flight: along one axis, along all, or along some."""
@@ -50,36 +57,43 @@ class Hummingbirds(Search):
 
     def step(self, key: Array, state: State, problem: Problem) -> State:
         k_flights, k_migration = random.split(key)
-        birds = jnp.arange(len(state.x))
+        birds, memory = jnp.arange(len(state.x)), state.extra
 
-        def forage(state: State, i: Array, flight: Flight) -> State:
-            visits, longest, _ = state.extra
+        def forage(state: State, bird: tuple[Array, Flight, Array, Array]) -> tuple[State, Any]:
+            i, flight, row, seen = bird
+            row = _caught_up(row, seen, state.extra)
             # Finite, so that a neglected source with no loss still beats one that is not due.
             losses = jnp.minimum(state.f, jnp.finfo(state.f.dtype).max)
-            target = jnp.argmin(jnp.where(visits[i] == longest[i], losses, jnp.inf))
+            target = jnp.argmin(jnp.where(row == row.max(), losses, jnp.inf))
             centre = jnp.where(flight.guided, state.x[target], state.x[i])
             span = jnp.where(flight.guided, state.x[i] - centre, state.x[i])
             moved = problem.greedy(state, centre + flight.stride * flight.axes * span, member=i)
-            row = jnp.where(flight.guided & (birds == target), 0, visits[i] + (birds != i))
-            return moved._replace(extra=_visit(state.extra, i, row, moved.f[i] < state.f[i]))
+            row = jnp.where(flight.guided & (birds == target), 0, row + (birds != i))
+            renewals = _renewed(state.extra, (birds == i) & (moved.f[i] < state.f[i]))
+            return moved._replace(extra=renewals), (row, renewals.max())
 
-        state = sweep(state, forage, self.draw(k_flights, *state.x.shape))
+        turns = birds, self.draw(k_flights, *state.x.shape), memory.visits, memory.seen
+        state, (visits, seen) = lax.scan(forage, state._replace(extra=memory.renewals), turns)
 
-        memory = state.extra._replace(iteration=state.extra.iteration + 1)
-        due, worst = memory.iteration % (2 * len(birds)) == 0, jnp.argmax(state.f)
+        iteration = memory.iteration + 1
+        due, worst = iteration % (2 * len(birds)) == 0, jnp.argmax(state.f)
         state, x, f = problem.evaluate(state, anywhere(k_migration, problem), due)
         migrant = due & (birds == worst)
+        row = _caught_up(visits[worst], seen[worst], state.extra) + (due & (birds != worst))
+        renewals = _renewed(state.extra, migrant)
+        visits, seen = visits.at[worst].set(row), seen.at[worst].set(renewals.max())
         return state._replace(
             x=jnp.where(migrant[:, None], x, state.x),
             f=jnp.where(migrant, f, state.f),
-            extra=_visit(memory, worst, memory.visits[worst] + (due & (birds != worst)), due),
+            extra=Memory(visits, seen, renewals, iteration),
         )
 
 
-def _visit(memory: Memory, bird: Array, row: Array, renewed: Array) -> Memory:
-    """Give `bird` its new row. A renewed source becomes every other bird's first choice."""
-    visits = memory.visits.at[bird].set(row)
-    raised = renewed & (jnp.arange(len(row)) != bird)
-    longest = memory.longest.at[bird].set(row.max()) + raised
-    column = jnp.where(raised, longest, visits[:, bird])
-    return memory._replace(visits=visits.at[:, bird].set(column), longest=longest)
+def _renewed(renewals: Array, source: Array) -> Array:
+    """Give the next number to the source that the mask marks, if any."""
+    return jnp.where(source, renewals.max() + 1, renewals)
+
+
+def _caught_up(row: Array, seen: Array, renewals: Array) -> Array:
+    """A row of the table after the renewals that it missed, each of which topped it by one."""
+    return jnp.where(renewals > seen, row.max() + renewals - seen, row)

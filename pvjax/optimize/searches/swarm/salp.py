@@ -26,7 +26,7 @@ class Salps(Search):
 
     The front half of the chain scatters about the best point, and each salp behind moves halfway to
     the one ahead. N evaluations a step. Checked against the authors' program, `SS.m` in
-    VG-TechCenter/Optimizers. No departures.
+    VG-TechCenter/Optimizers. One departure: iterations count from 1, where it starts at 2.
     """
 
     def draw(self, key: Array, salps: int, dimensions: int) -> Draws:
