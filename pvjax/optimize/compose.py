@@ -65,7 +65,20 @@ class _Composite(Search):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Chain(_Composite):
+class _Several(_Composite):
+    searches: tuple[Optimizer, ...]
+
+    @property
+    def _parts(self) -> tuple[Optimizer, ...]:
+        return self.searches
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "searches", tuple(self.searches))
+        super().__post_init__()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Chain(_Several):
     """One search after another, each starting from the population that the last one left.
 
     A stage's `init` runs when its turn comes, and its progress runs from 0 to 1. If a stage has
@@ -76,15 +89,9 @@ class Chain(_Composite):
         shares: Their parts of the budget, in any unit. Equal by default.
     """
 
-    searches: tuple[Optimizer, ...]
     shares: tuple[float, ...] | None = None
 
-    @property
-    def _parts(self) -> tuple[Optimizer, ...]:
-        return self.searches
-
     def __post_init__(self) -> None:
-        object.__setattr__(self, "searches", tuple(self.searches))
         super().__post_init__()
         if self.shares is None:
             return
@@ -142,18 +149,8 @@ class Chain(_Composite):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Alternate(_Composite):
+class Alternate(_Several):
     """One step of each search in turn, on one population. Progress is that of the whole run."""
-
-    searches: tuple[Optimizer, ...]
-
-    @property
-    def _parts(self) -> tuple[Optimizer, ...]:
-        return self.searches
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "searches", tuple(self.searches))
-        super().__post_init__()
 
     def step(self, key: Array, state: State, problem: Problem) -> State:
         for k, part_key in enumerate(random.split(key, len(self.searches))):
@@ -217,13 +214,15 @@ def polished(
     """Polish `start` for at most `steps` steps; the outcome replaces `member` if it is better.
 
     A step is charged as a point and a Jacobian, 1 + D evaluations, and the loss at the end as one
-    more. The polish stops short of a step that the budget cannot pay for.
+    more. The polish stops short of a step that the budget cannot pay for. What a polish evaluates
+    beyond that within a step, as in a line search, cannot be seen from here and is not charged.
     """
     cost = 1 + len(start)
     limit = jnp.clip((problem._last - state.evals - 1) // cost, 0, steps)
     descent = polish.init(jnp.clip(start, problem.low, problem.high))
     descent = advance(polish, descent, problem._surface, limit, limit)
-    state = state._replace(evals=state.evals + cost * descent.steps)
+    # Finding that there is nothing to do takes a Jacobian too.
+    state = state._replace(evals=state.evals + cost * jnp.maximum(descent.steps, limit > 0))
     return problem.greedy(state, descent.x, member=member)
 
 

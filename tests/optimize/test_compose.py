@@ -16,6 +16,7 @@ from pvjax.optimize.polishes.lm import LevenbergMarquardt
 from pvjax.optimize.protocol import Search
 from pvjax.optimize.searches.differential.de import DifferentialEvolution
 from pvjax.optimize.surface import least_squares
+from tests.optimize.stepping import unoptimized_jit
 
 pytestmark = pytest.mark.usefixtures("x64")
 MEMBERS = 6
@@ -57,7 +58,7 @@ class Overshoot(Search):
 
 def states(search, budget, on=None, bound_rule=None):
     state, problem = begin(search, key_from(0), on or surface(), MEMBERS, budget, bound_rule)
-    step, seen = jax.jit(lambda key, state: search.step(key, state, problem)), [state]
+    step, seen = unoptimized_jit(lambda key, state: search.step(key, state, problem)), [state]
     while seen[-1].evals < budget:
         seen.append(step(key_from(len(seen)), seen[-1]))
     return seen
@@ -137,7 +138,7 @@ def test_nested_parts_spend_any_budget_exactly_and_the_polish_finds_the_optimum(
     search = Chain(searches=(Wander(), inner, Wander()))
     budgets = np.array([6, 7, 8, 9, 50, 77, 601])
     run = jax.vmap(lambda budget: minimize(search, key_from(1), surface(), MEMBERS, budget))
-    found = jax.jit(run)(budgets)
+    found = unoptimized_jit(run)(budgets)
     np.testing.assert_array_equal(found.evaluations, budgets)
     np.testing.assert_allclose(found.loss, losses(found.x), atol=1e-15)
     np.testing.assert_allclose(found.x[-1], [0.8, 0.64, 0.3], atol=1e-9)

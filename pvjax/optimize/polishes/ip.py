@@ -8,7 +8,7 @@ from jax import Array
 
 from pvjax.optimize.linalg import solve
 from pvjax.optimize.polishes.nr import blank_model, choose, usable
-from pvjax.optimize.polishes.protocol import Descent, promise, unstarted
+from pvjax.optimize.polishes.protocol import Descent, damp, promise, unstarted
 from pvjax.optimize.polishes.trr import STEP_BACK, land
 from pvjax.optimize.surface import Quadratic, Surface
 
@@ -67,7 +67,7 @@ class InteriorPoint:
 
         weight = _GAP * promise(model, x, surface.low, surface.high) / len(x)
         trial, expected, multipliers = _newton(iterate, weight, multipliers, damping, surface)
-        trial, landing = land(model, x, trial, expected, surface)
+        trial, landing = land(model, x, trial, expected, accepted & (gain > 0.25), surface)
         memory = Memory(trial, expected, iterate, weight, multipliers, damping, landing)
         done = landing & (landed | jnp.all(trial == x))
         return Descent(*best, state.steps + 1, done, memory)
@@ -91,11 +91,10 @@ def _newton(
     multipliers = jnp.where(multipliers > 0, multipliers, weight / margins)
     stiffness, force = multipliers / margins, weight / margins
 
-    barred = model._replace(
-        gradient=model.gradient - force[0] + force[1],
-        curvature=model.curvature + jnp.diag(stiffness.sum(axis=0)),
-    )
-    move = solve(barred.curvature + damping * jnp.diag(diagonal), -barred.gradient, free)
+    walls = jnp.diag(stiffness.sum(axis=0))
+    barred = Quadratic(model.value, model.gradient - force[0] + force[1], model.curvature + walls)
+    damped = damp(model, damping, low, high).curvature + walls
+    move = solve(damped, -barred.gradient, free)
     opening = jnp.stack([move, -move])
     share = jnp.min(jnp.where(opening < 0, -STEP_BACK * margins / opening, 1), initial=1)
     multipliers = jnp.maximum(force - stiffness * opening, (1 - STEP_BACK) * multipliers)

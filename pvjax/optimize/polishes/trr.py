@@ -53,12 +53,12 @@ class TrustRegionReflective:
         radius = jnp.where(gain > 0.25, grown, length / 4)
         x, model = choose(better, (trial, found), (state.x, model))
 
-        # The radius is a share of the residuals' size, and so is the reach of each variable.
+        # A variable's span is the move that changes the residuals by their own size, or the box.
         low, high = surface.low, surface.high
         size, effect = jnp.sqrt(2 * model.value), jnp.sqrt(jnp.diagonal(model.curvature))
         ahead = jnp.where(model.gradient < 0, high - x, x - low)
-        reach = jnp.minimum(ahead, size / effect)
-        unit = jnp.where(effect > 0, jnp.sqrt(reach * size / effect), 0)
+        span = jnp.where(effect > 0, jnp.minimum(size / effect, high - low), 0)
+        unit = jnp.sqrt(span * jnp.minimum(ahead, span))
         # Coleman and Li's extra curvature, which comes from differentiating the scaling.
         wall_term = jnp.where(unit > 0, jnp.abs(model.gradient) * unit**2 / ahead, 0)
         curvature = model.curvature * unit * unit[:, None] + jnp.diag(wall_term)
@@ -67,18 +67,22 @@ class TrustRegionReflective:
         move = _best_move(scaled, radius, (low - x) / unit, (high - x) / unit)
         expected = scaled.decrease(move)
         trial = jnp.clip(x + unit * move, low, high)
-        trial, landing = land(model, x, trial, expected, surface)
+        trial, landing = land(model, x, trial, expected, gain > 0.25, surface)
         memory = Memory(trial, expected, jnp.linalg.norm(move), model, radius, landing)
         done = landing & (landed | jnp.all(trial == x))
         return Descent(x, model.value, state.steps + 1, done, memory)
 
 
 def land(
-    model: Quadratic, x: Array, trial: Array, expected: Array, surface: Surface
+    model: Quadratic, x: Array, trial: Array, expected: Array, gaining: Array, surface: Surface
 ) -> tuple[Array, Array]:
-    """`trial`, or the bounded Gauss-Newton step once there is no more to gain; and which it is."""
+    """`trial`, or the bounded Gauss-Newton step once there is no more to gain; and which it is.
+
+    While steps are `gaining` what they should, a small `expected` is a plateau and not the end.
+    """
     target = descend_in_box(model, x, surface.low, surface.high)
-    landing = negligible(jnp.minimum(expected, model.decrease(target - x)), model.value)
+    stalled = ~gaining & negligible(expected, model.value)
+    landing = stalled | negligible(model.decrease(target - x), model.value)
     return jnp.where(landing, target, trial), landing
 
 

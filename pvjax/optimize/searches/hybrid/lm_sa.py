@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax, random, tree
 
 from pvjax.optimize.linalg import descend_in_box
-from pvjax.optimize.polishes.protocol import negligible, promise
+from pvjax.optimize.polishes.protocol import damp, negligible, promise
 from pvjax.optimize.protocol import Problem, Search, State
 from pvjax.optimize.searches.local.starts import Starts
 
@@ -60,8 +60,8 @@ class AnnealedDamping(Search):
         k_start, k_chain = random.split(key)
         starts, current, finished = state.extra
         starts, fresh = starts.following(state, finished)
-        first_power = jnp.full_like(current.power, _FIRST_POWER)
-        opening = Trial(*starts.point(k_start, state, problem), first_power)
+        x, f = starts.point(k_start, state, problem)
+        opening = Trial(x, f, jnp.full_like(current.power, _FIRST_POWER))
         current = tree.map(partial(jnp.where, fresh), opening, current)
         state, model = problem._linearize(state, current.x)
         Carry = tuple[State, Trial, Trial]
@@ -69,8 +69,7 @@ class AnnealedDamping(Search):
         def anneal(carry: Carry, draws: tuple[Array, Array]) -> tuple[Carry, None]:
             (state, chain, best), (shift, allowance) = carry, draws
             power = jnp.maximum(chain.power + shift, _LEAST_POWER)
-            curvature = model.curvature * (1 + 10**power * jnp.eye(len(current.x)))
-            damped = model._replace(curvature=curvature)
+            damped = damp(model, 10**power, problem.low, problem.high)
             aim = descend_in_box(damped, current.x, problem.low, problem.high)
             state, x, f = problem.evaluate(state, aim, parent=current.x)
             trial, accepted = Trial(x, f, power), f <= chain.f + allowance * jnp.abs(chain.f)

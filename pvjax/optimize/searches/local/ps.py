@@ -50,7 +50,8 @@ class PatternSearch(Search):
     def step(self, key: Array, state: State, problem: Problem) -> State:
         starts, centre = state.extra
         starts, fresh = starts.following(state, centre.mesh < self.tolerance)
-        opening = Centre(*starts.point(key, state, problem), jnp.full_like(centre.mesh, self.mesh))
+        x, f = starts.point(key, state, problem)
+        opening = Centre(x, f, jnp.full_like(centre.mesh, self.mesh))
         centre = tree.map(partial(jnp.where, fresh), opening, centre)
         axes = jnp.diag(problem.high - problem.low)
         pattern = jnp.vstack([axes, -axes])
