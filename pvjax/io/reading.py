@@ -2,82 +2,129 @@
 
 from __future__ import annotations
 
+import io
 import os
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import replace
-from datetime import timedelta, timezone
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.compute as pc
 
-from pvjax.curves import Curves, Provenance, assemble, concatenate
-from pvjax.errors import InputError
-from pvjax.io.cells.numbers import to_numbers
-from pvjax.io.sources import File, find_files, sha256
+from pvjax.curves import Curves, assemble, concatenate
+from pvjax.errors import InputError, look_up
+from pvjax.io.cells.documents import open_document
+from pvjax.io.cells.frames import from_frame
+from pvjax.io.cells.table import Table
+from pvjax.io.cells.text_file import Text
+from pvjax.io.drafting import draft_curves
+from pvjax.io.layouts import TABLE_LAYOUTS, TEXT_LAYOUTS
+from pvjax.io.limits import LimitError
+from pvjax.io.meaning.finishing import finish
+from pvjax.io.options import Options
+from pvjax.io.sources import UNREADABLE, File, cannot_read, find_files, sha256, short_names
+
+
+class Reading(NamedTuple):
+    name: str
+    curves: Curves
+    notes: list[dict[str, str]]  # how each table in it was understood
 
 
 def read(source: Any, **options: Any) -> Curves:
-    """Curves from a file, several files, a folder, a glob, an archive or a DataFrame."""
-    given = {name: value for name, value in options.items() if value is not None}
-    if isinstance(source, Curves):
-        return source
+    """Read I-V curves, working out the layout, the units and the signs from the content.
+
+    Args:
+        source: A file, a folder, a glob, a zip or gzip archive, a list of those, or a DataFrame.
+            `archive.zip/*name*` picks files from an archive.
+        **options: Each overrides the file or a guess; docs/input.md describes them.
+            `cells_in_series`, `temperature` [degrees C], `irradiance` [W/m2], `area` [cm2];
+            `layout`, `sheet`, `encoding`, `separator`, `decimal`, `skip_lines`;
+            `voltage_column`, `current_column`, `id_column`; `voltage_unit`, `current_unit`,
+            `temperature_unit`; `voltage_sign`, `current_sign`; `split`; `date_order`, `timezone`.
+
+    Raises:
+        InputError: A file that was named, or an option, cannot be used. A damaged curve, or an
+            unusable file in a folder, does not raise: it becomes an invalid row of the fits.
+    """
+    return concatenate([reading.curves for reading in read_each(source, options)])
+
+
+def read_each(source: Any, keywords: dict[str, Any]) -> list[Reading]:
+    options = Options.from_keywords(keywords)
+    if options.layout:
+        look_up("layout", options.layout, TEXT_LAYOUTS | TABLE_LAYOUTS)
     if isinstance(source, pd.DataFrame):
-        return _from_frame(source, "DataFrame", given)
-    paths = [source] if isinstance(source, str | os.PathLike) else list(source)
+        return [_read_parts([from_frame(source)], "DataFrame", options, own_sources=True)]
     with ExitStack() as stack:
-        return concatenate([_read_file(file, given) for file in find_files(paths, stack)])
+        files = find_files(_paths(source), stack)
+        hashing = ThreadPoolExecutor(1)  # hashlib lets go of the interpreter, so this overlaps
+        stack.callback(hashing.shutdown, cancel_futures=True)
+        paths = list(dict.fromkeys(file.path for file in files))
+        digests = [hashing.submit(sha256, path) for path in paths]
+        readings = list(_read_files(files, options))
+        names = short_names([path.as_posix() for path in paths])
+        inputs = tuple(
+            {"name": name, "sha256": digest.result()}
+            for name, digest in zip(names, digests, strict=True)
+            if not digest.exception()
+        )
+    first = readings[0].curves
+    first = replace(first, _provenance=replace(first._provenance, inputs=inputs))
+    return [readings[0]._replace(curves=first), *readings[1:]]
 
 
-def _from_frame(frame: pd.DataFrame, name: str, given: dict[str, Any]) -> Curves:
-    columns = frame.drop(columns=["voltage", "current"]).assign(**({"source": name} | given))
-    return Curves.from_arrays(list(frame["voltage"]), list(frame["current"]), **columns)
+def _paths(source: Any) -> list[str | os.PathLike[str]]:
+    several = isinstance(source, Iterable) and not isinstance(
+        source, str | bytes | dict | io.IOBase
+    )
+    paths = list(source) if several else [source]
+    for path in paths:
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(
+                f"Cannot read curves from a {type(path).__name__}. Give a path, a list of paths "
+                "or a DataFrame; for arrays there is Curves.from_arrays."
+            )
+    if not paths or "" in paths:
+        raise InputError("No file was named.")
+    return paths
 
 
-def _read_file(file: File, given: dict[str, Any]) -> Curves:
-    with file.open() as stream:
-        head = stream.read(4096)
-        stream.seek(0)
-        kinds = ("unknown", "unknown")
-        if head.startswith(b"PAR1"):
-            curves = _from_frame(pd.read_parquet(stream), file.name, given)
-        elif head.startswith(b"PV module identifier"):
-            curves, kinds = _nrel(stream, file.name, given), ("back surface", "plane of array")
-        elif head.split(b"\n")[0].count(b",") == 3:
-            lines = stream.read().decode().splitlines()
-            facts, v, i = ([np.array(x.split(","), float) for x in lines[k::3]] for k in (2, 3, 4))
-            names = "i_sc i_mp v_mp v_oc poa_irradiance temperature irradiance".split()  # noqa: SIM905
-            columns = dict(zip(names, np.transpose(facts), strict=True))
-            columns |= {"cells_in_series": int(lines[0].split(",")[0]), "source": file.name}
-            curves, kinds = Curves.from_arrays(v, i, **(columns | given)), ("cell", "effective")
-        else:
-            try:
-                v, i = pd.read_csv(stream).to_numpy(float).T
-            except ValueError:
-                raise InputError(f"{file.name}: Found no curves.") from None
-            curves = Curves.from_arrays(v, i, source=file.name, **given)
-    inputs = ({"name": file.name, "sha256": sha256(file.path)},)
-    return replace(curves, _provenance=Provenance(inputs, *kinds))
+def _read_files(files: list[File], options: Options) -> Iterator[Reading]:
+    failures = []
+    for file in files:
+        try:
+            with file.open() as stream:
+                yield _read_parts(open_document(stream, options.spelling), file.name, options)
+        except (InputError, *UNREADABLE) as error:
+            reason = str(error) if isinstance(error, InputError) else cannot_read(error)
+            failures.append(f"{file.name}: {reason}")
+            if file.named or isinstance(error, LimitError) or len(files) == 1:
+                raise InputError(failures[-1]) from None
+            if len(failures) == len(files):
+                raise InputError(
+                    f"None of the {len(files):,} files could be read. {failures[0]}"
+                ) from None
+            remarks = pd.DataFrame({"fault": [reason]})
+            yield Reading(file.name, assemble([], [], [0], source=file.name, remarks=remarks), [])
 
 
-def _nrel(stream: Any, name: str, given: dict[str, Any]) -> Curves:
-    _, site, _ = (stream.readline().decode().split(",") for _ in range(3))
-    voltages, currents, counts, tables = [], [], [], []
-    while lines := stream.readlines(2**22):
-        rows = pc.split_pattern(pc.utf8_trim_whitespace(pa.array(lines, pa.string())), ",")
-        fields = {"irradiance": 1, "temperature": 3, "i_sc": 5, "p_mp": 7, "v_oc": 13}
-        table = {key: to_numbers(pc.list_element(rows, k))[0] for key, k in fields.items()}
-        tables.append(pd.DataFrame(table | {"timestamp": pc.list_element(rows, 0).to_pandas()}))
-        count = to_numbers(pc.list_element(rows, 41))[0].astype(int)
-        points = to_numbers(pc.list_slice(rows, 42).flatten())[0]
-        is_current = np.repeat(np.tile([True, False], len(count)), np.repeat(count, 2))
-        voltages.append(points[~is_current])
-        currents.append(points[is_current])
-        counts.append(count)
-    joined = pd.concat(tables, ignore_index=True).replace(-9999, np.nan)
-    zone = timezone(timedelta(hours=float(site[3])))
-    joined["timestamp"] = pd.to_datetime(joined["timestamp"]).dt.tz_localize(zone)
-    joined = joined.assign(device_id=site[0], **given)
-    return assemble(*map(np.concatenate, (voltages, currents, counts)), joined, source=name)  # type: ignore[call-overload]
+def _read_parts(
+    parts: Iterable[Text | Table], name: str, options: Options, own_sources: bool = False
+) -> Reading:
+    with np.errstate(all="ignore"):  # guesses run on whatever the numbers are, NaN included
+        drafts = draft_curves(parts, options)
+        for draft in drafts:
+            if "source" in draft.columns and not own_sources:
+                draft.columns["source_measured"] = draft.columns.pop("source")
+        finished = [finish(draft, name, options) for draft in drafts]
+    curves = concatenate(finished)
+    table = curves.table
+    if len(drafts) > 1 and table.duplicated(["source", "curve_id"]).any():
+        own = [draft.columns.get("curve_id", pd.Series([None] * len(draft))) for draft in drafts]
+        if any(ids.notna().any() for ids in own):
+            table["curve_id_measured"] = pd.concat(own, ignore_index=True)
+        table["curve_id"] = np.arange(len(table))
+    return Reading(name, curves, [draft.notes for draft in drafts])

@@ -35,3 +35,8 @@ def distinct(names: list[str]) -> list[str]:
             candidate = f"{name}_{repeats[name]}"
         taken[candidate] = None
     return list(taken)
+
+
+def option(name: str) -> str:
+    """An option as both kinds of user spell it."""
+    return f"--{name.replace('_', '-')} ({name}= in Python)"

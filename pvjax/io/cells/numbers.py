@@ -1,6 +1,10 @@
-"""Text to numbers, however they are spelled, for whole arrays at once."""
+"""Text to numbers, however they are spelled."""
 
 from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -11,14 +15,128 @@ Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
+EITHER = ".,"  # as a decimal mark: a lone point or comma is decimal, never a thousands mark
+PLAIN = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+MISSING = (
+    r"(?i:[-+]?(?:nan|inf|infinity|1\.#[a-z]+0*)|na|n/a|n\.a\.|#n/a|#nv|<na>|nat|null|none|nil"
+    r"|missing|-+|—|–|\?|over|overflow|ovfl?w?|ol|#div/0!|#value!|#num!)"  # noqa: RUF001
+)
+# Several numbers in one cell. Unbracketed, it takes five to tell them from a time or a date.
+_ITEM = rf"(?:np\.float[0-9]+\()?(?:{PLAIN}|(?i:nan|none|null|-?inf))"
+LIST = (
+    rf"^(?:array\()?[\[({{][\[({{\s]*(?:[\])}}]+$|{_ITEM}\)?[\s,;]+[-+.0-9nN])|^\[{_ITEM}\)?\]$"
+    rf"|^(?:[A-Za-z][*,:;][A-Za-z][#;| ])?(?:{_ITEM}[\s,;|#*:]+){{4}}{_ITEM}"
+)
 
-def to_numbers(cells: pa.Array, decimal: str = ".") -> tuple[Floats, Mask]:
+_SUFFIX = (
+    r"[pnuµμmk]?(?:[VAW](?:\s?/\s?[cm]?m\^?[2²])?)|[pnuµμm]|[°º]\s?[CF]|℃|[CK%s]|[cm]?m\^?[2²]"
+)
+_SPELLED = re.compile(
+    r"(?P<sign>[-+]?)\s?(?P<digits>[0-9.,](?:[0-9.,]|['’\s](?=[0-9]{3}))*)"  # noqa: RUF001
+    rf"(?:[eEdD](?P<exponent>[-+]?[0-9]{{1,4}}))?(?P<minus>-)?\s?(?P<suffix>{_SUFFIX})?"
+)
+_GROUPED = {
+    mark: re.compile(rf"[1-9][0-9]{{0,2}}(?:[{group}'’\s][0-9]{{3}})+(?:[{mark}][0-9]*)?")  # noqa: RUF001
+    for mark, group in (".,", ",.")
+}
+_LOOK_ALIKES = str.maketrans("\u2212\u2013\u2010\u2011\uff0d\uff0e", "-----.") | {
+    0xFF10 + digit: str(digit) for digit in range(10)
+}
+# Cheap to test on a whole array, and true of all that `parse_number` takes.
+_PROMISING = r"^[^\pL\pN]{0,4}\pN[^:]{0,40}$"
+
+
+class Numbers(NamedTuple):
+    values: Floats  # NaN where there is none
+    garbled: Integers  # the cells that hold something, but neither a number nor a missing value
+    suffixes: dict[str, Integers]  # the cells that carry each unit, as "12 mA" does
+
+
+def parse_number(text: str, decimal: str = EITHER) -> tuple[float, str] | None:
+    """The number in one cell and the unit written after it; None if it holds anything else."""
+    text = text.strip().lstrip("='").strip('"').translate(_LOOK_ALIKES)
+    bracketed = text.startswith("(") and text.endswith(")")  # an accountant's minus
+    found = _SPELLED.fullmatch(text[1:-1] if bracketed else text) if len(text) < 400 else None
+    if not found:
+        return None
+    digits = found["digits"]
+    lone_mark = re.fullmatch(r"[0-9]+[.,]?[0-9]*|[.,][0-9]+", digits)
+    marks = [mark for mark in (*decimal, *EITHER) if _GROUPED[mark].fullmatch(digits)]
+    if marks and not (lone_mark and (decimal == EITHER or marks[0] != decimal)):
+        digits = re.sub(rf"[^0-9{marks[0]}]", "", digits)
+    elif not lone_mark:
+        return None
+    value = float(f"{digits.replace(',', '.')}e{found['exponent'] or 0}")
+    negative = found["sign"] == "-" or found["minus"] or bracketed
+    return -value if negative else value, found["suffix"] or ""
+
+
+def to_numbers(cells: pa.Array, decimal: str = ".") -> Numbers:
+    """`parse_number` for an array of trimmed cells, in Arrow for all the usual spellings."""
+    nothing = np.empty(0, np.int64)
+    plain = only(cells, as_mask(pc.binary_length(cells)))
+    if decimal == ",":
+        plain = only(plain, ~matches(plain, r"\."))
+    if decimal != ".":
+        plain = pc.replace_substring(plain, ",", ".")
     try:
-        return pc.cast(cells, pa.float64()).to_numpy(zero_copy_only=False), np.zeros(
-            len(cells), bool
-        )
+        pc.cast(plain[:32], pa.float64())  # a cast is slow to fail: it words every error
+        values = _floats(plain)
+        if decimal != "," or not (odd := np.isnan(values) & matches(cells, r"\.")).any():
+            return Numbers(values, nothing, {})
     except pa.ArrowInvalid:
-        cells = pc.utf8_trim_whitespace(cells)
-        good = pc.match_substring_regex(cells, r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$")
-        values = pc.cast(pc.if_else(good, cells, None), pa.float64()).to_numpy(zero_copy_only=False)
-        return values, np.zeros(len(cells), bool)
+        values = _floats(only(plain, matches(plain, f"^{PLAIN}$")))
+        odd = np.isnan(values) & as_mask(pc.binary_length(cells))
+
+    places = np.flatnonzero(odd)
+    places = places[~matches(cells.take(places), f"^{MISSING}$")]
+    hopeful = places[matches(cells.take(places), _PROMISING)]
+    spellings = pc.dictionary_encode(cells.take(hopeful))
+    parsed = [parse_number(x, decimal) or (np.nan, "") for x in spellings.dictionary.to_pylist()]
+    codes = spellings.indices.to_numpy()
+    values = values.copy()
+    values[hopeful] = np.array([value for value, _ in parsed])[codes]
+    units = np.array([suffix for _, suffix in parsed], object)[codes]
+    suffixes = {suffix: hopeful[units == suffix] for suffix in dict.fromkeys(units) if suffix}
+    return Numbers(values, places[np.isnan(values[places])], suffixes)
+
+
+def decimal_votes(cells: Iterable[str]) -> dict[str, int]:
+    """How many cells can be read only with a decimal point, only with a comma, or with both."""
+    votes = {".": 0, ",": 0, "1.234": 0, "1,234": 0}
+    for cell in cells:
+        if ("." in cell or "," in cell) and (point := parse_number(cell, ".")):
+            marks = re.sub(r"[^.,]", "", cell)
+            if point != parse_number(cell, ","):
+                votes[f"1{marks[-1]}234"] += 1
+            elif len(set(marks)) == len(marks) or len(set(marks)) == 2:
+                votes[marks[-1]] += 1
+    return votes
+
+
+def matches(cells: pa.Array, pattern: str) -> Mask:
+    return as_mask(pc.match_substring_regex(cells, pattern))
+
+
+def as_mask(values: pa.Array) -> Mask:
+    """True where an Arrow array is neither null, false nor zero."""
+    return np.asarray(pc.cast(values, pa.bool_()).fill_null(False))
+
+
+def only(cells: pa.Array, keep: Mask) -> pa.Array:
+    """Text cells with null where `keep` is false, sharing their memory. Nulls cannot be kept."""
+    if keep.all():
+        return cells
+    valid = np.packbits(np.concatenate([np.zeros(cells.offset, bool), keep]), bitorder="little")
+    buffers = [pa.py_buffer(valid), *cells.buffers()[1:]]
+    return pa.Array.from_buffers(cells.type, len(cells), buffers, offset=cells.offset)
+
+
+def spans(starts: Integers, counts: Integers) -> Integers:
+    """The positions `start`, `start + 1`, ... of every span, end to end."""
+    ends = np.cumsum(counts)
+    return np.repeat(starts - ends + counts, counts) + np.arange(ends[-1] if len(ends) else 0)
+
+
+def _floats(cells: pa.Array) -> Floats:
+    return pc.cast(cells, pa.float64()).to_numpy(zero_copy_only=False)

@@ -1,0 +1,79 @@
+"""Which separator and decimal mark a text uses, from its content."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+
+import numpy as np
+
+from pvjax.errors import InputError
+from pvjax.io.cells.numbers import LIST, decimal_votes, parse_number
+from pvjax.io.cells.rows import SPACES, Rows, split_rows
+from pvjax.io.text import option, quoted
+
+# In order of precedence: a comma or a space may also stand inside a cell.
+SEPARATORS = ("\t", ";", "|", ",", SPACES)
+
+_LIST = re.compile(LIST)
+_MISCUT = re.compile(r"[-+.,0-9eE]*[0-9.]\s*[\s,;|]\s*(?:[-+.,;|0-9eE\s]*)|[,;|].*")
+_SAMPLED_ROWS, _SAMPLED_CELLS = 48, 24
+
+
+def guess_separator(head: bytes) -> str:
+    """The separator under which most lines are cleanly cut into numbers."""
+    if declared := re.match(rb'"?sep=([^\w\s]|\t)"?\s', head, re.IGNORECASE):
+        return declared[1].decode()
+    present = [mark for mark in SEPARATORS if mark.encode() in head]
+    if len(present) == 1 and present != [SPACES]:
+        return present[0]
+    scores = {mark: _score(_sample(split_rows(head, mark)), mark) for mark in present}
+    if any(scores.values()):
+        return max(scores, key=scores.__getitem__)
+    return next((mark for mark in "\t," if mark in present), "\t")
+
+
+def guess_decimal(rows: Rows) -> str:
+    """The decimal mark of the rows that hold several numbers."""
+    numeric = [[cell for cell in row if parse_number(cell)] for row in _sample(rows)]
+    cells = [cell for row in numeric if len(row) > 1 for cell in row]
+    votes = decimal_votes(cells)
+    if votes["1,234"] and not (votes["."] or votes[","] or votes["1.234"]):
+        cells = [cell for cell in rows.cells.to_pylist() if "," in cell or "." in cell]
+        votes = decimal_votes(cells)
+        if not (votes["."] or votes[","]):
+            example = next(cell for cell in cells if decimal_votes([cell])["1,234"])
+            raise InputError(
+                f"In numbers such as {quoted(example)} the comma may be a decimal mark or may "
+                f"group thousands. Give ',' or '.' as the decimal mark with {option('decimal')}."
+            )
+    return "," if votes[","] > votes["."] else "."
+
+
+def _sample(rows: Rows) -> list[list[str]]:
+    picks = np.unique(np.linspace(0, len(rows) - 1, min(len(rows), _SAMPLED_ROWS)).astype(int))
+    ends = np.minimum(rows.offsets[picks + 1], rows.offsets[picks] + _SAMPLED_CELLS)
+    return [rows.cells[a:b].to_pylist() for a, b in zip(rows.offsets[picks], ends, strict=True)]
+
+
+def _score(sample: list[list[str]], separator: str) -> float:
+    clean = [len(cells) for cells in sample if _is_clean(cells, separator)]
+    if not clean:
+        return 0
+    width, alike = Counter(clean).most_common(1)[0]
+    if separator == SPACES:  # these cut tab-separated lines too, and some prose besides
+        return 0.9 * (len(clean) + alike / 2)
+    return len(clean) + alike / 2 + (len(sample[0]) == width) / 4
+
+
+def _is_clean(cells: list[str], separator: str) -> bool:
+    numbers = 0
+    for cell in cells:
+        spaced = separator == "," and re.search(r"\d\s+\d", cell)  # "0,5 120,3" is two numbers
+        if not spaced and parse_number(cell) and not cell.endswith(","):
+            numbers += 1
+        elif _LIST.match(cell[:400]):
+            numbers += 2
+        elif _MISCUT.fullmatch(cell[:80]) and not re.match(r"\d{4}-\d\d|\d+\.\d+\.\d+$", cell):
+            return False
+    return numbers >= 2 and len(cells) >= 2

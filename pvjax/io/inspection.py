@@ -1,0 +1,79 @@
+"""How files were understood, in words."""
+
+from __future__ import annotations
+
+import textwrap
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pvjax.curves import Curves
+from pvjax.io.meaning.labels import KEY_POINTS
+from pvjax.io.reading import Reading, read_each
+from pvjax.io.text import printable
+
+_TOPICS = ("format", "layout", "voltage", "current", "split")
+_CONDITIONS = {"irradiance": " W/m2", "temperature": " C", "area": " cm2", "cells_in_series": ""}
+_UNITS = {"i": " A", "v": " V", "p": " W", "f": ""}
+_SHOWN = 8
+
+
+def describe(source: Any, **options: Any) -> str:
+    """What `read` makes of `source`, file by file, as text that is safe for a terminal."""
+    return "\n\n".join("\n".join(_describe(reading)) for reading in read_each(source, options))
+
+
+def _describe(reading: Reading) -> Iterator[str]:
+    curves = reading.curves
+    plural = "s" * (len(curves) != 1)
+    yield f"{reading.name}: {len(curves):,} curve{plural}, {len(curves.voltage):,} points"
+    for topic, text in _findings(reading):
+        lead = f"  {topic:<16}"
+        yield textwrap.fill(
+            printable(text), 100, initial_indent=f"{lead} ", subsequent_indent=" " * 19,
+            break_on_hyphens=False, break_long_words=False,
+        )  # fmt: skip
+    if len(curves.voltage):
+        yield ""
+        yield textwrap.indent(_first_curves(curves).to_string(index=False, na_rep=""), "  ")
+        if len(curves) > _SHOWN:
+            yield f"  and {len(curves) - _SHOWN:,} more"
+
+
+def _findings(reading: Reading) -> Iterator[tuple[str, str]]:
+    for topic in _TOPICS:
+        texts = dict.fromkeys(notes[topic] for notes in reading.notes if topic in notes)
+        yield from ((topic, text) for text in list(texts)[:_SHOWN])
+    table = reading.curves.table
+    units = {"device_id": "", "timestamp": ""} | _CONDITIONS | {k: _UNITS[k[0]] for k in KEY_POINTS}
+    for name, unit in units.items():
+        if name in table and len(known := table[name].dropna()):
+            ends = dict.fromkeys(_spell(value) for value in (known.min(), known.max()))
+            yield name, " to ".join(ends) + unit
+    if passed := [name for name in table.columns[2:] if name not in units]:
+        yield "passed on", ", ".join(passed)
+    for column, topic in (("flags", "flags"), ("message", "message"), ("fault", "invalid")):
+        counted = Counter(filter(None, reading.curves._remarks[column]))
+        for text, count in counted.most_common(_SHOWN):
+            yield topic, text + f" ({count:,} curves)" * (count > 1)
+        if len(counted) > _SHOWN:
+            yield topic, f"and {len(counted) - _SHOWN:,} more"
+
+
+def _first_curves(curves: Curves) -> pd.DataFrame:
+    rows = []
+    for k in range(min(len(curves), _SHOWN)):
+        row = {"curve_id": printable(str(curves.table["curve_id"].iloc[k]))}
+        row["points"] = str(len(curves.points(k)[0]))
+        for name, values in zip(("voltage (V)", "current (A)"), curves.points(k), strict=True):
+            if len(values := values[np.isfinite(values)]):
+                row[name] = f"{values[0] + 0:.4g} to {values[-1] + 0:.4g}"
+        rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def _spell(value: Any) -> str:
+    return f"{value:.5g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,107 @@
+"""One curve a row: a list of voltages and a list of currents, or one string of pairs."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from pvjax.errors import InputError
+from pvjax.io.cells.lists import Lists, read_lists
+from pvjax.io.cells.table import Table, is_list
+from pvjax.io.meaning.draft import Draft
+from pvjax.io.meaning.facts import Fact
+from pvjax.io.meaning.labels import Label, to_words
+from pvjax.io.meaning.pairing import NAME_THEM, Series, chosen, labelled, listing
+from pvjax.io.meaning.per_curve import finish_rows, unit_by_convention
+from pvjax.io.meaning.units import without_sentinels
+from pvjax.io.options import Options
+from pvjax.io.text import option, quoted
+
+
+def read(table: Table, facts: list[Fact], options: Options) -> list[Draft]:
+    if not any(column.holds_lists for column in table.columns):
+        return []
+    series = labelled(table.columns)
+    lists = [s for s in series if s.column.holds_lists]
+    voltages, currents = (_pick(axis, series, options) for axis in ("voltage", "current"))
+    if any(s.column.holds_numbers for s in voltages + currents):
+        return []  # a long table, with some list as an aside
+    if voltages and currents and voltages != currents:
+        used = [voltages[0], currents[0]]
+        draft, problems = _from_two(*used)
+    elif len(lists) == 2 and not any(s.label.quantity == "pairs" for s in lists):
+        used = lists[::-1] if lists[0] in currents or lists[1] in voltages else lists
+        draft, problems = _from_two(*used)
+        if not voltages and not currents:
+            _flag_order(draft, quoted(used[0].column.title), "give --voltage-column")
+    elif len(used := [s for s in lists if s.label.quantity == "pairs"] or lists) == 1:
+        draft, problems = _from_pairs(used[0], options)
+    else:
+        raise InputError(f"The points could be in any of {listing(lists)}. {NAME_THEM}")
+    draft.notes |= {"voltage": listing(used[:1]), "current": listing(used[-1:])}
+    if table.size and not draft.counts.any() and not is_list(used[0].column.sample):
+        return []
+    return finish_rows(draft, table, [s for s in series if s not in used], problems, options)
+
+
+def _pick(axis: str, series: list[Series], options: Options) -> list[Series]:
+    named = [s for s in series if s.label.quantity == axis]
+    named.sort(key=lambda s: (not s.column.holds_lists, s.column.name != axis, s.label.second_hand))
+    lists = [s for s in named if s.column.holds_lists]
+    if len(lists) > 1 and not lists[1].label.second_hand and lists[0].column.name != axis:
+        if not getattr(options, f"{axis}_column") and not lists[1].label.per_area:
+            raise InputError(
+                f"The {axis} could be any of {listing(lists)}. "
+                f"Name one with {option(f'{axis}_column')}."
+            )
+    return (chosen(series, f"{axis}_column", options) or named)[:1]
+
+
+def _from_two(voltage: Series, current: Series) -> tuple[Draft, dict[int, str]]:
+    volts, amperes = read_lists(voltage.column), read_lists(current.column)
+    problems = {
+        row: f"has {volts.counts[row]} voltages but {amperes.counts[row]} currents"
+        for row in np.flatnonzero(volts.counts != amperes.counts).tolist()
+    }
+    problems |= volts.problems | amperes.problems
+    volts, amperes = _without(volts, problems), _without(amperes, problems)
+    labels = unit_by_convention(voltage), unit_by_convention(current)
+    return Draft(volts.values, amperes.values, volts.counts, *labels), problems
+
+
+def _from_pairs(series: Series, options: Options) -> tuple[Draft, dict[int, str]]:
+    pairs = read_lists(series.column)
+    if pairs.group not in (2, 3) and not pairs.legend and series.label.quantity != "pairs":
+        raise InputError(
+            f"{quoted(series.column.title)} holds lists of numbers, but not of pairs, and no other "
+            "column holds lists. Add the voltages or the currents that belong to them."
+        )
+    size = 3 if pairs.group == 3 else 2
+    uneven = np.flatnonzero(pairs.counts % size).tolist()
+    problems = dict.fromkeys(uneven, "has a point that lacks a number") | pairs.problems
+    pairs = _without(pairs, problems)
+    # "IV" is the name of the thing, and says nothing of the order; "I,V" in a heading does.
+    heading = re.search(r"\b([vuij]) ([vuij])$", to_words(series.column.name))
+    order = pairs.legend or (heading[0] if heading and "," in series.column.name else "")
+    current_first = order[:1] in ("i", "j") or bool(
+        options.current_column and not options.voltage_column
+    )
+    first, second = (np.ascontiguousarray(pairs.values[k::size]) for k in (0, 1))
+    points = (second, first) if current_first else (first, second)
+    draft = Draft(*points, pairs.counts // size, Label(), Label(per_area="j" in order))
+    if not (order or options.voltage_column or options.current_column):
+        _flag_order(draft, "the first of each pair", "name its column with --current-column")
+    return draft, problems
+
+
+def _without(lists: Lists, problems: dict[int, str]) -> Lists:
+    values, counts = lists.values, lists.counts
+    if problems:
+        sound = ~np.isin(np.arange(len(counts)), list(problems))
+        values, counts = values[np.repeat(sound, counts)], counts * sound
+    return lists._replace(values=without_sentinels(values), counts=counts)
+
+
+def _flag_order(draft: Draft, what: str, remedy: str) -> None:
+    draft.flag("columns_assumed", f"{what} taken as the voltage (if it is the current, {remedy})")

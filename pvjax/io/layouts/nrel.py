@@ -1,0 +1,147 @@
+"""NREL's year-long files (Marion et al. 2014, NREL/TP-5200-61610).
+
+Two lines describe the module and the site, and a third names 42 columns. Each later line is one
+curve: those 42 fields, the last being n, then n currents and n voltages.
+"""
+
+from __future__ import annotations
+
+from datetime import timedelta, timezone
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from pvjax.io.cells.dates import to_dates
+from pvjax.io.cells.numbers import Floats, Integers, parse_number, spans, to_numbers
+from pvjax.io.cells.rows import Rows, blank_out
+from pvjax.io.cells.text_file import Text
+from pvjax.io.meaning.draft import Draft
+from pvjax.io.meaning.facts import Fact
+from pvjax.io.meaning.labels import Label, parse_label
+from pvjax.io.meaning.units import without_sentinels
+from pvjax.io.options import Options
+from pvjax.io.text import distinct, quoted, snake_case
+
+_FIELDS = 42
+_TEXTS = (0, 38, 39)  # the time stamp, and the times of the daily maintenance
+_STATED = {
+    1: "POA irradiance (W/m2)",
+    3: "Back surface temperature (degC)",
+    5: "Isc (A)",
+    7: "Pmp (W)",
+    9: "Imp (A)",
+    11: "Vmp (V)",
+    13: "Voc (V)",
+    15: "FF (%)",
+}
+_UTC_OFFSETS = {"cocoa": -5, "eugene": -8, "golden": -7}
+# The files do not state them. These are the values in Sandia's database of modules.
+_CELLS = {
+    11: "aSiTriple28324 aSiTriple28325",
+    36: "mSi0166 mSi0188 mSi0247 mSi0251 mSi460A8 mSi460BB xSi11246 xSi12922",
+    38: "aSiTandem72-46 aSiTandem90-31",
+    66: "CIGS1-001 CIGS8-001",
+    72: "CIGS39013 CIGS39017 HIT05662 HIT05667",
+    116: "CdTe75638 CdTe75669",
+}
+
+
+class _Block(NamedTuple):
+    voltage: Floats
+    current: Floats
+    counts: Integers
+    fields: Floats  # one row a curve
+    texts: pa.Table
+    faults: dict[int, str]
+
+
+def read(text: Text, options: Options) -> list[Draft]:
+    top = [text.head[k].cells for k in range(min(len(text.head), 12))]
+    heads = [k for k, cells in enumerate(top) if _is_header(cells)]
+    if not heads:
+        return []
+    names, site = top[heads[0]], top[heads[0] - 1] if heads[0] > 1 else []
+    module, city, _, hours = [*site, "", "", "", ""][:4]
+
+    blocks = [
+        _read_block(rows, 0 if k else heads[0] + 1, text.decimal)
+        for k, rows in enumerate(text.parts())
+    ]
+    starts = np.cumsum([0, *(len(block.counts) for block in blocks)]).tolist()
+    fields = np.concatenate([block.fields for block in blocks]).T
+    texts = pa.concat_tables(block.texts for block in blocks).to_pandas().astype("string")
+    draft = Draft(
+        np.concatenate([block.voltage for block in blocks]),
+        np.concatenate([block.current for block in blocks]),
+        np.concatenate([block.counts for block in blocks]),
+        parse_label("Voltage (V)"),
+        parse_label("Current (A)"),
+        signs_known=True,
+    )
+    for block, start in zip(blocks, starts, strict=False):
+        draft.faults |= {start + row: fault for row, fault in block.faults.items()}
+
+    draft.columns["timestamp"] = _local_times(texts["0"], hours, city, options)
+    for k, name in enumerate(distinct([snake_case(name) for name in names[: _FIELDS - 1]])):
+        if k in _STATED:
+            label = parse_label(_STATED[k])
+            draft.facts.append(Fact(label.quantity or "", fields[k], label))
+        elif k in _TEXTS[1:]:
+            draft.columns[name] = texts[str(k)].mask(texts[str(k)].isin(["99:99", "-9999", ""]))
+        elif k:
+            draft.columns[name] = pd.Series(fields[k])
+    if module:
+        draft.facts.append(Fact("device_id", [module], Label()))
+    for cells, modules in _CELLS.items():
+        if module.lower() in modules.lower().split():
+            draft.facts.append(Fact("cells_in_series", [cells], Label()))
+    return [draft]
+
+
+def _is_header(cells: list[str]) -> bool:
+    named = [cell.lower() for cell in cells if cell]
+    return len(named) == _FIELDS and "isc" in named[5] and "voc" in named[13]
+
+
+def _read_block(rows: Rows, skip: int, decimal: str) -> _Block:
+    chosen = np.arange(skip, len(rows))
+    starts, widths = rows.offsets[chosen], rows.filled_widths()[chosen]
+    words = [starts[widths > k] + k for k in _TEXTS]
+    cells = blank_out(rows, np.concatenate([np.arange(rows.offsets[skip]), *words]))
+    values, garbled, _ = to_numbers(cells, decimal)
+    values = without_sentinels(values)
+
+    columns = np.arange(_FIELDS)
+    fields = values.take(starts[:, None] + columns, mode="clip")
+    fields[widths[:, None] <= columns] = np.nan
+    stated = fields[:, -1]
+    whole = (widths == _FIELDS + 2 * stated) & (stated % 1 == 0)
+    faults = {}
+    for row in np.flatnonzero(~whole).tolist():
+        found = f"line {rows.lines[skip + row]} has {widths[row]} fields"
+        needed = f"not the {_FIELDS + 2 * stated[row]:g} that its {stated[row]:g} points need"
+        faults[row] = f"{found}, {needed}" if stated[row] >= 0 else f"{found} and no points"
+    for place in garbled.tolist():
+        row = int(np.searchsorted(starts, place, "right")) - 1
+        if place - starts[row] >= _FIELDS:
+            line, cell = rows.lines[skip + row], quoted(rows.cells[place].as_py())
+            faults.setdefault(row, f"line {line} has {cell} where a number should be")
+
+    whole[list(faults)] = False
+    counts = np.where(whole, stated, 0).astype(np.int64)
+    currents = spans(starts + _FIELDS, counts)
+    texts = pa.table({str(k): rows.column(k, chosen) for k in _TEXTS})
+    voltage = values[currents + np.repeat(counts, counts)]
+    return _Block(voltage, values[currents], counts, fields, texts, faults)
+
+
+def _local_times(stamps: pd.Series, hours: str, city: str, options: Options) -> pd.Series:
+    """The stamps in the site's standard time; as they are written, if they cannot all be read."""
+    times, ambiguous = to_dates(stamps, options.date_order)
+    stated = parse_number(hours)
+    offset = stated[0] if stated and abs(stated[0]) <= 14 else _UTC_OFFSETS.get(city.lower())
+    if ambiguous or offset is None or options.timezone or times.dt.tz is not None:
+        return stamps
+    return times.dt.tz_localize(timezone(timedelta(minutes=round(60 * offset))))

@@ -1,0 +1,53 @@
+"""Voltages along one row and currents along the next, as in any column layout turned over."""
+
+from __future__ import annotations
+
+import pyarrow as pa
+
+from pvjax.io.cells.numbers import parse_number
+from pvjax.io.cells.rows import Row
+from pvjax.io.cells.table import Column, Table
+from pvjax.io.layouts import columns
+from pvjax.io.meaning.draft import Draft
+from pvjax.io.meaning.facts import Fact
+from pvjax.io.meaning.labels import parse_label
+from pvjax.io.meaning.units import parse_unit
+from pvjax.io.options import Options
+
+_LEAST_POINTS = 5
+
+
+def read(table: Table, facts: list[Fact], options: Options) -> list[Draft]:
+    if table.typed or len(table.columns) < _LEAST_POINTS or table.size < 2:
+        return []
+    start = _label_column(table.rows(6))
+    unnamed = not any(column.name for column in table.columns)
+    lying = unnamed and table.size <= 4 and len(table.columns) > 3 * table.size
+    if not (start or lying or options.layout):
+        return []
+    rows = table.rows(table.size)
+    if start and all(parse_unit(cell) for row in rows[:2] for cell in row.cells[start : start + 1]):
+        headed = start + 1
+    else:
+        headed = start
+    size = max(len(row.cells) for row in rows) - headed
+    turned = []
+    for position, row in enumerate(rows, 1):
+        cells = row.cells[headed:]
+        *groups, name = row.cells[:start] or [""]
+        piece = pa.array(cells + [None] * (size - len(cells)), pa.large_string())
+        unit = "".join(row.cells[start:headed])
+        column = Column([piece], position, name, unit, " ".join(groups), table.columns[0].decimal)
+        column.line = row.line
+        turned.append(column)
+    return columns.read(Table(turned, size), facts, options)
+
+
+def _label_column(rows: list[Row]) -> int:
+    """How many cells lead each row, up to one that names the voltage; 0 if there is none."""
+    for k in range(4):
+        names = [row.cells[k] for row in rows if len(row.cells) > k + _LEAST_POINTS]
+        quantities = [parse_label(name).quantity for name in names if not parse_number(name)]
+        if "voltage" in quantities and len(set(quantities)) > 1 and len(quantities) == len(names):
+            return k + 1
+    return 0

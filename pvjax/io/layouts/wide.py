@@ -1,0 +1,80 @@
+"""One curve a row, one point a column: `V1 ... Vn, I1 ... In`, or currents under their voltages."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from pvjax.io.cells.numbers import Floats, parse_number
+from pvjax.io.cells.table import Table
+from pvjax.io.meaning.draft import Draft
+from pvjax.io.meaning.facts import Fact
+from pvjax.io.meaning.labels import Label, parse_label
+from pvjax.io.meaning.pairing import Series, labelled
+from pvjax.io.meaning.per_curve import damage, finish_rows
+from pvjax.io.meaning.units import parse_unit
+from pvjax.io.options import Options
+
+_LEAST_POINTS = 5
+_AT_A_VOLTAGE = re.compile(
+    r"(?:(?P<name>\D.*?)\s*(?:@|at |_)\s*(?=.*[vV]$))?(?P<figure>[-+]?[.\d].*)"
+)
+
+
+def read(table: Table, facts: list[Fact], options: Options) -> list[Draft]:
+    if len(table.columns) < _LEAST_POINTS or not table.size or options.voltage_column:
+        return []
+    series = labelled(table.columns)
+    voltages, currents = (
+        [s for s in series if s.label.quantity == axis and re.search(r"\d", s.label.rest)]
+        for axis in ("voltage", "current")
+    )
+    if len(voltages) == len(currents) >= _LEAST_POINTS:
+        volts, labels = _matrix(voltages), (voltages[0].label, currents[0].label)
+        # The same headings serve sweeps side by side, whose voltages run down the columns.
+        if not options.layout and _spread(volts[:200]) <= _spread(volts.T[:200]):
+            return []
+    elif headed := _under_voltages(series):
+        currents, steps, labels = headed
+        voltages, volts = [], np.tile(steps, (table.size, 1))
+    else:
+        return []
+    amperes = _matrix(currents)
+    draft = Draft(volts.ravel(), amperes.ravel(), np.full(table.size, len(currents)), *labels)
+    draft.keep_points(~np.isnan(draft.current))
+    used = {*voltages, *currents}
+    problems = damage(table, [s.column for s in voltages + currents])
+    return finish_rows(draft, table, [s for s in series if s not in used], problems, options)
+
+
+def _matrix(series: list[Series]) -> Floats:
+    return np.column_stack([s.values for s in series])
+
+
+def _spread(rows: Floats) -> float:
+    """The usual range of the values in a row."""
+    return float(np.median(np.nan_to_num(np.fmax.reduce(rows, 1) - np.fmin.reduce(rows, 1))))
+
+
+def _under_voltages(
+    series: list[Series],
+) -> tuple[list[Series], Floats, tuple[Label, Label]] | None:
+    """The columns whose headings are voltages, those voltages, and the labels of both axes."""
+    found = []
+    for candidate in series:
+        heading = _AT_A_VOLTAGE.fullmatch(candidate.column.name)
+        if heading and (number := parse_number(heading["figure"])) and number[1][-1:] in ("", "V"):
+            found.append((candidate, *number, heading["name"] or ""))
+    if len(found) < _LEAST_POINTS:
+        return None
+    currents, steps, units, names = zip(*found, strict=True)
+    counted = not units[0] and (np.diff(steps) == 1).all() and steps[0] in (0, 1)
+    # With a voltage column beside them, numbers name sweeps; unless that column holds names.
+    corner = [s for s in series if s.label.quantity == "voltage" and s not in currents]
+    if any(s.column.holds_numbers for s in corner) or (counted and len(steps) == len(series)):
+        return None
+    voltage = corner[0].label if corner else Label(text="the headings")
+    voltage = voltage._replace(unit=parse_unit(units[0]) or voltage.unit)
+    current = parse_label(names[0]) if names[0] else Label(text="the cells")
+    return list(currents), np.array(steps), (voltage, current)

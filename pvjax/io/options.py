@@ -1,0 +1,124 @@
+"""The options of `read`, checked before any file is opened."""
+
+from __future__ import annotations
+
+import codecs
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from numbers import Integral, Real
+from typing import Any
+
+import pandas as pd
+
+from pvjax.errors import InputError, unknown
+from pvjax.io.cells.dates import ORDERS
+from pvjax.io.cells.text_file import Spelling
+from pvjax.io.meaning.units import Unit, parse_unit
+from pvjax.io.text import option, quoted
+
+_SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+_UNIT_EXAMPLES = {"voltage": "V or mV", "current": "A, mA, uA or mA/cm2", "temperature": "C or K"}
+
+
+@dataclass(frozen=True)
+class Options:
+    """None leaves a thing to the file. See docs/input.md."""
+
+    cells_in_series: int | None = None
+    temperature: float | None = None
+    irradiance: float | None = None
+    area: float | None = None
+    layout: str | None = None
+    sheet: str | None = None
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    skip_lines: int = 0
+    voltage_column: tuple[str | int, ...] = ()
+    current_column: tuple[str | int, ...] = ()
+    id_column: tuple[str | int, ...] = ()
+    voltage_unit: str | None = None
+    current_unit: str | None = None
+    temperature_unit: str | None = None
+    voltage_sign: int | None = None
+    current_sign: int | None = None
+    split: bool = True
+    date_order: str | None = None
+    timezone: Any = None
+
+    @staticmethod
+    def from_keywords(keywords: dict[str, Any]) -> Options:
+        names = [field.name for field in fields(Options)]
+        given = {}
+        for name, value in keywords.items():
+            if name not in names:
+                raise unknown("option", name, names)
+            if value is None:
+                continue
+            if name.endswith("_column"):
+                value = tuple(value) if isinstance(value, list | tuple) else (value,)
+            elif name == "separator" and isinstance(value, str):
+                value = _SEPARATOR_NAMES.get(value.lower(), value)
+            if wanted := _complaint(name, value):
+                flag = "--cells (cells_in_series= in Python)" if "cells" in name else option(name)
+                raise InputError(f"{flag} must be {wanted}, not {quoted(value)}.")
+            given[name] = value
+        return Options(**given)
+
+    @property
+    def spelling(self) -> Spelling:
+        return Spelling(self.encoding, self.separator, self.decimal, self.skip_lines, self.sheet)
+
+    def unit_of(self, quantity: str) -> Unit | None:
+        return parse_unit(getattr(self, f"{quantity}_unit") or "")
+
+
+def _complaint(name: str, value: Any) -> str | None:
+    """What `value` should have been, if it is not."""
+    text = value if isinstance(value, str) else ""
+    real = isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+    match name:
+        case "cells_in_series" if not (real and 1 <= value < 2**31 and value % 1 == 0):
+            return "a whole number of 1 or more"
+        case "temperature" if not (real and -273.15 < value):
+            return "one number of degrees C, above absolute zero"
+        case "irradiance" if not real:
+            return "one number of W/m2"
+        case "area" if not (real and value > 0):
+            return "one positive number of cm2"
+        case "skip_lines" if not (isinstance(value, Integral) and 0 <= int(value) < 2**31):
+            return "a whole number of 0 or more"
+        case "separator" if (
+            len(text) != 1 or not text.isascii() or text.isalnum() or text in '"\r\n'
+        ):
+            return "one character such as ';', or tab or space"
+        case "decimal" if text not in (".", ","):
+            return "'.' or ','"
+        case "voltage_sign" | "current_sign" if not (real and abs(value) == 1):
+            return "1 or -1"
+        case "split" if not isinstance(value, bool):
+            return "True or False"
+        case "date_order" if text not in ORDERS:
+            return "dmy, mdy or ymd"
+        case "layout" | "sheet" if not text:
+            return "a name"
+        case "encoding" if not _succeeds(
+            lambda: (b"1".decode(text, "replace"), codecs.getincrementaldecoder(text))
+        ):
+            return "an encoding such as utf-8, cp1252 or shift_jis"
+        case "timezone" if not _succeeds(lambda: pd.Timestamp(0).tz_localize(value).tz.utcoffset):
+            return "a zone such as UTC, Europe/Zurich or -07:00"
+        case "voltage_unit" | "current_unit" | "temperature_unit":
+            quantity, unit = name.removesuffix("_unit"), parse_unit(text)
+            if not (unit and unit.kind.startswith(quantity)):
+                return f"a unit such as {_UNIT_EXAMPLES[quantity]}"
+    return None
+
+
+def _succeeds(attempt: Callable[[], object]) -> bool:
+    try:
+        attempt()
+    except (AttributeError, LookupError, OSError, TypeError, ValueError):
+        return False
+    return True
