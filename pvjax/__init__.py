@@ -24,6 +24,7 @@ _HOMES = {
     "read_fits": "io",
     "search": "optimize.catalogue",
     "searches": "optimize.catalogue",
+    "summarize": "study.summary",
     "voltage": "circuits.circuit",
     "write": "io",
 }

@@ -48,9 +48,9 @@ def imbalance(current: Array, voltage: Array, network: Network) -> Array:
 
 
 def _wright_omega(z: Array) -> Array:
-    """W(exp(z)) within 2%, after Winitzki 2003 (doi:10.1007/3-540-44839-X_82)."""
-    soft = jnp.maximum(z, 0) + jnp.log(1 + jnp.exp(-jnp.abs(z)))
-    return soft * (1 - jnp.log(1 + soft) / (2 + soft))
+    """A rational minimax fit to W(exp(z)): within 0.019 below z = 1, and within 1.9% above."""
+    t = jnp.maximum(z + 3.94, 0)
+    return t * ((t * (t - 2.65) + 3.46) / (t * (t + 4.68) + 24.4))
 
 
 def _one_diode_root(linear: Array, log_gain: Array, slope: Array) -> Array:
@@ -77,10 +77,14 @@ def solve_current(voltage: Array, network: Network) -> Array:
         jnp.minimum, starts, (voltage + series * source) * (1 / (1 + series * at_zero))
     )
 
-    for _ in range((_STEPS_FOR_ONE_DIODE if len(diodes) == 1 else _STEPS_FOR_SEVERAL) - 1):
+    def newton(_: Array, junction: Array) -> Array:
         output, steepness = network.tangent(junction)
         step = (voltage + series * output - junction) / (1 + series * steepness)
-        junction = jnp.where(series > 0, junction + step, voltage)
+        return jnp.where(series > 0, junction + step, voltage)
+
+    # Unrolled, the steps fuse into one chain too long for the processor to overlap: half the speed.
+    steps = _STEPS_FOR_ONE_DIODE if len(diodes) == 1 else _STEPS_FOR_SEVERAL
+    junction = lax.fori_loop(1, steps, newton, junction)
 
     # The last step is taken in the current, as a mean of the currents through the junction and
     # through the resistor. That stays accurate when either of them alone would cancel.

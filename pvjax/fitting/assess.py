@@ -35,7 +35,7 @@ class Assessment(NamedTuple):
 def _assess(held: Array, sample: Sample, shape: Shape, form: Form, even_noise: bool) -> Assessment:
     chart, objective = form.chart, form.objective
     low, high = chart.box(sample)
-    x = jnp.clip(chart.point(held), low, high)
+    x = jnp.clip(chart.point(held, sample), low, high)
     real = jnp.arange(len(sample.voltage)) < sample.count
     errors = jnp.where(real, jnp.abs(current_error(network_of(held), sample)), 0)
 
@@ -47,7 +47,7 @@ def _assess(held: Array, sample: Sample, shape: Shape, form: Form, even_noise: b
     if not objective.norm.smooth:
         residuals, columns = form.linearize(x, sample, None)
         model = gauss_newton(residuals, columns)
-    gain = objective.gain(chart.network(x), sample) if objective.gain else None
+    gain = objective.gain(chart.network(x, sample), sample) if objective.gain else None
     if even_noise:
         gain = jnp.where(real, sample.weight, 1) * (1 if gain is None else gain)
     found = uncertainty.estimate(
@@ -58,7 +58,7 @@ def _assess(held: Array, sample: Sample, shape: Shape, form: Form, even_noise: b
         # Any other estimate has the variance of least squares plus that of its distance from it.
         step = descend_in_box(damp(model, 1e-8, low, high), x, low, high) - x
         covariance += jnp.outer(step, step)
-    covariance = uncertainty.sandwich(jax.jacfwd(chart.held)(x), covariance)
+    covariance = uncertainty.sandwich(jax.jacfwd(chart.held)(x, sample), covariance)
 
     return Assessment(
         jnp.sqrt(jnp.sum(errors**2) / sample.count),

@@ -106,6 +106,20 @@ def make_plan(*, model: str, start: Any, pool: Any, **options: Any) -> Plan:
     return Plan(candidates, True, None, options["weights"], pool)
 
 
+def with_defaults(options: dict[str, Any]) -> dict[str, Any]:
+    """All the options that `make_plan` takes, from some of them."""
+    defaults = dict(fit.__kwdefaults__ or {})
+    del defaults["progress"]
+    for name in options.keys() - defaults.keys():
+        raise unknown("option", name, defaults)
+    return defaults | options
+
+
+def check_options(**options: Any) -> None:
+    """Refuse bad options before a large file is read."""
+    make_plan(**with_defaults(options))
+
+
 def as_curves(given: Any) -> Curves:
     return given if isinstance(given, Curves) else read(given)
 

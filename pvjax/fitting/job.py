@@ -1,7 +1,7 @@
 """A whole job: curves in blocks through the engine, and the blocks' rows into one table."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from typing import Any
 
 import jax
@@ -24,6 +24,7 @@ from pvjax.fitting.verdict import findings, verdict
 
 # Bounds the temporary arrays, and is long enough that slabs are mostly full.
 _BLOCK_POINTS, _BLOCK_CURVES = 2**21, 2**14
+_CHECKPOINTS = 128
 
 
 @dataclass(frozen=True)
@@ -52,11 +53,18 @@ class Plan:
     start: Any
     weights: Any
     pool: Any
-    checkpoints: NDArray = field(default_factory=lambda: np.zeros(0, int))
 
     @property
     def simplest(self) -> Settings:
         return next(iter(self.candidates.values()))
+
+    @property
+    def checkpoints(self) -> NDArray:
+        """The counts of evaluations at which a search's best loss is recorded; some may repeat."""
+        if self.simplest.hunt is None:
+            return np.zeros(0, int)
+        budget = max(settings.evaluations for settings in self.candidates.values())
+        return np.geomspace(max(budget // 200, 1), budget, _CHECKPOINTS).round().astype(int)
 
 
 def jobs(curves: Curves, plan: Plan) -> Iterator[Job]:
@@ -118,7 +126,7 @@ def _run_automatic(
         # A third diode is tried only where a second was wanted.
         skipped = (settings.limits.model.diodes > 2) & (chosen != place - 1)
         remarks = job.remarks.assign(fault=job.remarks["fault"].mask(skipped, "not tried"))
-        tried = Job(job.points, job.clipped, job.table, remarks, job.start, job.run)
+        tried = replace(job, remarks=remarks)
         outcomes[name] = _fit(tried, settings, plan, lambda _: None)
         found = outcomes[name].survey
         in_amperes = np.where(

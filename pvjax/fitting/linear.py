@@ -11,11 +11,12 @@ from jax import Array, lax
 from pvjax.circuits.models import SATURATIONS, SERIES, SHUNT, SLOPES, SOURCE
 from pvjax.fitting.problem import gauss_newton
 from pvjax.fitting.sample import Chart, Sample
-from pvjax.optimize.linalg import descend_in_box
+from pvjax.optimize.linalg import descend_in_box, gram, solve
 from pvjax.runtime.compiled import compiled
 from pvjax.runtime.tiles import map_rows
 
 _POINTS = 48  # enough to rank starts
+_CONDUCTING = 0.05  # of Isc: less than this through the diode is lost in the other terms
 # A diode that is off has no slope in the logarithm of its current, and could never come on.
 _FAINTEST_DIODE = 1e-6
 
@@ -32,12 +33,13 @@ def eliminate_linear(
     weight = sample.weight
     if relative:
         weight *= lax.rsqrt(sample.current**2 + sample.floor**2)
-    diodes = [jnp.exp(-b) - jnp.exp(b * (junction - 1)) for b in slopes]
+    top = sample.top(series)
+    diodes = [jnp.exp(-b * top) - jnp.exp(b * (junction - top)) for b in slopes]
     columns = [weight * column for column in (1, -junction, *diodes)]
     model = gauss_newton(-weight * sample.current, columns)
 
     def linear_part(held: Array) -> Array:
-        sizes = held[SATURATIONS] * jnp.exp(slopes)
+        sizes = held[SATURATIONS] * jnp.exp(slopes * top)
         return jnp.concatenate([jnp.stack([held[SOURCE], held[SHUNT]]), sizes])
 
     low, high = linear_part(sample.low), linear_part(sample.high)
@@ -45,7 +47,7 @@ def eliminate_linear(
     inside = jnp.clip(jnp.full_like(low, 1e-9), low, high)
     slope = model.gradient + jnp.sum(model.curvature * inside, axis=1)
     best = descend_in_box(model._replace(gradient=slope), inside, low, high)
-    diodes = jnp.stack([best[2:] * jnp.exp(-slopes), slopes], axis=1).ravel()
+    diodes = jnp.stack([best[2:] * jnp.exp(-slopes * top), slopes], axis=1).ravel()
     held = jnp.concatenate([jnp.stack([best[0], series, best[1]]), diodes])
     return held, model.value - model.decrease(best)
 
@@ -55,6 +57,21 @@ def nonlinear_part(held: Array) -> Array:
     return jnp.concatenate([held[SERIES, None], held[SLOPES]])
 
 
+def _read_off_logarithm(held: Array, sample: Sample) -> Array:
+    """The series resistance and slope of one diode, given roughly the source and the shunt.
+
+    The logarithm of what those two leave for the diode is linear in the voltage and the current.
+    Weighing by that remainder makes the errors currents again.
+    """
+    junction = sample.voltage + sample.current * held[SERIES]
+    remainder = held[SOURCE] - held[SHUNT] * junction - sample.current
+    weight = sample.weight * jnp.where(remainder > _CONDUCTING, remainder, 0)
+    logarithm = jnp.log(jnp.maximum(remainder, _CONDUCTING).astype(jnp.float32))
+    sums = gram([weight * column for column in (logarithm, 1, sample.voltage, sample.current)])
+    _, slope, product = solve(sums[1:, 1:], sums[0, 1:], jnp.ones(3, bool))
+    return jnp.stack([product / slope, slope])
+
+
 def _best_of_grid(grid: Array, sample: Sample, chart: Chart, relative: bool) -> Array:
     every = max(len(sample.voltage) // _POINTS, 1)
     # The end of a sweep says most about the diode, so count the thinning from there.
@@ -62,10 +79,23 @@ def _best_of_grid(grid: Array, sample: Sample, chart: Chart, relative: bool) -> 
     thinned = sample._replace(
         voltage=sample.voltage[kept], current=sample.current[kept], weight=sample.weight[kept]
     )
-    grid = jnp.clip(grid, nonlinear_part(sample.low), nonlinear_part(sample.high))
-    held, merit = jax.vmap(lambda point: eliminate_linear(point, thinned, relative))(grid)
-    best = held[jnp.argmin(jnp.where(jnp.isnan(merit), jnp.inf, merit))]
-    faintest = _FAINTEST_DIODE * jnp.exp(-best[SLOPES]) * jnp.array(chart.logarithmic)
+
+    def attempt(point: Array) -> tuple[Array, Array]:
+        point = jnp.clip(point, nonlinear_part(sample.low), nonlinear_part(sample.high))
+        held, merit = eliminate_linear(point, thinned, relative)
+        return held, jnp.where(jnp.isnan(merit), jnp.inf, merit)
+
+    held, merits = jax.vmap(attempt)(grid)
+    best = held[jnp.argmin(merits)]
+    if chart.diodes == 1 and not relative:
+        # Between the grid's points. It saves the polish about a quarter of its steps.
+        refined, merit = attempt(_read_off_logarithm(best, thinned))
+        best = jnp.where(merit < jnp.min(merits), refined, best)
+    faintest = (
+        _FAINTEST_DIODE
+        * jnp.exp(-best[SLOPES] * sample.top(best[SERIES]))
+        * jnp.array(chart.logarithmic)
+    )
     best = best.at[SATURATIONS].max(faintest)
     return jnp.clip(best, sample.low, sample.high)
 

@@ -44,10 +44,13 @@ class Points:
     def total(self, values: NDArray) -> NDArray:
         return self._reduce(np.add, values, 0 if values.dtype == bool else 0.0)
 
-    def median(self, values: NDArray) -> NDArray:
-        """The upper median of each curve; NaN for an empty one."""
-        ordered = np.append(values[self.order_by(values)], np.nan)
-        return ordered[np.where(self.counts > 0, self.starts + self.counts // 2, -1)]
+    def median(self, sizes: NDArray) -> NDArray:
+        """Each curve's upper median of values that are not negative, to single precision."""
+        # Such floats order as their bits do, so one fast sort of integers serves every curve.
+        curve = self.spread(np.arange(len(self.counts), dtype=np.uint64) << 32)
+        bits = np.sort(curve | sizes.astype(np.float32).view(np.uint32)).astype(np.uint32)
+        middle = np.where(self.counts > 0, self.starts + self.counts // 2, -1)
+        return np.append(bits.view(np.float32), np.nan)[middle].astype(float)
 
     def order_by(self, values: NDArray) -> NDArray:
         """The positions that sort each curve by `values`."""

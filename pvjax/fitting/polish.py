@@ -39,7 +39,7 @@ def polish_rows(
     chart, norm = form.chart, form.objective.norm
 
     def enter(held: Array, sample: Sample) -> Array:
-        return jnp.clip(chart.point(held), *chart.box(sample))
+        return jnp.clip(chart.point(held, sample), *chart.box(sample))
 
     def shapes_at(x: Array, stage: Array) -> Shape:
         def shape(x: Array, sample: Sample) -> Shape:
@@ -78,7 +78,7 @@ def polish_rows(
         before, after = jax.vmap(form.surface(sample, shape).loss)(jnp.stack([first, last]))
         before = jnp.where(jnp.isnan(before), jnp.inf, before)
         better = after < before
-        held = jnp.clip(chart.held(jnp.where(better, last, first)), sample.low, sample.high)
+        held = jnp.clip(chart.held(jnp.where(better, last, first), sample), sample.low, sample.high)
         return held, jnp.where(better, after, before), before
 
     return Polished(*map_rows(judge, wanted, tile, first, last, samples, shapes), steps, shapes)

@@ -23,7 +23,7 @@ class Form:
     objective: Objective
 
     def errors(self, x: Array, sample: Sample) -> Array:
-        return self.objective.error(self.chart.network(x), sample)
+        return self.objective.error(self.chart.network(x, sample), sample)
 
     def loss(self, network: Network, sample: Sample, shape: Shape | None = None) -> Array:
         return self.objective.norm.loss(self.objective.error(network, sample), sample.weight, shape)
@@ -48,7 +48,7 @@ class Form:
 
     def surface(self, sample: Sample, shape: Shape | None = None) -> Surface:
         return Surface(
-            lambda x: self.loss(self.chart.network(x), sample, shape),
+            lambda x: self.loss(self.chart.network(x, sample), sample, shape),
             lambda x: jnp.sum(self.residuals(x, sample, shape) ** 2) / 2,
             lambda x: gauss_newton(*self.linearize(x, sample, shape)),
             *self.chart.box(sample),

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from pvjax.circuits.models import SATURATIONS, SLOPES
+from pvjax.circuits.models import SATURATIONS, SERIES, SLOPES
 from pvjax.circuits.network import Diode, Network
 
 _LEAST_LOG_SATURATION = -300.0
@@ -23,16 +23,22 @@ class Sample(NamedTuple):
     count: Array
     volts: Array  # the scales
     amperes: Array
+    final: Array  # the current where the voltage is 1: none, if the sweep reaches Voc
     floor: Array  # the least current that relative and logarithmic errors resolve
     low: Array  # bounds of the held parameters
     high: Array
+
+    def top(self, series: Array) -> Array:
+        """The junction voltage where the terminal voltage is 1."""
+        return 1 + self.final * series
 
 
 @dataclass(frozen=True)
 class Chart:
     """The coordinates that polishes move in: the held parameters, but for saturation currents.
 
-    A diode is written `C * (exp(b * (vd - 1)) - exp(-b))`, where `C` is its current near Voc. That
+    A diode is written `C * (exp(b * (vd - top)) - exp(-b * top))`, where `top` is the junction
+    voltage at Voc, or at the end of a shorter sweep, and `C` the diode's current there. That
     removes the long valley between saturation current and slope. A bound on a saturation current
     is no box in `C` and `b`, so such a diode has the logarithm of that current in place of `C`,
     as do the diodes of a dark curve.
@@ -44,23 +50,25 @@ class Chart:
     def diodes(self) -> int:
         return len(self.logarithmic)
 
-    def network(self, x: Sequence[Array] | Array) -> Network:
+    def network(self, x: Sequence[Array] | Array, sample: Sample) -> Network:
+        top = sample.top(x[SERIES])
         diodes = tuple(
-            Diode(jnp.exp(size) if logarithmic else size * jnp.exp(-slope), slope)
+            Diode(jnp.exp(size) if logarithmic else size * jnp.exp(-slope * top), slope)
             for logarithmic, size, slope in zip(
                 self.logarithmic, x[SATURATIONS], x[SLOPES], strict=True
             )
         )
         return Network(x[0], x[1], x[2], diodes)
 
-    def held(self, x: Array) -> Array:
+    def held(self, x: Array, sample: Sample) -> Array:
         """The held parameters at the point `x`."""
-        source, series, conductance, diodes = self.network(x)
+        source, series, conductance, diodes = self.network(x, sample)
         return jnp.stack([source, series, conductance, *(part for d in diodes for part in d)])
 
-    def point(self, held: Array) -> Array:
+    def point(self, held: Array, sample: Sample) -> Array:
         """The inverse of `held`."""
-        return self._with_sizes(held, held[SATURATIONS] * jnp.exp(held[SLOPES]))
+        growth = jnp.exp(held[SLOPES] * sample.top(held[SERIES]))
+        return self._with_sizes(held, held[SATURATIONS] * growth)
 
     def box(self, sample: Sample) -> tuple[Array, Array]:
         low = self._with_sizes(sample.low, jnp.zeros(self.diodes))

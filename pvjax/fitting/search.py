@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -119,12 +120,13 @@ def _scaled(sample: Sample, terms: Terms, form: Form, dark: bool) -> Space:
     low, high = _search_box(sample, terms, dark)
     chart = form.chart
     least, most = _diode_currents(chart.diodes, dark)
+    held, point = partial(chart.held, sample=sample), partial(chart.point, sample=sample)
     logarithmic = np.array(chart.logarithmic)
     faintest = jnp.minimum(least * jnp.exp(-high[SLOPES]), high[SATURATIONS])
-    low, high = chart.point(low.at[SATURATIONS].max(faintest)), chart.point(high)
+    low, high = point(low.at[SATURATIONS].max(faintest)), point(high)
     low = low.at[SATURATIONS].set(jnp.where(logarithmic, low[SATURATIONS], least))
     high = high.at[SATURATIONS].set(jnp.where(logarithmic, high[SATURATIONS], most))
-    return _unit_cube(low, high, chart.held, chart.point)
+    return _unit_cube(low, high, held, point)
 
 
 def _raw(sample: Sample, terms: Terms, form: Form, dark: bool) -> Space:

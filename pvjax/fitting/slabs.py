@@ -72,17 +72,9 @@ class Layout(NamedTuple):
         else:
             weight = real * points.padded(points.weight, rows, self.width)
             weight = np.sqrt(weight / weight.sum(axis=1, keepdims=True))
-        fields = (
-            voltage,
-            current,
-            weight,
-            counts,
-            volts,
-            amperes,
-            floor[rows],
-            box.low[rows],
-            box.high[rows],
-        )
+        final = np.maximum(points.extremes[2][rows] / amperes, 0)
+        scalars = (counts, volts, amperes, final, floor[rows])
+        fields = (voltage, current, weight, *scalars, box.low[rows], box.high[rows])
         return Sample(*map(self.fill, fields))  # type: ignore[arg-type]
 
 

@@ -33,8 +33,7 @@ def survey(points: Points, unknowns: int) -> Survey:
     opening = forward & (some.voltage <= some.spread(near_zero))
     i_sc = some.total(some.current * opening) / some.total(opening)
     dark[rows] = (i_sc <= 0) | (
-        (i_sc < np.maximum(3 * _quiet_noise(some), -1e-4 * i_min[rows]))
-        & (i_sc < -0.05 * i_min[rows])
+        (i_sc < np.fmax(3 * _quiet_noise(some), -1e-4 * i_min[rows])) & (i_sc < -0.05 * i_min[rows])
     )
     peak = some.most(some.current, forward)
     v_oc = some.most(some.voltage, some.current >= some.spread(-0.05 * peak))
@@ -78,7 +77,7 @@ def noise(points: Points) -> NDArray:
 def _quiet_noise(points: Points) -> NDArray:
     """The scatter among the smaller half of the currents."""
     size = np.abs(points.current)
-    return noise(points.keep(size <= points.spread(points.median(size))))
+    return noise(points.keep(size <= points.spread(points.median(size) * (1 + 1e-6))))
 
 
 def current_floor(points: Points, amperes: NDArray) -> NDArray:

@@ -7,7 +7,7 @@ The covariance of a least-squares estimate is then `s2 * inv(J'J) J'SJ inv(J'J)`
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from pvjax.optimize.linalg import gram, whitener
 
@@ -48,16 +48,20 @@ def estimate(
         spread = sum(jnp.sum(column**2) for column in basis)
 
     squares = jnp.sum(residuals**2)
-    seen = jnp.sum(residuals * _ahead(residuals, 1)) / jnp.maximum(squares, 1e-300)
+    seen = jnp.sum(residuals[1:] * residuals[:-1]) / jnp.maximum(squares, 1e-300)
     # The fit absorbs the slow part of the noise, so residuals look less correlated than it is.
     # To first order each smooth column takes (1 + rho) / n, and estimating rho takes 2 rho / n.
     rho = jnp.clip(seen + (plain * (1 + seen) + 2 * seen) / count, 0, _MOST_CORRELATION)
 
     # S = L L', and L' applied to a column is a running sum from the far end, built by doubling.
-    lag, decay = 1, rho
-    while lag < min(len(residuals), _LONGEST_LAG):
-        basis = [column + decay * _ahead(column, lag) for column in basis]
-        lag, decay = 2 * lag, decay**2
+    size = len(residuals)
+
+    def double(k: Array, carry: tuple[list, Array]) -> tuple[list, Array]:
+        sums, decay = carry
+        ahead = (lax.dynamic_slice(jnp.pad(s, (0, size)), (1 << k,), (size,)) for s in sums)
+        return [near + decay * far for near, far in zip(sums, ahead, strict=True)], decay**2
+
+    basis, _ = lax.fori_loop(0, (min(size, _LONGEST_LAG) - 1).bit_length(), double, (basis, rho))
     first = jnp.stack([column[0] for column in basis])
     middle = (1 - rho**2) * gram(basis) + rho**2 * jnp.outer(first, first)
 
@@ -70,7 +74,3 @@ def sandwich(outer: Array, inner: Array) -> Array:
     """`outer @ inner @ outer.T` for tiny matrices, without a batched dot."""
     half = jnp.sum(outer[:, None, :] * inner[None, :, :], axis=2)
     return jnp.sum(half[:, None, :] * outer[None, :, :], axis=2)
-
-
-def _ahead(values: Array, lag: int) -> Array:
-    return jnp.pad(values[lag:], (0, lag))

@@ -8,6 +8,8 @@ from typing import Any, TypeVar
 
 import jax
 
+from pvjax.runtime import store
+
 Result = TypeVar("Result")
 
 # XLA stops at 256-bit vectors unless told. Where there are wider ones, they halve a fit's time.
@@ -40,8 +42,11 @@ def compiled(function: Callable[..., Result]) -> Callable[..., Result]:
 @lru_cache(_MOST_PROGRAMS)
 def _program(function: Callable, settings: tuple, structure: Any, shapes: tuple) -> Callable:
     started = time.perf_counter()
-    traced = jax.jit(partial(function, **dict(settings)))
-    program = traced.lower(*jax.tree.unflatten(structure, shapes)).compile(_OPTIONS)
+    name = store.name_for(function, settings, str(structure), str(shapes), _OPTIONS)
+    if (program := store.load(name)) is None:
+        traced = jax.jit(partial(function, **dict(settings)))
+        program = traced.lower(*jax.tree.unflatten(structure, shapes)).compile(_OPTIONS)
+        store.save(name, program)
     COMPILING.seconds += time.perf_counter() - started
     COMPILING.programs += 1
     return program

@@ -1,7 +1,7 @@
 """Any optax optimiser as a polish."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
 from typing import Any, NamedTuple
 
 import jax
@@ -32,7 +32,7 @@ class Whitened:
     is kept.
     """
 
-    optimizer: optax.GradientTransformation
+    optimizer: optax.GradientTransformation | Callable[[], optax.GradientTransformation]
     iterations: int = 1000
     stride: int = 25
 
@@ -74,7 +74,8 @@ class Whitened:
 
     def _round(self, objective: Any, z: Array, before: Array, steps: Array) -> tuple[Array, ...]:
         """The best point of at most `steps` updates, its objective, and the updates made."""
-        optimizer = optax.with_extra_args_support(self.optimizer)
+        given = self.optimizer() if callable(self.optimizer) else self.optimizer
+        optimizer = optax.with_extra_args_support(given)
 
         def running(carry: tuple) -> Array:
             *_, taken, arrived = carry
@@ -120,12 +121,18 @@ def _with_schedules_at(memory: Any, count: Array) -> Any:
     return jax.tree.map(resume, memory, is_leaf=is_schedule)
 
 
-# Cached because optax's optimisers compare by identity, and a new one would compile again.
-@cache
+# Named functions, since optax's own objects compare by identity and would compile every time.
+def _lbfgs() -> optax.GradientTransformation:
+    return optax.lbfgs(memory_size=6)
+
+
+def _adam() -> optax.GradientTransformation:
+    return optax.adam(0.15, b1=0.6)
+
+
 def lbfgs() -> Whitened:
-    return Whitened(optax.lbfgs(memory_size=6), iterations=400, stride=8)
+    return Whitened(_lbfgs, iterations=400, stride=8)
 
 
-@cache
 def adam() -> Whitened:
-    return Whitened(optax.adam(0.15, b1=0.6))
+    return Whitened(_adam)

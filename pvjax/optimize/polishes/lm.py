@@ -7,51 +7,72 @@ import jax.numpy as jnp
 from jax import Array, tree
 
 from pvjax.optimize.linalg import descend_in_box
-from pvjax.optimize.polishes.protocol import Descent, damp, negligible, unstarted
+from pvjax.optimize.polishes.protocol import Descent, damp, least_penalty, negligible, unstarted
 from pvjax.optimize.surface import Quadratic, Surface
 
 _LEAST_DAMPING = 1e-14
+# A detour should drop to the valley's floor, not move along it.
+_DETOUR_DAMPING = 100
 
 
 class Memory(NamedTuple):
     trial: Array  # the point that the next step evaluates
-    expected: Array  # how far the model says that it lowers the merit
+    expected: Array  # how far the model at the best point said that the merit would fall
     model: Quadratic  # at the best point
     damping: Array
+    detours: Array  # steps taken from points worse than the best
 
 
 @dataclass(frozen=True, kw_only=True)
 class LevenbergMarquardt:
     """Levenberg-Marquardt with Marquardt's scaling (1963, doi:10.1137/0111030), in a box.
 
-    One residual and Jacobian a step. The damping follows the ratio of the actual to the expected
-    decrease, after Nielsen 1999 (IMM-REP-1999-05), but may fall tenfold in a step.
+    One residual and Jacobian a step. A long step along a curved valley ends on the valley's side
+    and looks like a failure, though one more step would reach the floor far ahead. So the search
+    may go on from a worse point for a few `detours` before it turns back and raises the damping
+    (the watchdog of Chamberlain et al. 1982, doi:10.1007/BFb0120945).
     """
 
     iterations: int = 300
-    stride: int = 4
+    stride: int = 1
     damping: float = 1e-4
+    detours: int = 2
 
     def init(self, x: Array) -> Descent:
         zero = jnp.zeros((), x.dtype)
         model = Quadratic(zero + jnp.inf, jnp.zeros_like(x), jnp.zeros((len(x), len(x)), x.dtype))
-        return unstarted(x, Memory(x, zero, model, zero + self.damping))
+        return unstarted(x, Memory(x, zero, model, zero + self.damping, jnp.zeros((), int)))
 
     def step(self, state: Descent, surface: Surface, limit: Array) -> Descent:
-        trial, expected, model, damping = state.extra
+        trial, expected, model, damping, detours = state.extra
         found = surface.quadratic(trial)
-        better = (found.value < state.value) & jnp.isfinite(jnp.trace(found.curvature))
-        gain = jnp.minimum((state.value - found.value) / expected, 1)
-        factor = jnp.where(better, jnp.maximum(0.1, 1 - (2 * gain - 1) ** 3), 8)
-        damping = jnp.maximum(damping * factor, _LEAST_DAMPING)
-        x, model = tree.map(
-            lambda new, old: jnp.where(better, new, old), (trial, found), (state.x, model)
-        )
+        usable = jnp.isfinite(found.value + jnp.trace(found.curvature))
+        better = usable & (found.value < state.value)
+        detour = usable & ~better & (detours < self.detours)
+        gain = (state.value - found.value) / expected
+        eased = jnp.where(gain > 0.75, 0.1, jnp.where(gain > 0.25, 0.4, 2))
+        damping *= jnp.where(better, eased, jnp.where(detour, 1, 10))
+        damping = jnp.maximum(damping, _LEAST_DAMPING)
 
-        damped = damp(model, damping, surface.low, surface.high)
-        trial = descend_in_box(damped, x, surface.low, surface.high)
-        expected = model.decrease(trial - x)
-        done = negligible(expected, model.value)
-        return Descent(
-            x, model.value, state.steps + 1, done, Memory(trial, expected, model, damping)
+        x, model = _either(better, (trial, found), (state.x, model))
+        origin, local = _either(detour, (trial, found), (x, model))
+        damped = damp(
+            local, damping * jnp.where(detour, _DETOUR_DAMPING, 1), surface.low, surface.high
         )
+        trial = descend_in_box(damped, origin, surface.low, surface.high)
+        expected = jnp.where(detour, expected, model.decrease(trial - x))
+
+        # On a plateau it is the damping's floor that keeps the step short, not the optimum.
+        stiffness = jnp.diagonal(model.curvature)
+        flat = jnp.any(
+            (stiffness > 0) & (stiffness < least_penalty(model, surface.low, surface.high))
+        )
+        settled = negligible(expected, model.value)
+        held_back = settled & flat & better & (damping > _LEAST_DAMPING)
+        damping *= jnp.where(held_back, 1e-3, 1)
+        memory = Memory(trial, expected, model, damping, jnp.where(detour, detours + 1, 0))
+        return Descent(x, model.value, state.steps + 1, settled & ~held_back, memory)
+
+
+def _either(first: Array, one: tuple, other: tuple) -> tuple:
+    return tree.map(lambda a, b: jnp.where(first, a, b), one, other)

@@ -52,14 +52,18 @@ def unstarted(x: Array, extra: Any = ()) -> Descent:
     return Descent(x, jnp.full((), jnp.inf, x.dtype), jnp.zeros((), int), jnp.array(False), extra)
 
 
-def damp(model: Quadratic, damping: ArrayLike, low: Array, high: Array) -> Quadratic:
-    """`model` with Marquardt's penalty on the step.
+def least_penalty(model: Quadratic, low: Array, high: Array) -> Array:
+    """A floor under Marquardt's scaling, drawn from the box.
 
-    The penalty has a floor drawn from the box. Without it a variable that hardly matters here,
-    such as the slope of a diode that is nearly off, would cross the box at any damping.
+    Without it a variable that hardly matters here, such as the slope of a diode that is nearly
+    off, would cross the box at any damping.
     """
-    floor = jnp.where(high > low, 1e3 * model.value / (high - low) ** 2, 0)
-    penalty = damping * jnp.maximum(jnp.diagonal(model.curvature), floor)
+    return jnp.where(high > low, 1e3 * model.value / (high - low) ** 2, 0)
+
+
+def damp(model: Quadratic, damping: ArrayLike, low: Array, high: Array) -> Quadratic:
+    """`model` with Marquardt's penalty on the step."""
+    penalty = damping * jnp.maximum(jnp.diagonal(model.curvature), least_penalty(model, low, high))
     return model._replace(curvature=model.curvature + jnp.diag(penalty))
 
 

@@ -1,0 +1,3 @@
+from pvjax.cli import main
+
+main(prog_name="pvjax")

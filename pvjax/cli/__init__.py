@@ -1,0 +1,57 @@
+"""The command line: parse options, call the library, show what happened.
+
+Commands import the library when they run, so that `--help` loads neither JAX nor pandas.
+"""
+
+import warnings
+from typing import Any
+
+import click
+
+from pvjax import __version__
+from pvjax.cli.compare import compare
+from pvjax.cli.demo import demo
+from pvjax.cli.download import download
+from pvjax.cli.fit import fit
+from pvjax.cli.inspect import inspect
+from pvjax.cli.listing import listing
+from pvjax.cli.reproduce import reproduce
+from pvjax.errors import InputError
+
+
+class _Refusal(click.ClickException):
+    exit_code = 2
+
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            with warnings.catch_warnings():
+                warnings.showwarning = lambda message, *_, **__: click.echo(
+                    f"Warning: {_safe(message)}", err=True
+                )
+                return super().invoke(ctx)
+        except InputError as error:
+            raise _Refusal(_safe(error)) from None
+
+
+def _safe(message: object) -> str:
+    from pvjax.io.text import printable
+
+    return printable(str(message))
+
+
+@click.group(
+    cls=_Commands,
+    commands=[compare, demo, download, fit, inspect, listing, reproduce],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(__version__, prog_name="pvjax")
+def main() -> None:
+    """Diode-model parameters from photovoltaic I-V curves, in bulk.
+
+    \b
+    Example:
+      pvjax demo
+      pvjax fit Eugene_xSi12922.csv -o fits.parquet
+    """

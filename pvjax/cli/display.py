@@ -1,0 +1,65 @@
+"""Tables and notes on the terminal."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from pvjax.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+quiet_option = click.option("-q", "--quiet", is_flag=True, help="No progress and no summary.")
+
+
+def shows_progress(quiet: bool = False) -> bool:
+    return not quiet and sys.stderr.isatty()
+
+
+def note(text: str) -> None:
+    from pvjax.io.text import printable
+
+    click.echo(printable(text), err=True)
+
+
+def show(table: "pd.DataFrame", digits: int = 6) -> None:
+    """Print every row, with text to the left and numbers to the right."""
+    import pandas as pd
+
+    from pvjax.io.text import printable
+
+    def spell(value: Any) -> str:
+        if pd.isna(value):
+            return ""
+        return f"{value:.{digits}g}" if isinstance(value, float) else printable(str(value))
+
+    columns = []
+    for name, column in table.items():
+        cells = [spell(name), *map(spell, column)]
+        pad = str.rjust if pd.api.types.is_numeric_dtype(column) else str.ljust
+        width = max(map(len, cells))
+        columns.append([pad(cell, width) for cell in cells])
+    click.echo("\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True)))
+
+
+def tally(fits: "pd.DataFrame") -> str:
+    """How many rows have each status, and the commonest flags."""
+    statuses = ", ".join(
+        f"{count:,} {name}" for name, count in fits["status"].value_counts().items()
+    )
+    combinations = fits["flags"].value_counts().rename_axis("flag").reset_index()
+    flags = combinations.assign(flag=combinations["flag"].str.split(";")).explode("flag")
+    counts = flags[flags["flag"] != ""].groupby("flag")["count"].sum().nlargest(5)
+    flagged = ", ".join(f"{count:,} {name}" for name, count in counts.items())
+    return f"{statuses or 'no curves'}" + (f". Flags: {flagged}" if flagged else "")
+
+
+def make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"Cannot make the folder {folder}: {error.strerror}. Choose another with -o."
+        ) from None

@@ -1,0 +1,47 @@
+"""`pvjax list`."""
+
+from typing import TYPE_CHECKING
+
+import click
+
+from pvjax.cli.display import show
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_KINDS = ("models", "objectives", "searches", "polishes", "datasets")
+
+
+@click.command("list")
+@click.argument("kind", type=click.Choice(_KINDS), required=False)
+def listing(kind: str | None) -> None:
+    """Show what there is to choose from.
+
+    \b
+    Example:
+      pvjax list searches
+    """
+    for name in [kind] if kind else _KINDS:
+        if not kind:
+            click.echo(f"\n{name.capitalize()}\n")
+        show(_table(name))
+
+
+def _table(kind: str) -> "pd.DataFrame":
+    import pandas as pd
+
+    from pvjax.circuits.models import MODELS
+    from pvjax.fitting.objectives import OBJECTIVES
+    from pvjax.io import DATASETS
+    from pvjax.optimize.catalogue import POLISHES, searches
+
+    if kind == "searches":
+        return searches()[["name", "family", "basis", "alias_of", "title", "source"]]
+    descriptions = {
+        "models": {name: model.description for name, model in MODELS.items()}
+        | {"auto": "The simplest of these that each curve supports"},
+        "objectives": {name: objective.description for name, objective in OBJECTIVES.items()},
+        "polishes": {name: description for name, (*_, description) in POLISHES.items()},
+        "datasets": {name: dataset.description for name, dataset in DATASETS.items()},
+    }
+    return pd.DataFrame(descriptions[kind].items(), columns=["name", "description"])

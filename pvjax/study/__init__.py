@@ -1,0 +1,1 @@
+"""Comparing optimisers, and reproducing the papers."""
