@@ -89,7 +89,9 @@ class Curves:
         return len(self.table)
 
     def __repr__(self) -> str:
-        return f"<Curves: {len(self):,} curves, {len(self.voltage):,} points>"
+        return (
+            f"<Curves: {len(self):,} curve{'s' * (len(self) != 1)}, {len(self.voltage):,} points>"
+        )
 
     def __getitem__(self, rows: int | slice | ArrayLike) -> Curves:
         chosen = np.atleast_1d(np.arange(len(self))[rows])  # type: ignore[index]
@@ -182,7 +184,7 @@ def _join_times(columns: list[pd.Series]) -> pd.Series:
     if len(zones) > 1 and "None" in zones:
         raise InputError(
             "Some inputs' time stamps have a time zone and others have none, so they cannot "
-            "share a column. Read them apart, or state the missing zone."
+            "share a column. Read them apart, or state the missing zone with --timezone."
         )
     zone = "UTC" if len(zones) > 1 else next(iter(zones.values()), None)
     aligned = [
@@ -197,10 +199,10 @@ def _standard_table(table: pd.DataFrame, source: str) -> pd.DataFrame:
     missing = pd.Series(None, table.index, dtype=object)
     sources = table.get("source", missing).astype("string").fillna(source)
     ids = table.get("curve_id", missing)
-    if ids.isna().any() or pd.DataFrame({"source": sources, "id": ids}).duplicated().any():
+    if ids.hasnans or pd.DataFrame({"source": sources, "id": ids}).duplicated().any():
         if ids.notna().any():
             table = table.assign(curve_id_measured=ids)
-        ids = sources.groupby(sources).cumcount()
+        ids = sources.groupby(sources).cumcount() if "source" in table else table.index.to_series()
     whole = pd.api.types.is_numeric_dtype(ids) and bool(((ids % 1 == 0) & (abs(ids) < 2**63)).all())
 
     cells = _numbers(table.get("cells_in_series", missing), "cells_in_series")

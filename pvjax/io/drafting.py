@@ -127,6 +127,10 @@ def _hand_out(sheet: _Sheet) -> None:
     named = [{fact.quantity for fact in gap} for gap in gaps]
     between = set().union(*named[1:-1])
     in_footers = (named[-1] & between) - named[0]
+    if in_footers and not named[0] & between:
+        in_footers = between = between | (named[-1] & {*KEY_POINTS})
+    elif between:
+        between |= named[0] & {*KEY_POINTS}
     for k, drafts in enumerate(sheet.tables):
         own = [fact for fact in gaps[k] if fact.quantity in between - in_footers]
         _share(own + [fact for fact in gaps[k + 1] if fact.quantity in in_footers], drafts)

@@ -100,7 +100,8 @@ def _read_files(files: list[File], options: Options) -> Iterator[Reading]:
                 yield _read_parts(open_document(stream, options.spelling), file.name, options)
         except (InputError, *UNREADABLE) as error:
             reason = str(error) if isinstance(error, InputError) else cannot_read(error)
-            failures.append(f"{file.name}: {reason}")
+            within = f" in {file.archive}" if file.archive else ""
+            failures.append(f"{file.name}{within}: {reason}")
             if file.named or isinstance(error, LimitError) or len(files) == 1:
                 raise InputError(failures[-1]) from None
             if len(failures) == len(files):

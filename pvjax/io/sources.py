@@ -42,6 +42,7 @@ class File:
     path: Path  # of the file on disk that holds it
     open: Callable[[], IO[bytes]]
     named: bool  # by the user, rather than found in a folder or an archive
+    archive: str = ""  # the name of the zip file that it is in
 
 
 def find_files(paths: Sequence[str | os.PathLike[str]], stack: ExitStack) -> list[File]:
@@ -121,7 +122,9 @@ def _is_archive(path: Path) -> bool:
             if file.read(2) != b"PK":
                 return False
         with zipfile.ZipFile(path) as archive:
-            return not {"[Content_Types].xml", "mimetype"} & set(archive.namelist())
+            return not {"[Content_Types].xml", "xl/workbook.xml", "mimetype"} & set(
+                archive.namelist()
+            )
     except UNREADABLE:
         return False
 
@@ -139,7 +142,7 @@ def _members(path: Path, stack: ExitStack, pattern: str = "*") -> Iterator[File]
         matches = fnmatchcase(f"/{name}", f"*/{pattern}") or f"/{pattern}/" in f"/{name}"
         if not name.endswith("/") and (named or (matches and not _NOT_DATA.search(name))):
             opener = partial(_gunzip, partial(archive.open, member), member.compress_size)
-            yield File(f"{path.as_posix()}/{name}", path, opener, named)
+            yield File(f"{path.as_posix()}/{name}", path, opener, named, printable(path.name))
 
 
 def check_archive(archive: zipfile.ZipFile, size: int) -> None:

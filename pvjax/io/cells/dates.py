@@ -13,6 +13,7 @@ from pvjax.curves import parse_times
 
 ORDERS = ("dmy", "mdy", "ymd")
 
+_FEW = 50  # up to here, Python is quicker than pandas
 _MONTHS = (  # English, German, French, Spanish, Italian, Dutch
     "jan|jän|ene|gen", "feb|f[eé]v", "mar|mär|mrz|maa|mrt", "apr|avr|abr", "ma[yig]|mei",
     "jun|juin|giu", "jul|juil|lug", "aug|ao[uû]|ago", "sep|set", "o[ckt]t", "nov", "d[eéi][cz]",
@@ -49,16 +50,17 @@ def to_dates(values: pd.Series, order: str | None = None) -> Dates:
         return Dates(parse_times(values if values.dtype.kind == "M" else _nulls(values)), False)
     if values.dtype.kind in "iuf" and (counted := _from_numbers(values)) is not None:
         return Dates(counted, False)
-    texts = values.astype("string").str.strip()
+    texts = values.astype("string")
     iso = r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?)?"
     for pattern in (iso, iso + r"(?:Z|[-+]\d\d:\d\d)"):
-        if texts.str.fullmatch(pattern).all():
+        if len(texts) > _FEW and texts.str.fullmatch(pattern).all():
             try:
                 return Dates(parse_times(texts), False)
             except ValueError:
                 break
 
-    parts = {text: _parts(text) for text in texts.dropna().unique()}
+    written = texts.tolist()
+    parts = {text: _parts(text) for text in set(written) if isinstance(text, str)}
     readings = [
         {text: stamp for text, part in parts.items() if part and (stamp := _iso(part, candidate))}
         for candidate in ([order] if order else ORDERS[:2])
@@ -69,7 +71,7 @@ def to_dates(values: pd.Series, order: str | None = None) -> Dates:
     zoned = {text: stamp for text, stamp in best.items() if stamp[-6] in "+-"}
     if zoned and len(zoned) < len(best):  # a column has a zone or has none
         best = zoned if 2 * len(zoned) > len(best) else {t: best[t] for t in best.keys() - zoned}
-    return Dates(parse_times(texts.astype(object).map(best).astype(object)), False)
+    return Dates(parse_times(pd.Series(list(map(best.get, written)), values.index, object)), False)
 
 
 def is_date(text: str) -> bool:

@@ -82,7 +82,8 @@ def _chunks(stream: IO[bytes], encoding: str) -> Iterator[bytes]:
         last = len(chunk) < size
         if not native:
             chunk = decoder.decode(chunk, last).encode("utf-8", "replace")
-        yield chunk + b"\n" if last else chunk  # so that a small file is one block
+        unended = last and not chunk.endswith(b"\n")
+        yield chunk + b"\n" if unended else chunk  # so that a small file is one block
         size = BLOCK_BYTES
 
 

@@ -29,7 +29,7 @@ def guess_separator(head: bytes) -> str:
         return present[0]
     scores = {mark: _score(_sample(split_rows(head, mark)), mark) for mark in present}
     if any(scores.values()):
-        return max(scores, key=scores.__getitem__)
+        return next(mark for mark in present if scores[mark] > 0.97 * max(scores.values()))
     return next((mark for mark in "\t," if mark in present), "\t")
 
 
@@ -57,13 +57,17 @@ def _sample(rows: Rows) -> list[list[str]]:
 
 
 def _score(sample: list[list[str]], separator: str) -> float:
-    clean = [len(cells) for cells in sample if _is_clean(cells, separator)]
-    if not clean:
+    """The share of the text that is cleanly cut, and half again for rows of one width."""
+    sizes = [sum(map(len, cells)) for cells in sample]
+    by_width: Counter[int] = Counter()
+    for cells, size in zip(sample, sizes, strict=True):
+        if _is_clean(cells, separator):
+            by_width[len(cells)] += size
+    if not by_width:
         return 0
-    width, alike = Counter(clean).most_common(1)[0]
-    if separator == SPACES:  # these cut tab-separated lines too, and some prose besides
-        return 0.9 * (len(clean) + alike / 2)
-    return len(clean) + alike / 2 + (len(sample[0]) == width) / 4
+    width, alike = by_width.most_common(1)[0]
+    score = (by_width.total() + alike / 2) / sum(sizes) + 0.05 * (len(sample[0]) == width)
+    return score * 0.85 if separator == SPACES else score  # spaces cut at tabs too
 
 
 def _is_clean(cells: list[str], separator: str) -> bool:

@@ -127,6 +127,8 @@ def _could_head(cells: list[str], numeric: Mask, words: Vocabulary) -> bool:
 
 def _are_units(cells: list[str], numeric: Mask, words: Vocabulary) -> bool:
     heads = [cell for cell, yes in zip(cells, numeric, strict=False) if yes and cell] or cells
+    if {"a", "b"} <= {cell.lower() for cell in heads}:  # letters that name columns
+        return False
     others = [cell for cell in heads if not words.is_unit(cell)]
     return len(heads) - len(others) >= max(2, len(heads) / 3) and not any(
         map(words.is_sought, others)

@@ -28,6 +28,7 @@ LIST = (
     rf"|^(?:[A-Za-z][*,:;][A-Za-z][#;| ])?(?:{_ITEM}[\s,;|#*:]+){{4}}{_ITEM}"
 )
 
+_PLAIN = re.compile(PLAIN)
 _SUFFIX = (
     r"[pnuµμmk]?(?:[VAW](?:\s?/\s?[cm]?m\^?[2²])?)|[pnuµμm]|[°º]\s?[CF]|℃|[CK%s]|[cm]?m\^?[2²]"
 )
@@ -39,6 +40,7 @@ _GROUPED = {
     mark: re.compile(rf"[1-9][0-9]{{0,2}}(?:[{group}'’\s][0-9]{{3}})+(?:[{mark}][0-9]*)?")  # noqa: RUF001
     for mark, group in (".,", ",.")
 }
+_MAY_GROUP = re.compile(r"[.,]\d{3}(?!\d)")
 _LOOK_ALIKES = str.maketrans("\u2212\u2013\u2010\u2011\uff0d\uff0e", "-----.") | {
     0xFF10 + digit: str(digit) for digit in range(10)
 }
@@ -54,6 +56,8 @@ class Numbers(NamedTuple):
 
 def parse_number(text: str, decimal: str = EITHER) -> tuple[float, str] | None:
     """The number in one cell and the unit written after it; None if it holds anything else."""
+    if decimal != "," and _PLAIN.fullmatch(text):
+        return float(text), ""
     text = text.strip().lstrip("='").strip('"').translate(_LOOK_ALIKES)
     bracketed = text.startswith("(") and text.endswith(")")  # an accountant's minus
     found = _SPELLED.fullmatch(text[1:-1] if bracketed else text) if len(text) < 400 else None
@@ -107,7 +111,7 @@ def decimal_votes(cells: Iterable[str]) -> dict[str, int]:
     for cell in cells:
         if ("." in cell or "," in cell) and (point := parse_number(cell, ".")):
             marks = re.sub(r"[^.,]", "", cell)
-            if point != parse_number(cell, ","):
+            if _MAY_GROUP.search(cell) and point != parse_number(cell, ","):
                 votes[f"1{marks[-1]}234"] += 1
             elif len(set(marks)) == len(marks) or len(set(marks)) == 2:
                 votes[marks[-1]] += 1

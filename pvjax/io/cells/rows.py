@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pvjax.io import limits
-from pvjax.io.cells.numbers import Integers, as_mask, only
+from pvjax.io.cells.numbers import Integers, as_mask, matches, only
 
 SPACES = " "  # as a separator: any run of spaces and tabs
 
@@ -82,19 +82,23 @@ def split_rows(block: bytes, separator: str, first_line: int = 1) -> Rows:
     starts = pa.py_buffer(np.concatenate([[0], ends]))
     texts = pa.Array.from_buffers(pa.large_string(), len(ends), [None, starts, pa.py_buffer(block)])
     texts = pc.utf8_trim(texts, _PADDING.replace("\t", "") if separator == "\t" else _PADDING)
-    if b'"' in block:
+    quotes = b'"' in block
+    if quotes and (pc.count_substring(texts, '"').to_numpy() % 2).any():
         texts = pa.array(_join_open_quotes(texts.to_pylist(), separator), pa.large_string())
-    filled = as_mask(pc.match_substring_regex(texts, f'[^{re.escape(separator)}\\s"]'))
+    filled = matches(texts, f'[^{re.escape(separator)}\\s"]')
     lines = first_line + np.flatnonzero(filled)
     texts = texts if filled.all() else texts.filter(filled)
 
-    if b'"' in block:
-        cut = [split_line(text, separator) for text in texts.to_pylist()]
-        lists = pa.array(cut, pa.list_(pa.large_string()))
-    elif separator == SPACES:
+    if separator == SPACES:
         lists = pc.utf8_split_whitespace(texts, max_splits=limits.COLUMNS)
     else:
         lists = pc.split_pattern(texts, separator, max_splits=limits.COLUMNS)
+    if quotes:
+        again = np.flatnonzero(matches(texts, '"'))
+        cut = [_split_quoted(text, separator) for text in texts.take(again).to_pylist()]
+        order = np.arange(len(lists))
+        order[again] = len(lists) + np.arange(len(again))
+        lists = pa.concat_arrays([lists, pa.array(cut, lists.type)]).take(order)
     cells, offsets = lists.flatten(), lists.offsets.to_numpy().astype(np.int64)
     if (too_wide := np.diff(offsets) > limits.COLUMNS).any():
         raise limits.LimitError(
@@ -106,12 +110,10 @@ def split_rows(block: bytes, separator: str, first_line: int = 1) -> Rows:
     return Rows(cells, offsets, lines, texts, first_line + len(ends))
 
 
-def split_line(text: str, separator: str) -> list[str]:
+def _split_quoted(text: str, separator: str) -> list[str]:
     """The cells of one line, in which quotes protect separators."""
     if separator == SPACES:
         text = text.replace("\t", " ")
-    if '"' not in text:
-        return text.split(None if separator == SPACES else separator)
     if len(text) < csv.field_size_limit() and "\r" not in text:
         return next(csv.reader([text], delimiter=separator, skipinitialspace=True))
     mark = re.escape(separator)  # `csv` has a limit that belongs to the whole process

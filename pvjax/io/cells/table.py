@@ -44,6 +44,14 @@ def is_numeric(cells: pa.Array) -> bool:
     return pa.types.is_floating(kind) or pa.types.is_integer(kind) or pa.types.is_decimal(kind)
 
 
+def run_starts(cells: pa.ChunkedArray) -> Integers:
+    """Where each run of equal cells starts. A null is equal to nothing."""
+    if len(cells) < 2:
+        return np.zeros(len(cells), np.int64)
+    differs = pc.not_equal(cells[1:], cells[:-1]).fill_null(True).combine_chunks()
+    return np.append(0, pc.indices_nonzero(differs).to_numpy().astype(np.int64) + 1)
+
+
 @dataclass(eq=False)
 class Column:
     """One column, in pieces that are either still text or already typed."""
@@ -74,10 +82,14 @@ class Column:
         return self.pieces[0][:0]
 
     @cached_property
+    def sample_numbers(self) -> Numbers:
+        return to_numbers(self.sample, EITHER)
+
+    @cached_property
     def holds_numbers(self) -> bool:
         if not is_text(self.sample):
             return is_numeric(self.sample)
-        values, garbled, _ = to_numbers(self.sample, EITHER)
+        values, garbled, _ = self.sample_numbers
         return bool(np.count_nonzero(~np.isnan(values)) >= max(len(garbled), 1))
 
     @cached_property
@@ -115,6 +127,10 @@ class Column:
         if len(self.parsed.garbled):
             return pa.chunked_array([piece.cast(pa.large_string()) for piece in self.pieces])
         return pa.chunked_array([self.parsed.values])
+
+    @cached_property
+    def run_starts(self) -> Integers:
+        return run_starts(self.cells)
 
     def absent(self) -> list[int]:
         """The rows of a text that end before this column, which is not the same as a blank cell."""

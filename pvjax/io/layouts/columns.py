@@ -19,6 +19,8 @@ from pvjax.io.meaning.sweeps import find_cuts
 from pvjax.io.options import Options
 from pvjax.io.text import quoted
 
+Pair = tuple[Series, Series]
+
 _MOST_SHARED_COLUMNS = 20  # that every one of many side-by-side sweeps is searched for
 
 
@@ -35,7 +37,12 @@ def read(table: Table, facts: list[Fact], options: Options) -> list[Draft]:
     drafts = []
     for k, (voltage, current) in enumerate(pairs):
         others = shared + [block[k] for block in blocks]
-        draft = _read_pair(table, voltage, current, others, ids, len(pairs) > 1, options)
+        problems = _problems(table, voltage, current, pairs)
+        draft = _read_pair(table, (voltage, current), others, ids, problems, options)
+        if len(pairs) > 1:  # blank cells that only fill the table out
+            draft.keep_points(~np.isnan(draft.current))
+        elif not table.typed:
+            draft.keep_points(~(np.isnan(draft.current) & np.isnan(draft.voltage)))
         if names and "curve_id" in draft.columns:
             draft.columns["sweep"] = pd.Series([names[k]] * len(draft))
         elif names:
@@ -56,26 +63,29 @@ def read(table: Table, facts: list[Fact], options: Options) -> list[Draft]:
     return joined
 
 
+def _problems(table: Table, voltage: Series, current: Series, pairs: list[Pair]) -> dict[int, str]:
+    """What is wrong with each row that spoils this pair."""
+    problems = damage(table, (voltage.column, current.column))
+    if len(pairs) == 1:
+        return dict.fromkeys(current.column.absent(), "is cut short") | problems
+    for row, width in table.misshapen.items():
+        spared = max(voltage.column.position, current.column.position) < width <= len(table.columns)
+        # The last row may well lack whole sweeps that are one point shorter.
+        ended = row == table.size - 1 and any(v.column.position == width + 1 for v, _ in pairs)
+        if spared or ended:
+            del problems[row]
+    return problems
+
+
 def _read_pair(
     table: Table,
-    voltage: Series,
-    current: Series,
+    pair: Pair,
     others: list[Series],
     ids: list[Series],
-    one_of_several: bool,
+    problems: dict[int, str],
     options: Options,
 ) -> Draft:
-    problems = damage(table, (voltage.column, current.column))
-    for row, width in table.misshapen.items() if one_of_several else ():
-        # Sweeps side by side may end at different rows, and a cut spares the cells before it.
-        ended = row == table.size - 1 and width < min(
-            voltage.column.position, current.column.position
-        )
-        if ended or current.column.position < width <= len(table.columns):
-            problems.pop(row, None)
-    if not one_of_several:
-        problems |= {row: "is cut short" for row in current.column.absent() if row not in problems}
-
+    voltage, current = pair
     groups = group_rows(others, ids, voltage.values, np.array(list(problems), np.int64))
     problems |= dict.fromkeys(groups.odd_ids.tolist(), "has an id unlike the rows around it")
     if not groups.keys:
@@ -91,8 +101,6 @@ def _read_pair(
     add_columns(draft, others, groups, ids)
     for fact in in_prose(f"{current.column.group}; {current.column.name}"):
         draft.facts.append(replace(fact, values=np.full(len(draft), fact.values[0])))
-    if not table.typed or one_of_several:  # blank cells that only fill the table out
-        draft.keep_points(~(np.isnan(amperes) & (one_of_several or np.isnan(volts))))
     return draft
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numpy as np
 import pyarrow as pa
 
 from pvjax.io.cells.numbers import parse_number
@@ -21,10 +22,9 @@ def read(table: Table, facts: list[Fact], options: Options) -> list[Draft]:
     if table.typed or len(table.columns) < _LEAST_POINTS or table.size < 2:
         return []
     start = _label_column(table.rows(6))
-    unnamed = not any(column.name for column in table.columns)
-    lying = unnamed and table.size <= 4 and len(table.columns) > 3 * table.size
-    if not (start or lying or options.layout):
+    if not start and not options.layout and not _lies_on_its_side(table):
         return []
+    start = start or int(not table.columns[0].holds_numbers)
     rows = table.rows(table.size)
     if start and all(parse_unit(cell) for row in rows[:2] for cell in row.cells[start : start + 1]):
         headed = start + 1
@@ -41,6 +41,15 @@ def read(table: Table, facts: list[Fact], options: Options) -> list[Draft]:
         column.line = row.line
         turned.append(column)
     return columns.read(Table(turned, size), facts, options)
+
+
+def _lies_on_its_side(table: Table) -> bool:
+    """Whether a table without a header has a few long rows, or a sweep along its first."""
+    if any(column.name for column in table.columns):
+        return False
+    top = [number[0] for cell in table.rows(1)[0].cells if (number := parse_number(cell))]
+    swept = len(top) >= 2 * _LEAST_POINTS and abs(np.sign(np.diff(top)).sum()) == len(top) - 1
+    return bool(swept) or (table.size <= 4 and len(table.columns) > 3 * table.size)
 
 
 def _label_column(rows: list[Row]) -> int:

@@ -49,7 +49,9 @@ class Draft:
 
     def keep_points(self, keep: Mask) -> None:
         if not keep.all():
-            self.counts = np.diff(np.concatenate([[0], np.cumsum(keep)])[self.offsets])
+            self.counts = self.counts - np.diff(
+                np.searchsorted(np.flatnonzero(~keep), self.offsets)
+            )
             self.voltage, self.current = self.voltage[keep], self.current[keep]
 
     def cut(self, cuts: Integers) -> None:

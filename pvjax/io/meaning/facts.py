@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -154,7 +155,15 @@ def _cells(row: Row) -> list[str]:
 
 
 def _in_cells(cells: Iterable[str], decimal: str) -> Iterator[Fact]:
-    pieces = [piece for cell in cells for piece in _pieces(normalize(cell))][:4000]
+    pieces: list[str] = []
+    for cell in islice(cells, 4000):
+        key, *value = re.split("[:=]", cell, maxsplit=1)
+        if pieces and _names_a_device(pieces[-1]):
+            pieces += [cell] if cell else []  # a name may have any mark in it
+        elif value and _names_a_device(key) and not re.search(r"[,;\s]\w+\s*[:=]", value[0]):
+            pieces += filter(None, (key, value[0].strip()))
+        else:
+            pieces += _pieces(normalize(cell))
     for k, piece in enumerate(pieces):
         label, following = parse_label(piece), pieces[k + 1 :]
         if re.match(r"(?i)(ref|reference|monitor|nameplate|nominal|rated|stc)\b", piece) and not k:
@@ -166,13 +175,17 @@ def _in_cells(cells: Iterable[str], decimal: str) -> Iterator[Fact]:
             spellings = [" ".join(following[:n]) for n in (3, 2, 1)]
             if when := next((s for s in spellings if is_date(s) or is_clock(s)), None):
                 yield Fact("timestamp", [when], label)
-        elif label.quantity == "device_id" or to_words(piece) == "id":
+        elif _names_a_device(piece):
             name = following[0] if following else ""
             instrument = re.search(r"\bS/?N\b", name) and to_words(piece) == "device"
             if name and not instrument and parse_label(name).quantity not in MEASURED:
                 yield Fact("device_id", [name], label)
         elif label.quantity in MEASURED or "intensity" in piece.lower():
             yield from _measured(piece, following, decimal)
+
+
+def _names_a_device(key: str) -> bool:
+    return parse_label(key).quantity == "device_id" or to_words(key) == "id"
 
 
 def _pieces(cell: str) -> Iterator[str]:

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pvjax.io.cells.numbers import Floats, Integers, Mask
-from pvjax.io.cells.table import Column, is_text, no_rows
+from pvjax.io.cells.table import Column, is_text, no_rows, run_starts
 from pvjax.io.meaning.labels import IDENTIFIERS
 from pvjax.io.meaning.pairing import Series
 
@@ -52,11 +52,15 @@ class Groups:
     def changes(self, column: Column) -> tuple[Integers, Integers]:
         """Each curve's first filled place in `column`, or -1; and where it changes within one."""
         cells = column.cells if self.order is None else column.cells.take(self.order)
-        if (filled := _filled(cells)).all():
-            places = _run_starts(cells)[1:]
+        places = column.run_starts if self.order is None else run_starts(cells)
+        if 10 * len(places) < len(cells):
+            complete = _filled(pa.chunked_array([column.take(self.rows(places))])).all()
+        else:
+            complete = _filled(cells).all()
+        if complete:
             return self.starts, places[self.starts[self.owners(places)] != places]
-        kept = np.flatnonzero(filled)
-        runs = _run_starts(cells.filter(filled))[1:]
+        kept = np.flatnonzero(filled := _filled(cells))
+        runs = run_starts(cells.filter(filled))[1:]
         within = self.owners(kept[runs]) == self.owners(kept[runs - 1])
         firsts = np.append(kept, self.size)[np.searchsorted(kept, self.starts)]
         return np.where(firsts < self.starts + self.counts, firsts, -1), kept[runs][within]
@@ -83,7 +87,7 @@ def group_rows(
         inner = own_codes[np.searchsorted(own_runs, merged, "right") - 1]
         joint = pd.factorize(outer * (own_codes.max() + 1) + inner)[0]
         finer = _gather(merged, joint, groups, series, odd)
-        interleaved = len(finer.starts) * _LEAST_POINTS < len(merged) or not named
+        interleaved = 1.5 * len(finer.starts) < len(merged) or not named
         plausible = 2 * len(finer.starts) <= max(finer.size, 2) and (
             not interleaved or (finer.order is not None and _are_sweeps(finer, voltage))
         )
@@ -114,19 +118,12 @@ def _filled(cells: pa.ChunkedArray) -> Mask:
     return filled.to_numpy()
 
 
-def _run_starts(cells: pa.ChunkedArray) -> Integers:
-    if len(cells) < 2:
-        return np.zeros(len(cells), np.int64)
-    differs = pc.not_equal(cells[1:], cells[:-1]).fill_null(True).combine_chunks()
-    return np.append(0, pc.indices_nonzero(differs).to_numpy().astype(np.int64) + 1)
-
-
 def _runs(column: Column, damaged: Integers) -> tuple[Integers, Integers, Integers]:
     """Where each run of equal cells starts, a code for its value, and the rows with a garbled one.
 
     A blank cell repeats the one above, as in merged cells. So does one that is not to be trusted.
     """
-    starts = _run_starts(column.cells)
+    starts = column.run_starts
     values = pa.chunked_array([column.take(starts)])
     codes = pc.dictionary_encode(values[:].combine_chunks()).indices.fill_null(0).to_numpy()
     codes = np.where(_filled(values), codes + 1, 0).astype(np.int64)
@@ -157,7 +154,7 @@ def _gather(runs: Integers, codes: Integers, base: Groups, key: Series, odd: Int
 def _rests(column: Column) -> bool:
     """Whether the first cells stay the same for a few rows at a time."""
     top = column.cells[:10_000]
-    return len(_run_starts(top.filter(_filled(top)))) * _LEAST_POINTS <= len(top)
+    return len(run_starts(top.filter(_filled(top)))) * _LEAST_POINTS <= len(top)
 
 
 def _repeats(series: Series, voltage: Floats, is_time: bool) -> bool:

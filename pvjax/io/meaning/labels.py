@@ -160,6 +160,8 @@ def _split_unit(text: str) -> tuple[str, Unit | None, str]:
             name = f"{text[: found.start()]} {text[found.end() :]}"
             return re.sub(r"\([^()]*:[^()]*\)", " ", name), unit, ""
         odd = odd or (found[1] if _ODD_UNIT.fullmatch(found[1]) else "")
+    if odd:
+        return text, None, odd
     if (unit := parse_unit(text)) and (len(text) > 1 or text in "Aa") and unit.kind != "area":
         return "", unit, ""
     for found in re.finditer(r"(?i)\s+in\s+|\s*[/_,\s-]\s*|(?<=current|voltage)(?=m?[av]$)", text):
@@ -171,7 +173,7 @@ def _split_unit(text: str) -> tuple[str, Unit | None, str]:
             plain = len(unit.name) > 1 and not re.search(r"(^|[\W_])[\d.]+%?$", name)
             if fits or plain or "/" in found[0]:
                 return name, unit, ""
-    return text, None, odd
+    return text, None, ""
 
 
 def _quantity(words: str) -> tuple[str | None, str, str]:

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from os.path import commonprefix
+from string import ascii_lowercase
 
 import numpy as np
 
@@ -79,19 +81,29 @@ class Pairing:
 
 
 def labelled(columns: Sequence[Column]) -> list[Series]:
-    """The columns with their labels. A column that only repeats a unit lends it to the one before."""
+    """The columns with their labels. One that only repeats a unit lends it to the one before."""
     found: list[Series] = []
+    lettered = _lettered(columns)
     for column in columns:
-        if found and (unit := _only_unit(column)) and found[-1].column.holds_numbers:
-            if not found[-1].label.unit:
-                found[-1].label = parse_label(f"{found[-1].column.name} [{unit}]")
-                continue
-        label = label_of(column)
-        if not label.quantity and not label.unit and is_text(column.sample) and len(column.sample):
-            if column.holds_numbers and len(suffixes := column.parsed.suffixes):
-                label = parse_label(f"{column.name} [{next(iter(suffixes))}]")
+        last = found[-1] if found else None
+        if last and not last.label.unit and last.column.holds_numbers and (unit := _unit(column)):
+            last.label = parse_label(f"{last.column.name} [{unit}]")
+            continue
+        label = Label(text=column.name) if column in lettered else label_of(column)
+        if not label.quantity and is_text(column.sample) and column.holds_numbers:
+            for suffix in list(column.sample_numbers.suffixes)[:1]:
+                label = parse_label(f"{column.name} [{suffix}]")
         found.append(Series(column, label))
     return found
+
+
+def _lettered(columns: Sequence[Column]) -> list[Column]:
+    """Columns called A, B, C and so on, whose letters are no symbols."""
+    names = "".join(c.name.lower() if len(c.name) == 1 else " " for c in columns)
+    start = names.find("ab")
+    return list(columns[start:][: len(commonprefix([names[start:], ascii_lowercase]))]) * (
+        start >= 0
+    )
 
 
 def chosen(series: Sequence[Series], name: str, options: Options) -> list[Series]:
@@ -99,7 +111,7 @@ def chosen(series: Sequence[Series], name: str, options: Options) -> list[Series
     found = []
     for wanted in getattr(options, name):
         spelled = str(wanted).strip().lower()
-        titled = [s for s in series if spelled == s.column.name.lower()]
+        titled = [s for s in series if spelled == s.column.title.lower()]
         numbered = [s for s in series if spelled == str(s.column.position)]
         if not (matching := numbered if isinstance(wanted, int) else titled or numbered):
             raise InputError(
@@ -142,7 +154,7 @@ def pair_columns(series: list[Series], facts: list[Fact], options: Options) -> P
     return Pairing(_match(voltages, currents), [s for s in series if s not in used], guessed)
 
 
-def _only_unit(column: Column) -> str | None:
+def _unit(column: Column) -> str | None:
     if is_text(column.sample) and not column.holds_numbers and len(column.sample):
         spellings = column.sample.unique().to_pylist()
         unit = parse_unit(spellings[0]) if len(spellings) == 1 else None

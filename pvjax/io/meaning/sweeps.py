@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
+
 import numpy as np
 
 from pvjax.io.cells.numbers import Floats, Integers, Mask, spans
@@ -11,14 +13,23 @@ _LEAST_STEPS = 3
 _JUMP = 0.7  # a leg that covers this much of its span in one step is a return, not a sweep
 _MOST_TURNS = 0.45  # a point; points in random order turn at two of three
 _ROUNDS = 200
+_SLAB = 2**18  # points at a time, which stay in the cache
 
 
 def find_cuts(voltage: Floats, current: Floats, counts: Integers) -> Integers:
     """The points, other than each curve's first, at which a new sweep starts."""
-    starts = (np.cumsum(counts) - counts)[counts > 0]
     counts = counts[counts > 0]
-    if not len(counts) or np.isnan(voltage).all():
-        return np.empty(0, np.int64)
+    offsets = np.append(0, np.cumsum(counts))
+    edges = np.unique(np.searchsorted(offsets, [*range(0, len(voltage), _SLAB), len(voltage)]))
+    cuts = [np.empty(0, np.int64)]
+    for first, stop in pairwise(edges):
+        points = slice(offsets[first], offsets[stop])
+        cuts.append(points.start + _in_slab(voltage[points], current[points], counts[first:stop]))
+    return np.concatenate(cuts)
+
+
+def _in_slab(voltage: Floats, current: Floats, counts: Integers) -> Integers:
+    starts = np.cumsum(counts) - counts
     voltage = _without_gaps(voltage)
     steps = _steps(voltage, starts)
     ranges = np.maximum.reduceat(voltage, starts) - np.minimum.reduceat(voltage, starts)
@@ -80,10 +91,12 @@ def _traces_a_curve(current: Floats, first: Integers, last: Integers) -> Mask:
 
 def _without_gaps(voltage: Floats) -> Floats:
     """`voltage` with each NaN replaced by the reading before it."""
-    if not (missing := np.isnan(voltage)).any():
+    if not len(gaps := np.flatnonzero(missing := np.isnan(voltage))):
         return voltage
-    places = np.where(missing, np.argmin(missing), np.arange(len(voltage)))
-    return voltage[np.maximum.accumulate(places)]
+    before = np.maximum.accumulate(np.where(np.diff(gaps, prepend=-2) > 1, gaps - 1, -1))
+    filled = voltage.copy()
+    filled[gaps] = voltage[np.where(before < 0, np.argmin(missing), before)]
+    return filled
 
 
 def _steps(voltage: Floats, starts: Integers) -> Floats:

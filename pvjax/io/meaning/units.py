@@ -31,6 +31,7 @@ _OTHERS = {
     r"[mu]?s|sec|seconds?|min|h": ("time", 1.0, 0.0),
     r"[km]?(?:ohms?|ω)(?:cm2)?|hz|nm|bits|#|au": ("other", 1.0, 0.0),
 }
+_NO_READING = (-9999, -99999, -9999.9, -9999.99)
 _CYRILLIC = str.maketrans({"в": "v", "а": "a", "м": "m", "с": "c", "к": "k"})  # noqa: RUF001
 
 
@@ -93,5 +94,7 @@ def without_sentinels(values: Floats) -> Floats:
     """NaN for what loggers write for no reading (-9999) and source meters for overflow (9.9e37)."""
     if len(values) and -999 < np.fmin.reduce(values) <= np.fmax.reduce(values) < 1e37:
         return values
-    absent = (np.abs(values) >= 1e37) | np.isin(values, (-9999, -99999, -9999.9, -9999.99))
-    return np.where(absent, np.nan, values)
+    far = np.flatnonzero((values <= -999) | (values >= 1e37))
+    values = values.copy()
+    values[far[np.isin(values[far], _NO_READING) | (np.abs(values[far]) >= 1e37)]] = np.nan
+    return values
