@@ -20,3 +20,8 @@ def x64():
     """Float64 for one test. The global flag stays off, as it is for most users."""
     with jax.enable_x64(True):
         yield
+
+
+def pytest_configure(config):
+    """Keep the user's cache out of it, but share compiled programs among workers and runs."""
+    os.environ["PVJAX_CACHE_DIR"] = str(config.rootpath / ".pytest_cache" / "pvjax")

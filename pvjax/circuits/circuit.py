@@ -29,7 +29,7 @@ class Circuit:
         saturation_current: [A]; a tuple for several diodes.
         resistance_series: [ohm]; may be 0.
         resistance_shunt: [ohm]; `inf` for no shunt.
-        nNsVth: Ideality times cells in series times thermal voltage [V]; a tuple for several diodes.
+        nNsVth: Ideality times cells in series times thermal voltage [V]; likewise a tuple.
     """
 
     photocurrent: ArrayLike
@@ -60,7 +60,11 @@ def key_points(circuit: Circuit) -> KeyPoints:
     return _key_points(_prepare(0.0, circuit)[1])
 
 
-_current, _voltage, _key_points = map(jax.jit, (solve_current, solve_voltage, solve_key_points))
+_current, _voltage, _key_points = (
+    jax.jit(solve_current),
+    jax.jit(solve_voltage),
+    jax.jit(solve_key_points),
+)
 
 
 def _prepare(given: ArrayLike, circuit: Circuit) -> tuple[Array, Network]:

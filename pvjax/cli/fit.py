@@ -70,6 +70,4 @@ def _print(fits: "pd.DataFrame") -> None:
     shown = fits.filter(regex=_SHOWN)[:_MOST_ROWS_SHOWN]
     show(shown.replace("", None).dropna(axis=1, how="all"))
     if len(fits) > len(shown):
-        note(
-            f"These are the first {len(shown)} of {len(fits):,} rows. -o fits.parquet keeps them all."
-        )
+        note(f"The first {len(shown)} of {len(fits):,} rows. -o fits.parquet keeps them all.")

@@ -104,7 +104,7 @@ _OPTIONS: list[tuple[str, str, dict[str, Any]]] = [
 
 
 def fitting_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Add the options to a command, which gets those given as `fitting`, and `--set` as `settings`."""
+    """Add the options to a command, which gets them as the dicts `fitting` and `settings`."""
 
     @wraps(command)
     def gathering(*args: Any, **kwargs: Any) -> Any:

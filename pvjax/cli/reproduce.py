@@ -8,9 +8,9 @@ import click
 from pvjax.cli.display import show, shows_progress
 
 _LEGEND = (
-    "RMSE of the residual, in A. li: Table 3. best, median: of our runs. other_rule: the median when "
-    "clippers redraw and the others clip. polished: the median after Levenberg-Marquardt. solved: "
-    "the share of polished runs within 0.1% of the optimum."
+    "RMSE of the residual, in A. li: Table 3. best, median: of our runs. other_rule: the median "
+    "when clippers redraw and the others clip. polished: the median after Levenberg-Marquardt. "
+    "solved: the share of polished runs within 0.1% of the optimum."
 )
 
 

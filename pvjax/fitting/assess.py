@@ -1,5 +1,6 @@
 """Everything that the table says about a fit, computed afresh from its parameters."""
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -8,7 +9,7 @@ from jax import Array
 
 from pvjax.circuits.key_points import KeyPoints, solve_key_points
 from pvjax.fitting import uncertainty
-from pvjax.fitting.norms import Shape
+from pvjax.fitting.norms import RootMeanSquare, Shape
 from pvjax.fitting.objectives import current_error
 from pvjax.fitting.problem import Form, gauss_newton
 from pvjax.fitting.sample import Sample, network_of
@@ -36,7 +37,7 @@ def _assess(held: Array, sample: Sample, shape: Shape, form: Form, even_noise: b
     chart, objective = form.chart, form.objective
     low, high = chart.box(sample)
     x = jnp.clip(chart.point(held, sample), low, high)
-    real = jnp.arange(len(sample.voltage)) < sample.count
+    real = jnp.arange(len(sample.voltage)) < sample.length
     errors = jnp.where(real, jnp.abs(current_error(network_of(held), sample)), 0)
 
     residuals, columns = form.linearize(x, sample, shape)
@@ -44,14 +45,16 @@ def _assess(held: Array, sample: Sample, shape: Shape, form: Form, even_noise: b
     step = descend_in_box(damp(model, 1e-8, low, high), x, low, high) - x
     converged = model.decrease(step) <= objective.norm.slack * model.value + _EXACT**2
 
-    if not objective.norm.smooth:
-        residuals, columns = form.linearize(x, sample, None)
+    if objective.norm != RootMeanSquare():
+        _, columns = form.linearize(x, sample, None)
+        pulls = objective.norm.influence(form.errors(x, sample), sample.weight, shape)
+        residuals = sample.weight * pulls
         model = gauss_newton(residuals, columns)
     gain = objective.gain(chart.network(x, sample), sample) if objective.gain else None
     if even_noise:
         gain = jnp.where(real, sample.weight, 1) * (1 if gain is None else gain)
     found = uncertainty.estimate(
-        residuals, columns, model.curvature, low < high, sample.count, gain
+        residuals, columns, model.curvature, low < high, sample.length, gain
     )
     covariance = found.covariance
     if not objective.norm.smooth:
@@ -61,8 +64,8 @@ def _assess(held: Array, sample: Sample, shape: Shape, form: Form, even_noise: b
     covariance = uncertainty.sandwich(jax.jacfwd(chart.held)(x, sample), covariance)
 
     return Assessment(
-        jnp.sqrt(jnp.sum(errors**2) / sample.count),
-        jnp.sum(errors) / sample.count,
+        jnp.sqrt(jnp.sum(errors**2) / sample.length),
+        jnp.sum(errors) / sample.length,
         jnp.max(errors),
         converged,
         found._replace(covariance=covariance),
@@ -82,7 +85,7 @@ def assess_rows(
 ) -> Assessment:
     """`even_noise` says that the weights are a preference, and not the inverse of a variance."""
     return map_rows(
-        lambda *row: _assess(*row, form, even_noise), wanted, tile, held, samples, shapes
+        partial(_assess, form=form, even_noise=even_noise), wanted, tile, held, samples, shapes
     )
 
 

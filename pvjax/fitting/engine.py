@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -62,7 +63,7 @@ def fit_block(
     if limits.needs_thermal:
         fault[(fault == "") & np.isnan(block.thermal)] = f"a limit on {NEEDS_CONDITIONS}"
     found, valid = found._replace(fault=fault), fault == ""
-    tick(np.count_nonzero(~valid))
+    tick(int(np.sum(~valid)))
 
     units = units_of(limits.model, found.volts, found.amperes)
     box = limits.box(units, block.thermal, found.dark)
@@ -116,10 +117,12 @@ def _fit_slab(
     started = wanted & ~np.isnan(terms.start).any(axis=1)
     if hunt and hunt.axes:
         seed, budget = np.uint64(settings.seed), np.int64(settings.evaluations)
-        winners, _, evaluations, history = search_rows(
-            samples, terms, wanted, seed, budget, checkpoints,
-            form=form, hunt=hunt, dark=dark, tile=layout.search_tile(hunt),
-        )  # fmt: skip
+        search = partial(
+            search_rows, form=form, hunt=hunt, dark=dark, tile=layout.search_tile(hunt)
+        )
+        winners, _, evaluations, history = jax.device_get(
+            search(samples, terms, wanted, seed, budget, checkpoints)
+        )
         best = strategy.polish_from(winners, wanted)
     elif started.any():
         best = strategy.polish_from(np.asarray(terms.start), started)

@@ -46,7 +46,7 @@ class Job:
 
 @dataclass(frozen=True)
 class Plan:
-    """All the options of `fit`. `candidates` holds the settings of each model that may be chosen."""
+    """All the options of `fit`. `candidates` has the settings of each model to choose from."""
 
     candidates: Mapping[str, Settings]
     automatic: bool
@@ -94,8 +94,8 @@ def jobs(curves: Curves, plan: Plan) -> Iterator[Job]:
             kept = (
                 select(some, settings.voltage_range) if clipped is None else (some, clipped[rows])
             )
-        known = (t.iloc[rows].reset_index(drop=True) for t in (table, remarks))
-        yield Job(*kept, *known, start[rows], np.zeros(end - first, int))
+        table_rows, remark_rows = (t.iloc[rows].reset_index(drop=True) for t in (table, remarks))
+        yield Job(*kept, table_rows, remark_rows, start[rows], np.zeros(end - first, int))
 
 
 def run(job: Job, plan: Plan, tick: Callable[[int], Any]) -> tuple[pd.DataFrame, NDArray]:

@@ -35,7 +35,7 @@ def eliminate_linear(
         weight *= lax.rsqrt(sample.current**2 + sample.floor**2)
     top = sample.top(series)
     diodes = [jnp.exp(-b * top) - jnp.exp(b * (junction - top)) for b in slopes]
-    columns = [weight * column for column in (1, -junction, *diodes)]
+    columns = [weight, *(weight * column for column in (-junction, *diodes))]
     model = gauss_newton(-weight * sample.current, columns)
 
     def linear_part(held: Array) -> Array:
@@ -47,8 +47,8 @@ def eliminate_linear(
     inside = jnp.clip(jnp.full_like(low, 1e-9), low, high)
     slope = model.gradient + jnp.sum(model.curvature * inside, axis=1)
     best = descend_in_box(model._replace(gradient=slope), inside, low, high)
-    diodes = jnp.stack([best[2:] * jnp.exp(-slopes * top), slopes], axis=1).ravel()
-    held = jnp.concatenate([jnp.stack([best[0], series, best[1]]), diodes])
+    pairs = jnp.stack([best[2:] * jnp.exp(-slopes * top), slopes], axis=1).ravel()
+    held = jnp.concatenate([jnp.stack([best[0], series, best[1]]), pairs])
     return held, model.value - model.decrease(best)
 
 
@@ -75,7 +75,7 @@ def _read_off_logarithm(held: Array, sample: Sample) -> Array:
 def _best_of_grid(grid: Array, sample: Sample, chart: Chart, relative: bool) -> Array:
     every = max(len(sample.voltage) // _POINTS, 1)
     # The end of a sweep says most about the diode, so count the thinning from there.
-    kept = jnp.arange(len(sample.voltage) // every) * every + (sample.count - 1) % every
+    kept = jnp.arange(len(sample.voltage) // every) * every + (sample.length - 1) % every
     thinned = sample._replace(
         voltage=sample.voltage[kept], current=sample.current[kept], weight=sample.weight[kept]
     )

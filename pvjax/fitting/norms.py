@@ -9,6 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -28,7 +29,7 @@ class RootMeanSquare:
     stages: ClassVar[tuple[float, ...]] = (1.0,)
     # The share of the merit that one more step may still promise at a converged point.
     slack: ClassVar[float] = 2e-3
-    # Whether the transformed residuals give the estimate's errors. If not, plain ones do.
+    # Whether the loss has a second derivative, from which the estimate's errors follow.
     smooth: ClassVar[bool] = True
 
     def loss(self, residual: Array, weight: Array, shape: Shape | None = None) -> Array:
@@ -39,6 +40,10 @@ class RootMeanSquare:
         return Shape(stage, stage)
 
     def transform(self, residual: Array, shape: Shape) -> Array:
+        return residual
+
+    def influence(self, residual: Array, weight: Array, shape: Shape) -> Array:
+        """The residuals with which least squares would scatter as this estimate does."""
         return residual
 
 
@@ -116,6 +121,12 @@ class Robust(RootMeanSquare):
 
     def transform(self, residual: Array, shape: Shape) -> Array:
         return residual * jnp.sqrt(self.discount((residual / shape.width) ** 2))
+
+    def influence(self, residual: Array, weight: Array, shape: Shape) -> Array:
+        """The loss's slope over its mean curvature (Huber 1964, doi:10.1214/aoms/1177703732)."""
+        slope = jax.grad(lambda r: jnp.sum(self.transform(r, shape) ** 2) / 2)
+        pull, curvature = jax.jvp(slope, (residual,), (jnp.ones_like(residual),))
+        return pull / jnp.sum(weight**2 * curvature)
 
 
 ROBUST = {

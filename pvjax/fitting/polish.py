@@ -1,6 +1,6 @@
 """Polish every wanted row of a slab."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,12 +15,12 @@ from pvjax.runtime.tiles import iterate_rows, map_rows
 
 
 class Polished(NamedTuple):
-    """Held parameters, in scaled units like the losses."""
+    """Held parameters, in scaled units like the losses. The arrays are JAX's or NumPy's."""
 
-    held: Array
-    loss: Array
-    loss_before: Array
-    steps: Array
+    held: Any
+    loss: Any
+    loss_before: Any
+    steps: Any
     shape: Shape
 
 

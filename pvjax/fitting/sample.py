@@ -20,7 +20,7 @@ class Sample(NamedTuple):
     voltage: Array
     current: Array
     weight: Array  # multiplies residuals; the squares sum to 1, and are 0 on the padding
-    count: Array
+    length: Array  # without the padding
     volts: Array  # the scales
     amperes: Array
     final: Array  # the current where the voltage is 1: none, if the sweep reaches Voc

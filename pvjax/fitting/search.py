@@ -23,7 +23,7 @@ from pvjax.runtime.compiled import compiled
 from pvjax.runtime.tiles import map_rows
 
 COORDINATES = {
-    "scaled": "The unit cube, with each diode's current near Voc in place of its saturation current",
+    "scaled": "The unit cube, with a diode's current near Voc in place of its saturation current",
     "raw": "Amperes, ohms and idealities, linear, as in the papers",
     "reduced": "Series resistance and slopes only; linear least squares gives the rest",
 }
@@ -134,6 +134,9 @@ def _raw(sample: Sample, terms: Terms, form: Form, dark: bool) -> Space:
     ohms, per_diode = sample.volts / sample.amperes, [sample.amperes, sample.volts / terms.thermal]
     units = jnp.array([sample.amperes, ohms, ohms, *per_diode * form.chart.diodes])
     inverse = np.array([False, False, True, *[False, True] * form.chart.diodes])
+    # A shunt bounded from above only is searched from no resistance up.
+    from_zero = terms.stated_low[SHUNT] & ~terms.stated_high[SHUNT]
+    high = high.at[SHUNT].set(jnp.where(from_zero, sample.high[SHUNT], high[SHUNT]))
     weakest = jnp.minimum(_WEAKEST_SHUNT, high[SHUNT])
     low = low.at[SHUNT].set(jnp.where(low[SHUNT] > 0, low[SHUNT], weakest))
 
@@ -159,7 +162,9 @@ def _reduced(sample: Sample, terms: Terms, form: Form, dark: bool) -> Space:
 _SPACES = {"scaled": _scaled, "raw": _raw, "reduced": _reduced}
 
 
-def _surface(space: Space, axes: Array, sample: Sample, form: Form) -> tuple[Surface, Callable]:
+def _surface(
+    space: Space, axes: np.ndarray, sample: Sample, form: Form
+) -> tuple[Surface, Callable]:
     """The loss, in the table's units, over the moving axes of `space`; and their decoder."""
     unit = sample.amperes if form.objective.amperes else 1
     moving = np.isin(np.arange(len(space.low)), axes)

@@ -9,11 +9,13 @@ from numpy.typing import NDArray
 from pvjax.curves import Curves
 from pvjax.errors import InputError, look_up
 from pvjax.fitting.points import Points
+from pvjax.fitting.survey import noise
 
 VoltageRange = tuple[float | None, float | str | None]
 
 _OVERFLOW = 1e30  # instruments write 9.9e37 for a reading past their range
-_FLAT = 2e-4  # of the range of currents: how level a run of points at the compliance limit is
+# How level a run of clipped points is, as a share of the range of currents.
+_LEVEL_AT_LIMIT, _LEVEL_AT_ZERO = 5e-3, 2e-4
 _WANDERING = 4  # a sweep whose voltage travels this many times its range is in no order
 
 
@@ -54,21 +56,29 @@ def _at_compliance(points: Points) -> NDArray:
     for a tracer that reads 0 in place of negative currents, too.
     """
     _, v_max, i_min, i_max = points.extremes
-    tolerance = _FLAT * (i_max - i_min)
+    span, negative = i_max - i_min, i_min < -0.05 * np.abs(i_max)
+    tolerance = span * np.where(negative, _LEVEL_AT_LIMIT, _LEVEL_AT_ZERO)
     level = points.current <= points.spread(i_min + tolerance)
-    suspects = np.flatnonzero((i_min <= tolerance) & (tolerance > 0) & (points.total(level) > 1))
+    enough = points.total(level) >= np.where(negative, 2, 3)
+    suspects = np.flatnonzero((i_min <= tolerance) & (span > 0) & enough)
 
     some, theirs = points.curves(suspects), points.positions(suspects)
-    v_max, i_min, i_max, tolerance = (a[suspects] for a in (v_max, i_min, i_max, tolerance))
+    v_max, i_min, i_max, span = (a[suspects] for a in (v_max, i_min, i_max, span))
+    negative, tolerance = negative[suspects], tolerance[suspects]
     onset = some.least(some.voltage, level[theirs])
-    negative = i_min < -0.05 * np.abs(i_max)
+    length = v_max - onset
+    # How far the current would have fallen over the run, at the slope that leads up to it.
+    before = some.voltage <= some.spread(onset - length)
+    slope = (some.least(some.current, before) - i_min) / (onset - some.most(some.voltage, before))
     clipped = (
         (some.most(some.voltage, ~level[theirs]) < onset)
-        & (v_max - onset > np.where(negative, 0.005, 0.02) * np.abs(v_max))
-        & (negative | (some.total(level[theirs]) > 2))
+        & (slope * length > np.fmax(3 * _LEVEL_AT_LIMIT * span, 8 * noise(some)))
+        & (negative | (length > 0.02 * np.abs(v_max)))
     )
     # The same limit cuts off reverse currents too.
-    both_ways = clipped & (np.abs(i_max + i_min) < 50 * tolerance)
+    both_ways = clipped & negative & (np.abs(i_max + i_min) < 2 * tolerance)
+    both_ways &= some.total(some.current >= some.spread(i_max - tolerance)) > 1
+    both_ways &= some.most(some.voltage, some.current >= some.spread(i_max - tolerance)) < 0
     ceiling = np.where(both_ways, i_max - tolerance, np.inf)
     found = np.zeros(len(level), bool)
     found[theirs] = (level[theirs] & some.spread(clipped)) | (some.current >= some.spread(ceiling))

@@ -20,12 +20,13 @@ def is_stepped(points: Points, volts: NDArray, amperes: NDArray, noise: NDArray)
     v, i = points.voltage / points.spread(volts), points.current / points.spread(amperes)
     inside = (v >= 0) & (v <= 1)  # breakdown in reverse bias is convex, and is no step
     bins = points.spread(np.arange(curves) * _BINS) + np.clip(v * _BINS, 0, _BINS - 1).astype(int)
-    count, v, i = (
+    sums = [
         np.bincount(bins, inside * values, curves * _BINS).reshape(curves, _BINS)
         for values in (1, v, i)
-    )
-    filled_first = np.argsort(count == 0, axis=1, kind="stable")
-    count, v, i = (np.take_along_axis(a, filled_first, 1) for a in (count, v / count, i / count))
+    ]
+    filled_first = np.argsort(sums[0] == 0, axis=1, kind="stable")
+    count, v, i = (np.take_along_axis(total, filled_first, axis=1) for total in sums)
+    v, i = v / count, i / count
 
     stepped = np.zeros(curves, bool)
     for reach in _REACHES:

@@ -35,7 +35,7 @@ class Strategy:
     iterations: int
     tile: int
 
-    def polish_from(self, starts: NDArray, wanted: NDArray) -> Polished:
+    def polish_from(self, starts: NDArray | jax.Array, wanted: NDArray) -> Polished:
         limit = np.int64(self.iterations)
         return jax.device_get(
             polish_rows(
@@ -79,14 +79,15 @@ class Strategy:
     def _with_one_diode_fewer(self) -> "Strategy":
         """Its diodes are unbounded, since it stands in for all of the larger circuit's."""
         diodes = self.form.chart.diodes - 1
-        low, high = (
+        sides = [
             np.hstack(
                 [np.asarray(side)[:, : SATURATIONS.start], np.tile(default, (len(side), diodes))]
             )
             for side, default in zip(
                 (self.samples.low, self.samples.high), _DEFAULT_DIODE, strict=True
             )
-        )
+        ]
+        low, high = jax.device_put(sides)
         form = replace(self.form, chart=Chart((self.dark,) * diodes))
         return replace(self, samples=self.samples._replace(low=low, high=high), form=form)
 

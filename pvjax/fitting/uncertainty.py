@@ -45,7 +45,7 @@ def estimate(
     spread = plain
     if gain is not None:
         residuals, basis = residuals / gain, [column * gain for column in basis]
-        spread = sum(jnp.sum(column**2) for column in basis)
+        spread = jnp.sum(jnp.stack(basis) ** 2)
 
     squares = jnp.sum(residuals**2)
     seen = jnp.sum(residuals[1:] * residuals[:-1]) / jnp.maximum(squares, 1e-300)

@@ -12,7 +12,7 @@ from pvjax.fitting.steps import is_stepped
 from pvjax.fitting.survey import noise
 
 POOR_RMSE = 0.02  # of Isc
-_POOR_LOG_ERROR = 0.25
+_POOR_LOG_ERROR, _POOR_DARK_RMSE = 0.25, 0.1
 _WORTH_A_LOOK = 0.002  # an RMSE under this leaves no room for a step or for heavy noise
 _LOUD_NOISE = 0.01
 _MISMATCH = 0.02
@@ -35,13 +35,13 @@ def findings(
     """For each flag, the curves that it is true of."""
     volts, amperes, dark, fault = outcome.survey
     v_min, _, i_min, _ = points.extremes
-    rows = np.flatnonzero((fault == "") & ~dark & (outcome.answers.assessment.rmse > _WORTH_A_LOOK))
+    rows = np.flatnonzero((fault == "") & (outcome.answers.assessment.rmse > _WORTH_A_LOOK))
     rough, stepped, scatter = points.curves(rows), np.zeros(len(dark), bool), np.zeros(len(dark))
     scatter[rows] = noise(rough)
     stepped[rows] = is_stepped(rough, volts[rows], amperes[rows], scatter[rows])
     flags = {
         "dark": dark,
-        "stepped": stepped,
+        "stepped": ~dark & stepped,
         "low_signal": scatter > _LOUD_NOISE * amperes,
         "starts_late": ~dark & (v_min > 0.2 * volts),
         "stops_early": ~dark & (i_min > 0.1 * amperes),
@@ -81,7 +81,8 @@ def verdict(
     invalid = fault != ""
     poor = np.asarray(assessment.rmse) > POOR_RMSE
     if logarithmic_dark:
-        poor = np.where(outcome.survey.dark, outcome.answers.loss > _POOR_LOG_ERROR, poor)
+        poor_dark = (outcome.answers.loss > _POOR_LOG_ERROR) | (assessment.rmse > _POOR_DARK_RMSE)
+        poor = np.where(outcome.survey.dark, poor_dark, poor)
     poor, unconverged = poor & ~invalid, ~np.asarray(assessment.converged) & ~invalid
     statuses = np.array(["ok", "not_converged", "poor_fit", "invalid"], object)
     advice = {text: flags[flag] for flag, text in _ADVICE.items()}

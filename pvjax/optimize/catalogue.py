@@ -51,7 +51,7 @@ def search(name: str, /, **settings: Any) -> Optimizer:
 
 
 def chain(*searches: str | Optimizer, shares: Sequence[float] | None = None) -> Optimizer:
-    """One search after another on one population. `shares` splits the budget; equally by default."""
+    """One search after another on one population. `shares` splits the budget, or it is even."""
     return Chain(searches=tuple(map(resolve_search, searches)), shares=shares)  # type: ignore[arg-type]
 
 

@@ -1,4 +1,4 @@
-"""Figures of a comparison. Losses are shown over each curve's best, so that curves can be pooled."""
+"""Figures of a comparison. Losses are shown over each curve's best, so curves can be pooled."""
 
 import numpy as np
 import pandas as pd

@@ -1,5 +1,6 @@
 """Compile a function once for each of its settings and shapes."""
 
+import re
 import time
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
@@ -13,7 +14,9 @@ from pvjax.runtime import store
 Result = TypeVar("Result")
 
 # XLA stops at 256-bit vectors unless told. Where there are wider ones, they halve a fit's time.
-_OPTIONS = {"xla_cpu_prefer_vector_width": 512}
+_OPTIONS: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
+# jaxlib 0.10 gets half the lanes of a 512-bit arctangent wrong.
+_NARROW_ONLY = re.compile(r"hlo\.atan2?\b")
 # Programs hold memory and mapped pages, so a sweep over settings must not keep them all.
 _MOST_PROGRAMS = 128
 
@@ -45,7 +48,8 @@ def _program(function: Callable, settings: tuple, structure: Any, shapes: tuple)
     name = store.name_for(function, settings, str(structure), str(shapes), _OPTIONS)
     if (program := store.load(name)) is None:
         traced = jax.jit(partial(function, **dict(settings)))
-        program = traced.lower(*jax.tree.unflatten(structure, shapes)).compile(_OPTIONS)
+        lowered = traced.lower(*jax.tree.unflatten(structure, shapes))
+        program = lowered.compile({} if _NARROW_ONLY.search(lowered.as_text()) else _OPTIONS)
         store.save(name, program)
     COMPILING.seconds += time.perf_counter() - started
     COMPILING.programs += 1

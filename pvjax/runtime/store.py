@@ -55,8 +55,9 @@ def load(name: str | None) -> Compiled | None:
         digest, payload = content[:32], content[32:]
         if hashlib.sha256(payload).digest() != digest:
             return None
+        binary, inputs, outputs = pickle.loads(payload)
         program = serialize_executable.deserialize_and_load(
-            *pickle.loads(payload), execution_devices=[_device()]
+            binary, inputs, outputs, execution_devices=[_device()]
         )
     except (OSError, InputError, jax.errors.JaxRuntimeError):
         return None

@@ -21,7 +21,7 @@ from pvjax.runtime.compiled import COMPILING
 
 _MOST_RUNS = 100_000
 _POINTS_AT_ONCE = 2**21
-_SEARCH_OPTIONS = {
+_SEARCH_OPTIONS: dict[str, Any] = {
     "population": None,
     "evaluations": None,
     "coordinates": "scaled",

@@ -83,7 +83,7 @@ def find_curve(path: str | None) -> Curves:
 
 
 def stand_in(seed: int = 0) -> Curves:
-    """One cell simulated from Li's AHA row, with noise scaled to give that row its printed RMSE."""
+    """One cell simulated from Li's AHA row, with noise that gives that row its printed RMSE."""
     thermal = VOLTS_PER_KELVIN * (TEMPERATURE + ZERO_CELSIUS)
     saturations, slopes = np.array([4.41e-9, 3.163286e-6]), np.array([1.149679, 1.831975]) * thermal
     circuit = Circuit(4.994944, tuple(saturations), 0.007187, 12.905787, tuple(slopes))
@@ -108,8 +108,8 @@ def measured(year: Curves) -> Curves:
     )
     if not found.size:
         raise InputError(
-            f"No curve there was taken at {IRRADIANCE} W/m2 and {TEMPERATURE} degrees C. Li's is in "
-            "NREL's Eugene_xSi12922.csv."
+            f"No curve there was taken at {IRRADIANCE} W/m2 and {TEMPERATURE} degrees C. Li's is "
+            "in NREL's Eugene_xSi12922.csv."
         )
     voltage, amperes = year.points(found[np.argmin(np.abs(np.diff(year.offsets)[found] - POINTS))])
     return _cell(voltage / CELLS, amperes, "measured")
@@ -132,7 +132,7 @@ def reproduce(
     progress: bool = False,
     rows: tuple[Row, ...] = TABLE_3,
 ) -> Reproduction:
-    """Run Li's algorithms with Li's bounds, coordinates and unequal budgets, then polish each run.
+    """Run the algorithms with Li's bounds, coordinates and unequal budgets, and polish each run.
 
     With `swap_rules`, each runs again: those that clip now redraw, and the others now clip.
     """
@@ -176,7 +176,7 @@ def _findings(table: pd.DataFrame, optimum: float) -> list[str]:
         f"Better than Li's: {names(ratio < 1 / _REPRODUCED)}. Worse: {names(ratio > _REPRODUCED)}.",
         f"Rank correlation with Table 3: {spearmanr(table['li'], table['median']).statistic:.2f}.",
         "Li's PSO row lies outside Li's own bounds, which pvjax never leaves.",
-        f"After the polish, {table['solved'].mean():.0%} of all runs are within 0.1% of the optimum.",
+        f"After the polish, {table['solved'].mean():.0%} of runs are within 0.1% of the optimum.",
     ]
     if "other_rule" in table:
         clips, change = table["bound_rule"] == "clip", table["other_rule"] / table["median"]

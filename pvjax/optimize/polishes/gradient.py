@@ -26,10 +26,10 @@ class Whitened:
     """Runs an optax optimiser in rounds, in coordinates that make the problem easy for it.
 
     Each round builds the Gauss-Newton model at the best point, puts on its bound any variable that
-    the model's step would take there, and whitens the rest: in the new coordinates the model is a round bowl
-    whose floor is one unit away. Learning rates are in those units. The optimiser starts each round
-    afresh, except that its schedules run on. Points are clipped to the box, and the best one seen
-    is kept.
+    the model's step would take there, and whitens the rest: in the new coordinates the model is a
+    round bowl whose floor is one unit away. Learning rates are in those units. The optimiser starts
+    each round afresh, except that its schedules run on. Points are clipped to the box, and the best
+    one seen is kept. `optimizer` may be a function that makes one.
     """
 
     optimizer: optax.GradientTransformation | Callable[[], optax.GradientTransformation]

@@ -1,0 +1,139 @@
+"""Standard errors, the choice of circuit, and pooling, on simulated curves with known truth."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pvjax
+from pvjax import Curves, InputError
+from tests.fitting.devices import (
+    FIVE,
+    MODULE,
+    VOC,
+    VOLTAGE,
+    exact,
+    noise,
+    repeats,
+    scipy_fit,
+    several_diodes,
+    solved,
+)
+
+
+def coverage(fits, truth=MODULE):
+    return {n: np.mean((fits[n] - truth[n]).abs() <= 1.96 * fits[f"{n}_stderr"]) for n in FIVE}
+
+
+@pytest.mark.parametrize("correlation", [0.0, 0.3, 0.55, 0.8])
+@pytest.mark.parametrize("points", [150, 380])
+def test_intervals_cover_the_truth(points, correlation):
+    fits = pvjax.fit(repeats(2000, correlation=correlation, voltage=np.linspace(0, VOC, points)))
+    assert np.isfinite(fits[[f"{name}_stderr" for name in FIVE]]).mean(axis=None) > 0.99
+    assert all(0.90 <= share <= 0.98 for share in coverage(fits).values()), coverage(fits)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"objective": "residual"}, {"weights": "spacing"}, {"robust": "huber"}, {"objective": "mae"}],
+)
+def test_intervals_cover_the_truth_with_other_losses(options):
+    fits = pvjax.fit(repeats(1000, voltage=VOC * np.linspace(0, 1, 160) ** 0.6), **options)
+    assert all(0.90 <= share <= 0.98 for share in coverage(fits).values()), coverage(fits)
+
+
+def test_errors_and_correlations_equal_the_dense_formula():
+    curve = repeats(1, correlation=0.6)
+    fit = pvjax.fit(curve, correlations=True).iloc[0]
+    found = scipy_fit(lambda parameters: exact(**parameters) - curve.current, jac="3-point")
+    r, jacobian = found.fun, found.jac
+    seen = r[1:] @ r[:-1] / (r @ r)
+    rho = seen + (5 * (1 + seen) + 2 * seen) / 160
+    matrix = rho ** np.abs(np.subtract.outer(np.arange(160), np.arange(160)))
+    inverse = np.linalg.pinv(jacobian)
+    covariance = (
+        r @ r / (160 - np.trace(jacobian @ inverse @ matrix)) * inverse @ matrix @ inverse.T
+    )
+    chain = np.array([1, fit["saturation_current"], 1, -(fit["resistance_shunt"] ** 2), 1])
+    covariance *= np.outer(chain, chain)
+    errors = np.sqrt(np.diag(covariance))
+    np.testing.assert_allclose([fit[f"{name}_stderr"] for name in FIVE], errors, rtol=1e-3)
+    for a, b in [(0, 3), (2, 4), (1, 4), (3, 4)]:
+        name = next(c for c in fit.index if c.startswith("corr") and FIVE[a] in c and FIVE[b] in c)
+        assert fit[name] == pytest.approx(covariance[a, b] / errors[a] / errors[b], abs=1e-3)
+
+
+def test_an_unresolved_parameter_has_an_infinite_error():
+    fits = pvjax.fit(repeats(400, resistance_shunt=1e7))
+    flagged = fits["flags"].str.contains("shunt_unresolved")
+    assert flagged.mean() > 0.95
+    assert list(np.isinf(fits["resistance_shunt_stderr"])) == list(flagged)
+
+    flat = pvjax.fit(repeats(100, voltage=VOLTAGE / 3))
+    assert np.isinf(flat["nNsVth_stderr"]).mean() > 0.95
+    assert np.isinf(flat["resistance_series_stderr"]).mean() > 0.95
+
+
+def test_a_spare_diode_is_unresolved_even_without_noise():
+    fit = pvjax.fit(Curves.from_arrays(VOLTAGE, exact()), model="ddm").iloc[0]
+    assert np.isinf([fit["saturation_current_1_stderr"], fit["saturation_current_2_stderr"]]).any()
+
+
+TRUE_CURVES = {
+    "ideal": exact(resistance_series=0.0, resistance_shunt=np.inf),
+    "series": exact(resistance_shunt=np.inf),
+    "sdm": exact(),
+    "ddm": several_diodes(VOLTAGE, 9.1, (1e-10, 3e-5), 0.33, 420.0, (1.55, 3.3)),
+}
+
+
+@pytest.mark.parametrize("correlation", [0.0, 0.6])
+@pytest.mark.parametrize("model", TRUE_CURVES)
+def test_auto_picks_the_true_circuit(model, correlation):
+    currents = TRUE_CURVES[model] + 5e-4 * noise((200, 160), correlation=correlation)
+    fits = pvjax.fit(Curves.from_arrays(VOLTAGE, currents), model="auto")
+    assert np.mean(fits["model"] == model) >= 0.9
+
+
+def test_auto_gives_each_row_the_columns_of_its_circuit():
+    curves = Curves.from_arrays([VOLTAGE] * 5, [*TRUE_CURVES.values(), VOLTAGE * np.nan])
+    fits = pvjax.fit(curves, model="auto")
+    assert list(fits["model"].fillna("none")) == [*TRUE_CURVES, "none"]
+    np.testing.assert_allclose(solved(VOLTAGE, fits[:3]), list(TRUE_CURVES.values())[:3], atol=1e-8)
+    assert list(fits["nNsVth"].notna()) == [True, True, True, False, False]
+    assert list(fits["nNsVth_2"].notna()) == [False, False, False, True, False]
+
+
+def test_a_pool_is_one_problem_with_smaller_errors():
+    curves = repeats(16, voltage=VOLTAGE[3::7])
+    pool = pvjax.fit(curves, pool=True)
+    expected = scipy_fit(lambda parameters: exact(curves.voltage, **parameters) - curves.current)
+    assert list(pool[["n_curves", "n_points", "temperature"]].iloc[0]) == [16, 368, 25]
+    assert pool["nNsVth"][0] == pytest.approx(expected.x[4], rel=1e-6)
+    assert pool["nNsVth_stderr"][0] < pvjax.fit(curves)["nNsVth_stderr"].median() / 3
+
+
+def test_pools_by_column_leave_out_bad_curves_and_say_so():
+    voltage = VOLTAGE[1::2]
+    one, other = exact(voltage), exact(voltage, photocurrent=4.0)
+    curves = Curves.from_arrays(
+        voltage, [one, other, one * np.nan, one, other], device_id=list("abaab")
+    )
+    fits = pvjax.fit(curves, pool="device_id")
+    assert (list(fits["device_id"]), list(fits["n_curves"])) == (["a", "b"], [2, 2])
+    np.testing.assert_allclose(fits["photocurrent"], [9.1, 4.0])
+    assert "left out curve 2: no usable points" in fits["message"][0]
+    assert list(fits["flags"]) == ["curves_left_out", ""]
+    with pytest.raises(InputError, match="several devices"):
+        pvjax.fit(curves, pool=True)
+    assert (
+        "conditions_differ"
+        in pvjax.fit(Curves.from_arrays(voltage, [one, other]), pool=True)["flags"][0]
+    )
+
+
+@pytest.mark.parametrize(("case", "leaderboard"), [("case3a", 4.26), ("case3b", 0.057)])
+def test_pooled_fits_beat_the_ivcurves_leaderboard(data, case, leaderboard):
+    fit = pvjax.fit(data / "ivcurves" / f"{case}.parquet", pool=True)
+    truth = pd.read_csv(data / "ivcurves" / f"{case}.truth.csv")
+    ratios = fit[[*FIVE[:4], "ideality"]].to_numpy() / truth[[*FIVE[:4], "n"]].to_numpy()
+    assert np.abs(ratios - 1).sum() < leaderboard
