@@ -42,6 +42,7 @@ DATASETS = {
 def download(name: str) -> Path:
     """The path of a data set in `DATASETS`, fetched unless a sound copy is in the cache."""
     from http.client import HTTPException
+    from urllib.error import HTTPError
 
     dataset = look_up("data set", name, DATASETS)
     path = cache_folder() / "datasets" / dataset.url.rpartition("/")[2]
@@ -56,6 +57,8 @@ def download(name: str) -> Path:
             if path.suffix == ".zip" and not zipfile.is_zipfile(draft):
                 raise OSError("the server sent something other than a zip file")
     except (OSError, HTTPException) as error:
+        if isinstance(error, HTTPError):
+            error.close()  # it holds the connection
         unreachable = isinstance(getattr(error, "reason", None), OSError)
         cause = f"no connection, so you may be offline ({error})" if unreachable else error
         raise InputError(

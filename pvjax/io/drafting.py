@@ -72,9 +72,9 @@ def _read_sheet(part: Text | Table, options: Options) -> _Sheet:
     largest = max(tables, key=lambda table: table.size * len(table.columns), default=None)
     for table in tables:
         sheet.gaps[-1] += facts.in_rows(table.above, decimal)
-        beside, table.columns = facts.beside_points(table)
+        beside, points = facts.beside_points(table)
         try:
-            drafts = _read_table(table, sheet.gaps[-1] + beside, options)
+            drafts = _read_table(replace(table, columns=points), sheet.gaps[-1] + beside, options)
         except InputError as error:
             drafts = []
             sheet.objections += [error] * (table is largest or table.size >= _LEAST_ROWS)
@@ -85,7 +85,7 @@ def _read_sheet(part: Text | Table, options: Options) -> _Sheet:
             sheet.tables.append(drafts)
             sheet.gaps.append([])
         else:
-            sheet.gaps[-1] += facts.in_summary(table) + beside
+            sheet.gaps[-1] += facts.in_summary(table)
             sheet.unread.append(table)
         sheet.gaps[-1] += facts.in_rows(table.below, decimal)
     return sheet
@@ -166,10 +166,12 @@ def _why_none(sheets: list[_Sheet], options: Options) -> str:
     if options.layout:
         return f"Found no curves in the layout {options.layout!r}. Leave the layout open."
     tables = [table for sheet in sheets for table in sheet.unread if table.size and table.columns]
+    if not tables and any(table.typed for sheet in sheets for table in sheet.unread):
+        return "Found no curves: it has no rows."
     if not tables:
         return (
-            "Found no curves: it has no rows of numbers. If it should, give the mark between its "
-            "cells with --separator (separator= in Python)."
+            "Found no curves: it has no rows of numbers in pairs. If it should, give the mark "
+            "between its cells with --separator (separator= in Python)."
         )
     columns = max(tables, key=lambda table: table.size).columns
     titles = ", ".join(quoted(column.title) for column in columns[:12])

@@ -81,7 +81,7 @@ def _complaint(name: str, value: Any) -> str | None:
     match name:
         case "cells_in_series" if not (real and 1 <= value < 2**31 and value % 1 == 0):
             return "a whole number of 1 or more"
-        case "temperature" if not (real and -273.15 < value):
+        case "temperature" if not (real and value > -273.15):
             return "one number of degrees C, above absolute zero"
         case "irradiance" if not real:
             return "one number of W/m2"

@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
+from pyarrow import csv
 
 from pvjax.curves import parse_times
 from pvjax.errors import InputError
@@ -174,22 +175,23 @@ def _inert(value: Any) -> Any:
 
 
 def _read_csv(path: Path) -> pd.DataFrame:
-    table = pd.read_csv(
-        path,
-        dtype=dict.fromkeys(_TEXT_COLUMNS, "string"),
-        keep_default_na=False,
-        na_values=[""],
-        float_precision="round_trip",
-        low_memory=False,
+    as_text = dict.fromkeys((*_TEXT_COLUMNS, "timestamp"), pa.string())
+    options = csv.ConvertOptions(column_types=as_text, null_values=[""], strings_can_be_null=True)
+    arrow = csv.read_csv(path, convert_options=options)
+    fields = [
+        field.with_type(pa.string() if field.name in as_text else pa.float64())
+        if pa.types.is_null(field.type)
+        else field
+        for field in arrow.schema
+    ]
+    table = arrow.cast(pa.schema(fields)).to_pandas(
+        types_mapper={pa.string(): pd.StringDtype()}.get
     )
     apostrophe = f"^'({_FORMULA})"
     table = table.rename(columns=lambda name: re.sub(apostrophe, r"\1", name))
     for name, column in table.items():
-        if pd.api.types.infer_dtype(column) == "string":
-            column = column.astype(object).map(
-                lambda text: re.sub(apostrophe, r"\1", text), na_action="ignore"
-            )
-            table[name] = column.astype("string")
+        if isinstance(column.dtype, pd.StringDtype):
+            table[name] = column.str.replace(re.compile(apostrophe), r"\1", regex=True)
     for name in table.columns.intersection(["message", "flags"]):
         table[name] = table[name].fillna("")
     if "curve_id" in table and table["curve_id"].str.fullmatch(r"0|-?[1-9]\d{0,17}").all():

@@ -70,13 +70,13 @@ def short_names(paths: list[str]) -> list[str]:
     """Each file's name, with as much of its path as tells it from the others."""
     parts = [PurePosixPath(path).parts for path in paths]
     names = [""] * len(paths)
-    waiting = range(len(paths))
+    waiting = list(range(len(paths)))
     for depth in range(1, max(map(len, parts), default=0) + 1):
         sharing: dict[str, list[int]] = {}
         for k in waiting:
             names[k] = "/".join(parts[k][-depth:])
             sharing.setdefault(names[k], []).append(k)
-        waiting = [k for group in sharing.values() if len(group) > 1 for k in group]  # type: ignore[assignment]
+        waiting = [k for group in sharing.values() if len(group) > 1 for k in group]
     return distinct([printable(name) for name in names])
 
 
@@ -111,8 +111,8 @@ def _contents(path: Path, stack: ExitStack, named: bool) -> Iterator[File]:
         yield from _members(path, stack)
     else:
         path = Path(os.path.abspath(path))  # noqa: PTH100 (a link keeps its own name)
-        opener = partial(path.open, "rb")
-        yield File(path.as_posix(), path, partial(_gunzip, opener, path.stat().st_size), named)
+        opener = partial(_gunzip, lambda: path.open("rb"), path.stat().st_size)
+        yield File(path.as_posix(), path, opener, named)
 
 
 def _is_archive(path: Path) -> bool:
@@ -174,7 +174,8 @@ class _LimitedGzip(gzip.GzipFile):
         if size is None or size < 0:
             return b"".join(iter(partial(self.read, 2**20), b""))
         content = super().read(size)
-        limits.check_unpacked(self.seek(0, io.SEEK_CUR), self._size)
+        packed = min(self._file.tell(), self._size)  # so far, so that a refusal comes early
+        limits.check_unpacked(self.seek(0, io.SEEK_CUR), packed)
         return content
 
     def close(self) -> None:

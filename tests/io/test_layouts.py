@@ -35,15 +35,27 @@ LAYOUTS = {
     "no header, ids": (rows(1, V, LIGHT) + rows(2, V, DIM), TWO),
     "unknown words": ("Jännite,Virta\n" + rows(V, LIGHT), ONE),
     "unknown words, known units": ("Virta (mA),Jännite (V)\n" + rows(1e3 * LIGHT, V), ONE),
-    "german": ("Spannung in V;Strom in mA\n" + rows(V, 1e3 * LIGHT, sep=";").replace(".", ","), ONE),
+    "german": (
+        "Spannung in V;Strom in mA\n" + rows(V, 1e3 * LIGHT, sep=";").replace(".", ","),
+        ONE,
+    ),
     "chinese": ("电流(mA),电压(V)\n" + rows(1e3 * LIGHT, V), ONE),
     "units only": ("mA,mV\n" + rows(1e3 * LIGHT, 1e3 * V), ONE),
     "units row": ("Bias,Reading\nmV,uA\n" + rows(1e3 * V, 1e6 * LIGHT), ONE),
-    "units and comments rows": ("Voltage\tCurrent\nV\tmA\nset\tsmu\n" + rows(V, 1e3 * LIGHT, sep="\t"), ONE),
+    "units and comments rows": (
+        "Voltage\tCurrent\nV\tmA\nset\tsmu\n" + rows(V, 1e3 * LIGHT, sep="\t"),
+        ONE,
+    ),
     "snake case units": ("voltage_mv,current_ma\n" + rows(1e3 * V, 1e3 * LIGHT), ONE),
-    "units in cells": ("a,b\n" + rows([f"{v:g} V" for v in V], [f"{i * 1e3:.9g}mA" for i in LIGHT]), ONE),
+    "units in cells": (
+        "a,b\n" + rows([f"{v:g} V" for v in V], [f"{i * 1e3:.9g}mA" for i in LIGHT]),
+        ONE,
+    ),
     "units in columns": (rows(1e3 * LIGHT, "mA", V, "V", sep=" "), ONE),
-    "prefixes in cells": ("V,I\n" + rows([f"{1e3 * v:g}m" for v in V], [f"{i * 1e6:.9g}u" for i in LIGHT]), ONE),
+    "prefixes in cells": (
+        "V,I\n" + rows([f"{1e3 * v:g}m" for v in V], [f"{i * 1e6:.9g}u" for i in LIGHT]),
+        ONE,
+    ),
     "units in the header": ("Current unit: mA\nV,I\n" + rows(V, 1e3 * LIGHT), ONE),
     "fortran": (" V  I\n" + rows(V, LIGHT, sep="  ", form="{:+.9E}").replace("E", "D"), ONE),
     "numpy savetxt": ("# Voltage (V) Current (mA)\n" + rows(V, 1e3 * LIGHT, sep=" "), ONE),
@@ -62,8 +74,14 @@ LAYOUTS = {
     "lines in one cell": ("".join(f'"{x}"\n' for x in ("V,I\n" + rows(V, LIGHT)).split()), ONE),
     "heading on two lines": ('"Voltage\n(mV)","Current\n(mA)"\n' + rows(1e3 * V, 1e3 * LIGHT), ONE),
     "footer": ("V,I\n" + rows(V, LIGHT) + "Mean,0.02\nMax,0.035\n\nEnd of data\n32 points\n", ONE),
-    "comment within": ("V,I\n" + rows(V[:9], LIGHT[:9]) + "# range 2\n" + rows(V[9:], LIGHT[9:]), ONE),
-    "header on every page": ("V,I\n" + rows(V[:9], LIGHT[:9]) + "\nV,I\n" + rows(V[9:], LIGHT[9:]), ONE),
+    "comment within": (
+        "V,I\n" + rows(V[:9], LIGHT[:9]) + "# range 2\n" + rows(V[9:], LIGHT[9:]),
+        ONE,
+    ),
+    "header on every page": (
+        "V,I\n" + rows(V[:9], LIGHT[:9]) + "\nV,I\n" + rows(V[9:], LIGHT[9:]),
+        ONE,
+    ),
     "settings that look like points": (
         "Voltage (V),Current (A)\n0.62,0.1\n\nBias,I (mA),t\n" + rows(V, 1e3 * LIGHT, T),
         ONE,
@@ -82,8 +100,8 @@ LAYOUTS = {
     "anode columns": ("AnodeI\tAnodeV\n" + rows(-LIGHT, V, sep="\t"), ONE),
     "acquisition program": (
         "LabVIEW Measurement\t\nWriter_Version\t2\n***End_of_Header***\t\n\nChannels\t2\t\t\n"
-        "Samples\t32\t32\t\nX0\t0,0\t0,0\t\n***End_of_Header***\t\t\t\nX_Value\tVoltage\tCurrent\tComment\n"
-        + rows(T, V, LIGHT, sep="\t").replace(".", ","),
+        "Samples\t32\t32\t\nX0\t0,0\t0,0\t\n***End_of_Header***\t\t\t\n"
+        "X_Value\tVoltage\tCurrent\tComment\n" + rows(T, V, LIGHT, sep="\t").replace(".", ","),
         ONE,
     ),
     "potentiostat, tagged": (
@@ -102,12 +120,40 @@ LAYOUTS = {
         + rows(V, -LIGHT, sep=", "),
         ONE,
     ),
-    "field tracer": ("Report Date,6/21/2024\n\nVOLTS,AMPS,WATTS\n" + rows(V, LIGHT, V * LIGHT), ONE),
+    "field tracer": (
+        "Report Date,6/21/2024\n\nVOLTS,AMPS,WATTS\n" + rows(V, LIGHT, V * LIGHT),
+        ONE,
+    ),
     "flash tester": (
-        "Vraw;Iraw;Vcorr;Icorr;Ref cell (V)\n" + rows(V, LIGHT, V * 1.01, DIM, 0.1 + T / 1e4, sep=";"),
+        "Vraw;Iraw;Vcorr;Icorr;Ref cell (V)\n"
+        + rows(V, LIGHT, V * 1.01, DIM, 0.1 + T / 1e4, sep=";"),
         ONE,
     ),
     "current and density": ("V,J (mA/cm2),I (A)\n" + rows(V, LIGHT * 1e3 / 0.9, LIGHT), ONE),
+    "U in volts, not microvolts": ("I_PV,U_V\n" + rows(LIGHT, V), ONE),
+    "photovoltaic, not picovolts": ("V_PV,I_PV\n" + rows(V, LIGHT), ONE),
+    "columns listed above": (
+        "# column 1: Current (mA)\n# column 2: Voltage (V)\n" + rows(1e3 * LIGHT, V),
+        ONE,
+    ),
+    "units with blanks": ("n,V,I\n-,mV,-\n" + rows(N, 1e3 * V, LIGHT), ONE),
+    "code fence": ("```\nV,I\n" + rows(V, LIGHT) + "```\n", ONE),
+    "lettered cells": (
+        "V,A,B,C,D,E\n" + rows(V, LIGHT, DIM, LIGHT, DIM, LIGHT),
+        [*TWO, *TWO, *ONE],
+    ),
+    "magnitudes": (
+        "V,|I|\n" + rows(V[::-1] - 0.2, abs(diode(V[::-1] - 0.2, 0))),
+        [(V[::-1] - 0.2, diode(V[::-1] - 0.2, 0))],
+    ),
+    "json above a table": ('{"area": 1}\nV,I\n' + rows(V, LIGHT), ONE),
+    "long, a state that returns": (
+        "cell,lamp,V,I\n"
+        + rows("a", "on", V, LIGHT)
+        + rows("b", "on", V, DIM)
+        + rows("a", "off", V, DARK),
+        [*TWO, (V, DARK)],
+    ),
     "dark, load signs": ("V,I\n" + rows(V, -DARK), [(V, DARK)]),
     "there and back": ("V,I\n" + rows(V, LIGHT) + rows(V[::-1], DIM[::-1]), BACK),
     "there and back, one apex": (
@@ -115,19 +161,31 @@ LAYOUTS = {
         [(V, LIGHT), (V[-2::-1], DIM[-2::-1])],
     ),
     "again from the start": (rows(V, LIGHT, sep=" ") + "\n\n" + rows(V, DIM, sep=" "), TWO),
-    "titled blocks": ("V,I\nForward\n" + rows(V, LIGHT) + "Reverse\n" + rows(V[::-1], DIM[::-1]), BACK),
+    "titled blocks": (
+        "V,I\nForward\n" + rows(V, LIGHT) + "Reverse\n" + rows(V[::-1], DIM[::-1]),
+        BACK,
+    ),
     "stacked files": ("V,I\n" + rows(V, LIGHT) + "V,I\n" + rows(V, DIM), TWO),
     "stacked, other units": ("V,I (A)\n" + rows(V, LIGHT) + "V,I (mA)\n" + rows(V, 1e3 * DIM), TWO),
     "long, numbered": ("curve,V,I\n" + rows(7, V, LIGHT) + rows(3, V, DIM), TWO),
     "long, named": ("V,I,what\n" + rows(V, LIGHT, "a b") + rows(V, DIM, "c"), TWO),
     "long, id once": ("id,V,I\n" + rows(["a"], V, LIGHT) + rows(["b"], V, DIM), TWO),
     "long, ids of two kinds": ("id,V,I\n" + rows(1, V, LIGHT) + rows("ref", V, DIM), TWO),
-    "long, with a total": ("id,V,I\n" + rows("a", V, LIGHT) + rows("b", V, DIM) + "Total,19.8,1.4\n", TWO),
-    "long, by time": ("time,V,I\n" + rows("2024-06-21 12:00", V, LIGHT) + rows("2024-06-21 12:05", V, DIM), TWO),
+    "long, with a total": (
+        "id,V,I\n" + rows("a", V, LIGHT) + rows("b", V, DIM) + "Total,19.8,1.4\n",
+        TWO,
+    ),
+    "long, by time": (
+        "time,V,I\n" + rows("2024-06-21 12:00", V, LIGHT) + rows("2024-06-21 12:05", V, DIM),
+        TWO,
+    ),
     "long, a time a point": ("time,V,I\n" + rows(SECONDS, V, LIGHT), ONE),
     "long, a number a point": ("sample,V,I\n" + rows(N, V, LIGHT) + rows(N, V, DIM), TWO),
     "long, an id a point": ("id,V,I\n" + rows(N, V, LIGHT), ONE),
-    "long, a range that changes": ("V,I,range\n" + rows(V, LIGHT, ["100mA"] * 26 + ["low"] * 6), ONE),
+    "long, a range that changes": (
+        "V,I,range\n" + rows(V, LIGHT, ["100mA"] * 26 + ["low"] * 6),
+        ONE,
+    ),
     "long, by voltage": (
         "cell,V,I\n" + rows(["a", "b"] * 32, V.repeat(2), np.column_stack([LIGHT, DIM]).ravel()),
         TWO,
@@ -140,20 +198,32 @@ LAYOUTS = {
         "module,run,V,I\n" + rows("a", 1, V, LIGHT) + rows("b", 1, V, DIM) + rows("a", 2, V, DIM),
         [*TWO, (V, DIM)],
     ),
-    "side by side": ("V1,I1,V2,I2\n" + rows(V, LIGHT, V[:20], DIM[:20]), [(V, LIGHT), (V[:20], DIM[:20])]),
+    "side by side": (
+        "V1,I1,V2,I2\n" + rows(V, LIGHT, V[:20], DIM[:20]),
+        [(V, LIGHT), (V[:20], DIM[:20])],
+    ),
     "side by side, trimmed": (
         "V1,I1,V2,I2\n" + rows(V, LIGHT, V[:31], DIM[:31]).replace(",,", ""),
         [(V, LIGHT), (V[:31], DIM[:31])],
     ),
-    "side by side, voltages first": ("Va,Vb,Ia,Ib\n".replace("a", "_a").replace("b", "_b") + rows(V, V, LIGHT, DIM), TWO),
+    "side by side, voltages first": (
+        "Va,Vb,Ia,Ib\n".replace("a", "_a").replace("b", "_b") + rows(V, V, LIGHT, DIM),
+        TWO,
+    ),
     "side by side, many": (
         ",".join(f"V{k},I{k}" for k in range(6)) + "\n" + rows(*[V, LIGHT, V, DIM] * 3),
         TWO * 3,
     ),
-    "side by side, under names": ("left,,,right,\nV,I (mA),,V,I (mA)\n" + rows(V, 1e3 * LIGHT, "", V, 1e3 * DIM), TWO),
+    "side by side, under names": (
+        "left,,,right,\nV,I (mA),,V,I (mA)\n" + rows(V, 1e3 * LIGHT, "", V, 1e3 * DIM),
+        TWO,
+    ),
     "shared voltage": ("Voltage,cell_a,cell_b\n" + rows(V, LIGHT, DIM), TWO),
     "shared voltage, numbered": ("V,1000,600\n" + rows(V, LIGHT, DIM), TWO),
-    "shared voltage, in proportion": ("V,I1,I2\n" + rows(V, LIGHT, LIGHT / 2), [(V, LIGHT), (V, LIGHT / 2)]),
+    "shared voltage, in proportion": (
+        "V,I1,I2\n" + rows(V, LIGHT, LIGHT / 2),
+        [(V, LIGHT), (V, LIGHT / 2)],
+    ),
     "lists": (
         "id,voltage,current\n"
         + "".join(f'{k},"{V.tolist()}","{i.tolist()}"\n' for k, i in enumerate((LIGHT, DIM))),
@@ -168,19 +238,33 @@ LAYOUTS = {
         TWO,
     ),
     "lists with decimal commas": (
-        "V;I\n" + "".join(f"{joined(V, '|')};{joined(i, '|')}\n" for i in (LIGHT, DIM)).replace(".", ","),
+        "V;I\n"
+        + "".join(f"{joined(V, '|')};{joined(i, '|')}\n" for i in (LIGHT, DIM)).replace(".", ","),
         TWO,
     ),
     "arrays printed by NumPy": (
-        pd.DataFrame({"v": [V, V], "i": [1e3 * LIGHT, 1e3 * DIM]}).rename(columns={"i": "i_mA"}).to_csv(),
+        pd.DataFrame({"v": [V, V], "i": [1e3 * LIGHT, 1e3 * DIM]})
+        .rename(columns={"i": "i_mA"})
+        .to_csv(),
         TWO,
     ),
-    "lists of NumPy scalars": (pd.DataFrame({"v": [list(V)] * 2, "i": [list(LIGHT), list(DIM)]}).to_csv(), TWO),
+    "lists of NumPy scalars": (
+        pd.DataFrame({"v": [list(V)] * 2, "i": [list(LIGHT), list(DIM)]}).to_csv(),
+        TWO,
+    ),
     "packed": ("t,iv\n" + "".join(f"1,V*I#{packed(i, '*', '#')}#\n" for i in (LIGHT, DIM)), TWO),
-    "packed with colons": ("name,data\n" + "".join(f"a,{packed(i, ':', ';')}\n" for i in (LIGHT, DIM)), TWO),
-    "packed in brackets": ("curve\n" + "".join(f'"[({packed(i, ", ", "), (")})]"\n' for i in (LIGHT, DIM)), TWO),
+    "packed with colons": (
+        "name,data\n" + "".join(f"a,{packed(i, ':', ';')}\n" for i in (LIGHT, DIM)),
+        TWO,
+    ),
+    "packed in brackets": (
+        "curve\n" + "".join(f'"[({packed(i, ", ", "), (")})]"\n' for i in (LIGHT, DIM)),
+        TWO,
+    ),
     "wide": (
-        "id," + ",".join([*(f"V{k}" for k in N), *(f"I{k}" for k in N)]) + "\n"
+        "id,"
+        + ",".join([*(f"V{k}" for k in N), *(f"I{k}" for k in N)])
+        + "\n"
         + "".join(f"a,{joined(V, ',')},{joined(i, ',')}\n" for i in (LIGHT, DIM)),
         TWO,
     ),
@@ -195,13 +279,21 @@ LAYOUTS = {
     "transposed": (f"Voltage (V),{joined(V, ',')}\nCurrent (mA),{joined(1e3 * LIGHT, ',')}\n", ONE),
     "transposed, no names": (f"{joined(V, ' ')}\n{joined(LIGHT, ' ')}\n", ONE),
     "transposed, with ids": (
-        "".join(f"{k},V,{joined(V, ',')}\n{k},I,{joined(i, ',')}\n" for k, i in enumerate((LIGHT, DIM))),
+        "".join(
+            f"{k},V,{joined(V, ',')}\n{k},I,{joined(i, ',')}\n" for k, i in enumerate((LIGHT, DIM))
+        ),
         TWO,
     ),
     "json columns": (json.dumps({"voltage": V.tolist(), "current": LIGHT.tolist()}, indent=1), ONE),
-    "json points": (json.dumps({"data": [{"v": v, "i": i} for v, i in zip(V, LIGHT, strict=True)]}), ONE),
-    "json lines": ("".join(json.dumps({"V": V.tolist(), "I": i.tolist()}) + "\n" for i in (LIGHT, DIM)), TWO),
-}  # fmt: skip
+    "json points": (
+        json.dumps({"data": [{"v": v, "i": i} for v, i in zip(V, LIGHT, strict=True)]}),
+        ONE,
+    ),
+    "json lines": (
+        "".join(json.dumps({"V": V.tolist(), "I": i.tolist()}) + "\n" for i in (LIGHT, DIM)),
+        TWO,
+    ),
+}
 
 
 @pytest.mark.parametrize("name", LAYOUTS)
@@ -306,10 +398,13 @@ def test_every_guess_can_be_overridden(read_text):
         ("V top,V bottom,I\n" + rows(V, V**3, LIGHT), ["V top", "V bottom", "--voltage-column"]),
         ("V\tI\n1,250\t2,500\n1,500\t2,250\n1,750\t1,125\n", ["1,250", "thousands", "--decimal"]),
         ("V,I\n" + rows(V + 0.001, LIGHT).replace(".", ","), ["comma", "separator", "Line 2"]),
+        (rows(V + 0.001, LIGHT).replace(".", ","), ["comma", "separator", "Line 1"]),
         ("V,I (?A)\n" + rows(V, LIGHT), ["?A", "--current-unit"]),
         ("V,I (x1e-3 A)\n" + rows(V, LIGHT), ["x1e-3 A", "--current-unit"]),
         ("irradiance,temperature\n" + rows(800 + N, 20 + T), ["'irradiance'", "--voltage-column"]),
         ("Isc,Voc,Pmp\n" + rows(5 + T, 30 + T**2, 200 + T**3), ["'Isc'"]),
+        ("900," + packed(LIGHT, ",", ",") + "\n900," + packed(DIM, ",", ","), ["--voltage-column"]),
+        ('{"voltage": [0, 1,', ["JSON", "line 1"]),
         ("Dear reader,\nthere is nothing here.\n", ["no rows of numbers"]),
         ("V,I\n", ["no rows of numbers"]),
         ("\n \n", ["empty"]),

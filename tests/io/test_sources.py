@@ -120,11 +120,22 @@ def test_a_damaged_container_raises_no_other_error(content, read_text):
 def test_a_workbook(read_text):
     when = datetime.datetime(2024, 2, 1, 12, 30)
     sheets = {
-        "Summary": [("Area (cm2)", 2), (), ("Sheet", "Voc (V)", "FF"), ("dim", 0.6, 0.7), ("lit", 0.61, 0.8)],
-        "lit": [("Date", when), (), (None, "V", "J (mA/cm2)"), *zip([None] * 32, V, 1e3 * LIGHT, strict=True)],
+        "Summary": [
+            ("Area (cm2)", 2),
+            (),
+            ("Sheet", "Voc (V)", "FF"),
+            ("dim", 0.6, 0.7),
+            ("lit", 0.61, 0.8),
+        ],
+        "lit": [
+            ("Date", when),
+            (),
+            (None, "V", "J (mA/cm2)"),
+            *zip([None] * 32, V, 1e3 * LIGHT, strict=True),
+        ],
         "hidden": [("V", "I"), *zip(V, DIM, strict=True)],
         "dim": [(line,) for line in SECOND.splitlines()],
-    }  # fmt: skip
+    }
     curves = read_text(workbook(sheets), "book.xlsx")
     assert_curves(curves, (V, 2 * LIGHT), (V, DIM))
     assert curves.table["curve_id"].tolist() == ["lit", "dim"]

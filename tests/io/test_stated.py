@@ -29,7 +29,7 @@ POINTS = "V (V),I (A)\n" + rows(V, LIGHT)
         ("j_mA_cm2", "current", 1e-3),
         ("Current density [A/m²]", "current", 1e-4),
         ("J (mA/sq.cm)", "current", 1e-3),
-        ("Ток, мА", "current", 1e-3),  # noqa: RUF001
+        ("Ток, мА", "current", 1e-3),
         ("I (W/m2)", "irradiance", 1e-4),
         ("T (s)", None, 1),
         ("Ambient temperature (C)", None, None),
@@ -92,14 +92,17 @@ def test_numbers(text, decimal, value):
         ("Sample: P3HT:PCBM run 2", {"device_id": "P3HT:PCBM run 2"}),
         ("Aperture area: 9 mm^2", {"area": 0.09}),
         ("Fläche: 0,25 cm²", {"area": 0.25}),
-        ("Isc = 35 mA, Voc = 615 mV, FF = 76.5 %", {"i_sc": 0.035, "v_oc": 0.615, "fill_factor": 0.765}),
+        (
+            "Isc = 35 mA, Voc = 615 mV, FF = 76.5 %",
+            {"i_sc": 0.035, "v_oc": 0.615, "fill_factor": 0.765},
+        ),
         ("Area (cm2),2\nJsc (mA/cm2),-17.5\nPmax (mW),16", {"i_sc": 0.035, "p_mp": 0.016}),
         ("Isc,35\nVoc,0.615", {"i_sc": 0.035, "v_oc": 0.615}),
         ("Isc,Voc,FF\n0.035,0.615,0.76", {"i_sc": 0.035, "v_oc": 0.615, "fill_factor": 0.76}),
         ("Jsc (mA/cm2),17.5", {"i_sc": None}),
         ("Nominal Voc (V),0.7\nVoc at STC (V),0.7", {"v_oc": None}),
     ],
-)  # fmt: skip
+)
 @pytest.mark.parametrize("place", ["above", "below"])
 def test_facts(header, stated, place, read_text):
     curves = read_text(f"{header}\n{POINTS}" if place == "above" else f"{POINTS}\n{header}\n")

@@ -40,7 +40,7 @@ class Dates(NamedTuple):
 class _Parts(NamedTuple):
     date: tuple[str, ...]
     order: str | None  # where the spelling itself settles it
-    clock: tuple[int, ...]
+    clock: tuple[int, int, int, int]
     zone: str
 
 
@@ -48,7 +48,8 @@ def to_dates(values: pd.Series, order: str | None = None) -> Dates:
     """Date-times from text, or from numbers in the range of Unix or spreadsheet dates."""
     if values.dtype.kind == "M" or values.isna().all():
         return Dates(parse_times(values if values.dtype.kind == "M" else _nulls(values)), False)
-    if values.dtype.kind in "iuf" and (counted := _from_numbers(values)) is not None:
+    numeric = re.fullmatch(r"[\d.e+]+", str(values.dropna().iloc[0]))
+    if numeric and (counted := _from_numbers(pd.to_numeric(values, errors="coerce"))) is not None:
         return Dates(counted, False)
     texts = values.astype("string")
     iso = r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?)?"
@@ -93,7 +94,7 @@ def _from_numbers(values: pd.Series) -> pd.Series | None:
     for unit, scale in (("s", 1), ("ms", 1e3), ("us", 1e6), ("ns", 1e9)):
         if (sound := numbers.between(6e8 * scale, 4e9 * scale)).mean() > 0.5:
             return parse_times(pd.to_datetime(values.where(sound), unit=unit, utc=True))
-    if (sound := numbers.between(32_000, 60_000)).all() and (numbers % 1).any():
+    if (sound := numbers.between(32_000, 60_000)).mean() > 0.5:
         seconds = np.round((numbers.where(sound) - 25_569) * 86_400)  # days since 1899-12-30
         return parse_times(pd.to_datetime(seconds, unit="s"))
     return None
@@ -148,7 +149,7 @@ def _iso(parts: _Parts, order: str) -> str | None:
     if not 1900 <= year <= 2200 or parts.zone[1:3] > "14" or parts.zone[4:] > "59":
         return None
     try:
-        stamp = datetime(year, int(field["m"]), int(field["d"]), *parts.clock)  # type: ignore[arg-type]
+        stamp = datetime(year, int(field["m"]), int(field["d"]), *parts.clock)
     except (ValueError, OverflowError):
         return None
     return stamp.isoformat(timespec="microseconds") + parts.zone

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import re
+import unicodedata
 from collections.abc import Iterator
 from typing import IO
 
@@ -23,7 +24,7 @@ _MARKS = {
 _LEGACY = ("cp1252", "cp932", "gb18030", "cp949", "cp1251", "mac_roman", "cp850")
 # What the few letters beyond ASCII usually spell in a file of measurements.
 _TELLING = re.compile(
-    r"[µμ][AVW]\b|m²|°[CF]|℃|电[压流]|電[圧壓流]|温度|전[압류]|(?i:напряжение|\bток\b)"
+    r"[µμ][AVW]\b|m²|°[CF]|℃|电[压流]|電[圧壓流]|温度|전[압류]|(?i:напряжение|\bток\b)"  # noqa: RUF001
 )
 _CONTROLS = re.compile(rb"[\x00-\x08\x0e-\x19]")
 _LONGEST_QUOTE = 2**20
@@ -114,8 +115,9 @@ def _outside_quotes(block: bytes) -> int:
 
 
 def _valid(block: bytes) -> bytes:
-    """`block` with any byte that is not UTF-8 read as Latin-1, as pasted text often is."""
+    """`block` in one spelling. Any byte that is not UTF-8 is Latin-1, as pasted text often is."""
     if block.isascii():
         return block
     text = block.decode("utf-8", "surrogateescape")
-    return re.sub("[\udc80-\udcff]", lambda byte: chr(ord(byte[0]) - 0xDC00), text).encode()
+    text = re.sub("[\udc80-\udcff]", lambda byte: chr(ord(byte[0]) - 0xDC00), text)
+    return unicodedata.normalize("NFC", text.replace("\xa0", " ")).encode()

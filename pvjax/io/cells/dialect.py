@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import re
-from collections import Counter
+from collections import defaultdict
 
 import numpy as np
+import pyarrow.compute as pc
 
 from pvjax.errors import InputError
-from pvjax.io.cells.numbers import LIST, decimal_votes, parse_number
+from pvjax.io.cells.numbers import LIST, Integers, decimal_votes, parse_number
 from pvjax.io.cells.rows import SPACES, Rows, split_rows
 from pvjax.io.text import option, quoted
 
@@ -17,6 +18,7 @@ SEPARATORS = ("\t", ";", "|", ",", SPACES)
 
 _LIST = re.compile(LIST)
 _MISCUT = re.compile(r"[-+.,0-9eE]*[0-9.]\s*[\s,;|]\s*(?:[-+.,;|0-9eE\s]*)|[,;|].*")
+_RUNS_INTO_A_NUMBER = re.compile(r'[,;|\t]["\s]*[\[(]?[-+]?[0-9][-+.,0-9eE]*$')
 _SAMPLED_ROWS, _SAMPLED_CELLS = 48, 24
 
 
@@ -27,7 +29,7 @@ def guess_separator(head: bytes) -> str:
     present = [mark for mark in SEPARATORS if mark.encode() in head]
     if len(present) == 1 and present != [SPACES]:
         return present[0]
-    scores = {mark: _score(_sample(split_rows(head, mark)), mark) for mark in present}
+    scores = {mark: _score(split_rows(head, mark), mark) for mark in present}
     if any(scores.values()):
         return next(mark for mark in present if scores[mark] > 0.97 * max(scores.values()))
     return next((mark for mark in "\t," if mark in present), "\t")
@@ -50,28 +52,33 @@ def guess_decimal(rows: Rows) -> str:
     return "," if votes[","] > votes["."] else "."
 
 
+def _picks(rows: Rows) -> Integers:
+    return np.linspace(0, len(rows) - 1, min(len(rows), _SAMPLED_ROWS)).astype(np.int64)
+
+
 def _sample(rows: Rows) -> list[list[str]]:
-    picks = np.unique(np.linspace(0, len(rows) - 1, min(len(rows), _SAMPLED_ROWS)).astype(int))
+    picks = _picks(rows)
     ends = np.minimum(rows.offsets[picks + 1], rows.offsets[picks] + _SAMPLED_CELLS)
     return [rows.cells[a:b].to_pylist() for a, b in zip(rows.offsets[picks], ends, strict=True)]
 
 
-def _score(sample: list[list[str]], separator: str) -> float:
+def _score(rows: Rows, separator: str) -> float:
     """The share of the text that is cleanly cut, and half again for rows of one width."""
-    sizes = [sum(map(len, cells)) for cells in sample]
-    by_width: Counter[int] = Counter()
+    sample, sizes = _sample(rows), pc.binary_length(rows.texts.take(_picks(rows))).to_pylist()
+    by_width: dict[int, float] = defaultdict(float)
     for cells, size in zip(sample, sizes, strict=True):
-        if _is_clean(cells, separator):
-            by_width[len(cells)] += size
-    if not by_width:
+        by_width[len(cells)] += size * _cleanness(cells, separator)
+    if not any(by_width.values()):
         return 0
-    width, alike = by_width.most_common(1)[0]
-    score = (by_width.total() + alike / 2) / sum(sizes) + 0.05 * (len(sample[0]) == width)
+    width = max(by_width, key=by_width.__getitem__)
+    score = (sum(by_width.values()) + by_width[width] / 2) / sum(sizes)
+    score += 0.05 * (len(sample[0]) == width)
     return score * 0.85 if separator == SPACES else score  # spaces cut at tabs too
 
 
-def _is_clean(cells: list[str], separator: str) -> bool:
-    numbers = 0
+def _cleanness(cells: list[str], separator: str) -> float:
+    """1 for a row of several numbers; less if another separator seems to be left in a cell."""
+    numbers, cleanness = 0, 1.0
     for cell in cells:
         spaced = separator == "," and re.search(r"\d\s+\d", cell)  # "0,5 120,3" is two numbers
         if not spaced and parse_number(cell) and not cell.endswith(","):
@@ -79,5 +86,7 @@ def _is_clean(cells: list[str], separator: str) -> bool:
         elif _LIST.match(cell[:400]):
             numbers += 2
         elif _MISCUT.fullmatch(cell[:80]) and not re.match(r"\d{4}-\d\d|\d+\.\d+\.\d+$", cell):
-            return False
-    return numbers >= 2 and len(cells) >= 2
+            return 0
+        elif _RUNS_INTO_A_NUMBER.search(cell[-80:]):
+            cleanness = 0.3
+    return cleanness * (numbers >= 2 and len(cells) >= 2)

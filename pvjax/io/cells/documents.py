@@ -21,6 +21,8 @@ _FOREIGN = {
     rb"\x89HDF|MATLAB \d|%PDF|TDSm|\x93NUMPY": "in a binary format. Export it as text or Parquet",
     rb"(?i:(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html))": "XML or HTML. Export it as text or .xlsx",
 }
+_JSON = re.compile(r'\ufeff?(\s*(//|```).*\n)*\s*\[?\s*\{\s*"')
+_PLAIN_ROW = re.compile(r"\}\s*\n([^][{}\n]*\n)+?[-+.\deE]+[ \t,;]+[-+.\d][^][{}\n]*\n")
 
 
 def open_document(stream: IO[bytes], spelling: Spelling) -> Iterator[Text | Table]:
@@ -37,9 +39,9 @@ def open_document(stream: IO[bytes], spelling: Spelling) -> Iterator[Text | Tabl
         yield from read_sheets(stream.read(), spelling)
         return
     encoding = spelling.encoding or guess_encoding(head)
-    if re.match(r'\ufeff?\s*\[?\s*\{\s*"', head[:400].decode(encoding, "replace")):
-        if table := from_json(stream.read().decode(encoding, "replace").lstrip("\ufeff")):
-            yield table
-            return
-        stream.seek(0)
-    yield open_text(line_blocks(stream, encoding), spelling, encoding)
+    start = head[:20_000].decode(encoding, "replace")
+    # Some instruments put one line of JSON above a plain table.
+    if _JSON.match(start) and not _PLAIN_ROW.search(start):
+        yield from_json(stream.read().decode(encoding, "replace").lstrip("\ufeff"))
+    else:
+        yield open_text(line_blocks(stream, encoding), spelling, encoding)

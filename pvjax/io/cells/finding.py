@@ -14,7 +14,7 @@ from pvjax.io.cells.headers import Vocabulary
 from pvjax.io.cells.numbers import Integers, Mask, as_mask
 from pvjax.io.cells.rows import Row
 
-_REMARK = re.compile(r"(?:#+|%+|//|!|;)\s*[\w\s(\[].*|[-=*_#~+\s,;|]{3,}")
+_REMARK = re.compile(r"(?:#+|%+|//|!|;)\s*[\w\s(\[].*|[-=*_#~+`\s,;|]{3,}")
 _TOTAL = re.compile(
     r"(?i)(grand |sub)?(total|sum|summe|mean|average|avg|median|min|max|std)\w{0,4}:?"
 )
@@ -96,6 +96,7 @@ class Finder:
         if self.grid.row_kinds(data_row)[lead] == WORDS and own[lead]:
             digitless = [re.sub(r"\d+", "0", cells[lead]) for cells in (own, model)]
             whole = len(own) == len(model) and NUMBER in self.grid.row_kinds(row)
+            whole = whole and not own[lead].endswith(":")
             if digitless[1].startswith(digitless[0]) or (whole and not self._is_heading(row)):
                 return not self._is_heading(row) or own[lead] == model[lead]
         return bool(re.match(r"[-+]?\.?\d", own[lead])) and not _WORDY.fullmatch(own[lead])
@@ -116,7 +117,8 @@ class Finder:
                 return False
             if not self._has_list[last] and (carries_on is False or len(news) < len(text)):
                 stretch.breaks.append(start)
-                stretch.skipped |= {start: rows[row] for row in strays[:1]}
+                if strays:
+                    stretch.skipped[start] = rows[strays[0]]
                 strays = []
         stretch.dropped += sorted(set(text) - set(strays))  # strays stay, as garbled rows
         return True
@@ -124,7 +126,7 @@ class Finder:
     def _settle_end(self, stretch: Stretch, end: int) -> None:
         """Take in damaged rows after the last sound one, and leave out totals."""
         rows = self.grid.rows
-        while stretch.stop - stretch.start > 3 and stretch.stop - 1 not in self.grid.bulk:
+        while stretch.stop - stretch.start > 2 and stretch.stop - 1 not in self.grid.bulk:
             row = rows[stretch.stop - 1]
             if not _TOTAL.fullmatch(row.cells[self._leads[stretch.stop - 1]]):
                 break

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import json
+import re
+from functools import partial
 from typing import IO, Any
 
 import numpy as np
@@ -55,13 +57,18 @@ def from_parquet(stream: IO[bytes]) -> Table:
     return _table(columns, len(table))
 
 
-def from_json(content: str) -> Table | None:
-    """A list of records, one record a line, or an object of columns; None if it is not JSON."""
+def from_json(content: str) -> Table:
+    """A list of records, one record a line, or an object of columns."""
+    content = re.sub(r"(?m)^(//|```).*", "", content)
+    lines: list[int] = []
+    broken: dict[int, int] = {}
     try:
         try:
             value = json.loads(content)
-        except ValueError:
-            value = [json.loads(line) for line in content.splitlines() if line.strip()]
+        except json.JSONDecodeError as error:
+            value, lines, broken = _json_lines(content)
+            if len(value) < 2 or 2 * len(broken) >= len(value):
+                raise error from None
         while isinstance(value, dict):  # an envelope around the records
             inner = [item for item in value.values() if _is_records(item)]
             if len(inner) != 1:
@@ -69,10 +76,27 @@ def from_json(content: str) -> Table | None:
             facts = {k: v for k, v in value.items() if not isinstance(v, list | dict)}
             value = [facts | record for record in inner[0]]
         if not (isinstance(value, dict) or _is_records(value)):
-            return None
-        return from_frame(pd.json_normalize(value, sep=" "))
-    except (ValueError, RecursionError):
-        return None
+            raise ValueError("it holds neither records nor columns")
+        table = from_frame(pd.json_normalize(value, sep=" "))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"It starts as JSON, but: {printable(str(error))}.") from None
+    if lines:
+        table.lines, table.misshapen = partial(np.array, lines), broken
+    return table
+
+
+def _json_lines(content: str) -> tuple[list[Any], list[int], dict[int, int]]:
+    records: list[Any] = []
+    lines, broken = [], {}
+    for line, text in enumerate(re.split(r"\r\n?|\n", content), 1):
+        if text.lstrip().startswith("{"):
+            lines.append(line)
+            try:
+                records.append(json.loads(text.rstrip().removesuffix(",")))
+            except ValueError:
+                broken[len(records)] = 0
+                records.append({})
+    return records, lines, broken
 
 
 def _is_records(value: Any) -> bool:
@@ -105,16 +129,19 @@ def _to_arrow(column: pd.Series) -> pa.Array:
         cells = pa.array(column, from_pandas=True)
     except (pa.ArrowException, OverflowError, TypeError, ValueError):
         try:  # lists, Series and arrays of several types
-            rows = [np.asarray(x, np.float64) if np.ndim(x) == 1 else _no_list(x) for x in column]
+            rows = [_as_list(x) for x in column]
             cells = pa.array(rows, pa.large_list(pa.float64()))
         except (TypeError, ValueError):
             cells = pa.array(list(map(_spell, column)), pa.large_string())
     return cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells
 
 
-def _no_list(value: Any) -> None:
+def _as_list(value: Any) -> np.ndarray | None:
+    if np.ndim(value) == 1:
+        return np.asarray(value, np.float64)
     if pd.isna(value) is not True:
         raise TypeError
+    return None
 
 
 def _spell(value: Any) -> str | None:

@@ -36,19 +36,31 @@ def find_header(
     """The header among `above`, for columns of which some are `filled` and some `numeric`."""
     rows = [row for row in above[-_ROWS_SEARCHED:] if re.search(r"[^\W_]|%", row.text)]
     aligned = [_align(row, filled, separator) for row in rows]
+    if separator == SPACES:  # with words left over, no word is known to be over its own column
+        aligned = [[] if any(map(words.is_sought, x[len(filled) :])) else x for x in aligned]
     fitting = [k for k, cells in enumerate(aligned) if _could_head(cells, numeric, words)]
-    unit_rows = [k for k in fitting if _are_units(aligned[k], numeric, words)]
+    sought = [any(map(words.is_sought, cells)) for cells in aligned]
+    unit_rows = [
+        k
+        for k in fitting
+        if _are_units(aligned[k], numeric, words, k - 1 in fitting and sought[k - 1])
+    ]
     scores = {k: sum(map(words.is_sought, aligned[k])) for k in fitting if k not in unit_rows}
+    strongest = max(scores, key=lambda k: (scores[k], k), default=0)
+    if scores.get(strongest, 0) > 1:  # units stand under names, never above
+        unit_rows = [k for k in unit_rows if k > strongest]
     # Words that mean nothing to the caller are a header only right above the numbers.
     end = unit_rows[-1] if unit_rows else len(rows)
     named = [k for k in scores if (scores[k] and k <= end) or k == end - 1]
     best = max(named, key=lambda k: (scores[k], k), default=None)
+    if not unit_rows and not any(scores.values()) and (listed := _listed(above, len(filled))):
+        return listed
     if best is None and not unit_rows:
         return Header()
 
     first = end if best is None else best
     names = [] if best is None else aligned[best]
-    units = aligned[end] if unit_rows else []
+    units = [cell * bool(cell.strip("-[]() ")) for cell in aligned[end]] if unit_rows else []
     others = [k for k in scores if k > first and not words.is_known(aligned[k][0] or "?")]
     heads = [name for name in names or units if name]
     if first > 0 and len(set(heads)) < len(heads) and _spans(rows[first - 1], len(filled)):
@@ -57,6 +69,17 @@ def find_header(
     groups = _fill_right(aligned[others[0]], len(filled)) if others else []
     used = {first, *unit_rows[-1:], *others[:1]}
     return Header(names, units, groups, frozenset(rows[k].line for k in used))
+
+
+def _listed(above: list[Row], width: int) -> Header | None:
+    """A header of one line a column, as in `Column 2: Current (mA)`."""
+    pattern = r"(?i)\W*col(?:umn|\.)?\s*#?(\d{1,3})\W+?(\w.*)"
+    found = {row.line: match for row in above if (match := re.fullmatch(pattern, row.text))}
+    if not 2 <= len(found) <= width:
+        return None
+    names = {int(match[1]): match[2] for match in found.values()}
+    first = min(*names, 1)
+    return Header([names.get(first + k, "") for k in range(width)], lines=frozenset(found))
 
 
 def _align(row: Row, filled: Mask, separator: str) -> list[str]:
@@ -86,6 +109,8 @@ def _cuts(text: str, own: list[str], separator: str) -> Iterator[list[str]]:
     words = cells if separator == SPACES else text.split()
     yield _glue_units(words)
     yield words
+    yield _glue_units(words, r"|(?i:id|no\.?|number|name|stamp)$")
+    yield [name.strip() for name in re.findall(r".*?[)\]]|.+", text)]
     if separator == SPACES:  # a time stamp with a space in it is two cells under one name
         glued = _glue_units(words)
         for k, word in enumerate(glued):
@@ -93,13 +118,15 @@ def _cuts(text: str, own: list[str], separator: str) -> Iterator[list[str]]:
                 yield [*glued[:k], "date", "time", *glued[k + 1 :]]
 
 
-def _glue_units(words: list[str]) -> list[str]:
+def _glue_units(words: list[str], also: str = "") -> list[str]:
     """Words to names, as in `Current density (mA/cm2)`."""
     names: list[str] = []
     for word in words:
         last = names[-1] if names else ""
         unclosed = last.count("(") + last.count("[") > last.count(")") + last.count("]")
-        continues = re.match(r"[(\[/]|(?i:density|in$)", word) and not last.startswith(("(", "["))
+        continues = re.match(rf"[(\[/]|(?i:density|in$){also}", word) and not last.startswith(
+            ("(", "[")
+        )
         if last and (unclosed or continues or last.endswith(("/", " in"))):
             names[-1] += f" {word}"
         else:
@@ -118,19 +145,19 @@ def _could_head(cells: list[str], numeric: Mask, words: Vocabulary) -> bool:
         return (
             len(over_numbers) == numeric.sum() > 2
             and not parse_number(cells[0] or "?")
-            and (any(map(words.is_sought, cells)) or len(figures) > 4)
+            and (words.is_sought(cells[0]) or len(figures) > 4)
         )
     if len(cells) == 2 and not any(map(words.is_sought, cells)):  # perhaps a key and its value
         return not cells[0].endswith(":") and words.is_known(cells[0]) <= words.is_known(cells[1])
     return sum(map(bool, cells)) >= min(2, len(numeric))
 
 
-def _are_units(cells: list[str], numeric: Mask, words: Vocabulary) -> bool:
+def _are_units(cells: list[str], numeric: Mask, words: Vocabulary, under_names: bool) -> bool:
     heads = [cell for cell, yes in zip(cells, numeric, strict=False) if yes and cell] or cells
     if {"a", "b"} <= {cell.lower() for cell in heads}:  # letters that name columns
         return False
     others = [cell for cell in heads if not words.is_unit(cell)]
-    return len(heads) - len(others) >= max(2, len(heads) / 3) and not any(
+    return len(heads) - len(others) >= (1 if under_names else max(2, len(heads) / 3)) and not any(
         map(words.is_sought, others)
     )
 

@@ -46,8 +46,8 @@ def read_lists(column: Column) -> Lists:
             example = re.sub(pattern, "", example)
     # Commas between digits are decimal marks if something else separates and there is no point.
     bare = example.strip("[](){} ")
-    decimal_comma = "." not in bare and re.search(r"\d,\d", bare) and re.search(r"[;|#*\s]", bare)
-    decimal_comma = decimal_comma and not re.search(r",\s|[\])],|,[-+]", bare)
+    commas = re.search(r"\d,\d", bare) and not re.search(r"\.|,\s|[\])],|,[-+]", bare)
+    decimal_comma = commas and re.search(r"[;|#*\s]", bare)
     marks = _MARKS if decimal_comma else _MARKS + b","
 
     _, offsets, data = cells.buffers()

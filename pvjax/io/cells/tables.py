@@ -17,10 +17,10 @@ from pvjax.io.cells.numbers import Integers, Mask
 from pvjax.io.cells.rows import Row, Rows
 from pvjax.io.cells.table import Column, Table
 from pvjax.io.cells.text_file import Text
-from pvjax.io.text import option
 
 _MOST_TEXT_ROWS = 2000  # that are kept from one gap between tables
 _SAMPLED_CELLS = 200_000
+_NOTED_ROWS, _NOTED_COLUMNS = 20, 6
 
 
 def find_tables(text: Text, words: Vocabulary) -> list[Table]:
@@ -33,14 +33,16 @@ def find_tables(text: Text, words: Vocabulary) -> list[Table]:
     end, header, width = 0, Header(), 0
     for stretch in finder.stretches():
         above = _text_rows(grid.rows, end, stretch.start)
-        filled, numeric = _column_kinds(grid, stretch)
+        sound = stretch.start + np.flatnonzero(finder.is_data[stretch.start : stretch.stop])
+        filled, numeric = _column_kinds(grid, sound)
         own = find_header(above, filled, numeric, text.separator, words)
         if own.lines:
             header = own
-            _take_in_first_rows(stretch, finder, max(own.lines), words)
         else:
             header = replace(header, lines=frozenset()) if len(filled) == width else own
             above += _shed_first_rows(stretch, grid.rows)
+        if not tables or own.lines:
+            _take_in_first_rows(stretch, finder, own)
         first_line = grid.rows.lines[stretch.start]
         table = _table(grid, stretch, header, len(filled), text)
         table.above = [r for r in above if r.line not in header.lines and r.line < first_line]
@@ -58,11 +60,10 @@ def _text_rows(rows: Rows, start: int, stop: int) -> list[Row]:
     return [rows[k] for k in ends]
 
 
-def _column_kinds(grid: Grid, stretch: Stretch) -> tuple[Mask, Mask]:
+def _column_kinds(grid: Grid, rows: Integers) -> tuple[Mask, Mask]:
     """Which columns have anything in them, and which mostly numbers."""
-    widths = np.sort(grid.rows.widths[stretch.start : stretch.stop])
+    widths = np.sort(grid.rows.widths[rows])
     width = widths[-3 if len(widths) > 5 else -1]  # a row or two may have run on
-    rows = np.arange(stretch.start, stretch.stop)
     most = max(_SAMPLED_CELLS // width, 4)
     if len(rows) > most:
         rows = np.concatenate([rows[: most // 2], rows[:: 2 * len(rows) // most]])
@@ -75,15 +76,21 @@ def _column_kinds(grid: Grid, stretch: Stretch) -> tuple[Mask, Mask]:
     return filled[:width], numeric[:width]
 
 
-def _take_in_first_rows(stretch: Stretch, finder: Finder, after: int, words: Vocabulary) -> None:
-    """Damaged rows right under the header belong to the table."""
+def _take_in_first_rows(stretch: Stretch, finder: Finder, header: Header) -> None:
+    """Damaged rows right above the first sound one belong to the table, unless settings."""
     rows, model = finder.grid.rows, stretch.start
-    while rows.lines[row := stretch.start - 1] > after and row >= 0:
-        cells = rows[row].cells
-        counts = NUMBER in finder.grid.row_kinds(row) and len(cells) == rows.widths[model]
-        if not finder.resembles(row, model) and not (counts and not words.is_known(cells[0])):
-            if re.search(r"[^\W\d]{2}|^[-=*_#~+\s,;|]*$", rows[row].text):
-                return
+    while (row := stretch.start - 1) >= 0 and rows.lines[row] > max(header.lines, default=0):
+        _, cells, text = rows[row]
+        whole = NUMBER in finder.grid.row_kinds(row) and len(cells) == rows.widths[model]
+        if not header.lines:
+            belongs = whole and finder.resembles(row, model)
+        elif re.fullmatch(r"[-=*_#~+`:\s,;|\[\]()]*", text):
+            belongs = False
+        else:
+            belongs = finder.resembles(row, model) or not re.search(r"[^\W\d]{2}", text)
+            belongs = belongs or (whole and not finder.words.is_known(cells[0]))
+        if not belongs or (finder.is_data[row] and not header.lines):
+            return
         stretch.start = row
 
 
@@ -117,6 +124,9 @@ def _table(grid: Grid, stretch: Stretch, header: Header, width: int, text: Text)
 
     names = _names(header, grid, rows, width)
     width = max(width, len(names), *(bulk.num_columns for bulk in bulks))
+    odd = _misshapen(grid, rows, width)
+    noted = np.setdiff1d(rows[:_NOTED_ROWS], odd)  # a row or two with a note at the side
+    width = max(width, min(grid.rows.widths[noted].max(initial=0), width + _NOTED_COLUMNS))
     columns = []
     for index in range(width):
         pieces = [grid.rows.column(index, runs[0])]
@@ -124,11 +134,12 @@ def _table(grid: Grid, stretch: Stretch, header: Header, width: int, text: Text)
             inside = index < bulk.num_columns
             pieces += bulk[index].chunks if inside else [pa.nulls(len(bulk), pa.string())]
             pieces.append(grid.rows.column(index, run))
-        heads = [
+        name, unit, group = (
             row[index] if index < len(row) else "" for row in (names, header.units, header.groups)
-        ]
-        columns.append(Column(pieces, index + 1, *heads, text.decimal, not text.decimal_given))  # type: ignore[call-arg, arg-type]
-    odd = _misshapen(grid, rows, width)
+        )
+        columns.append(
+            Column(pieces, index + 1, name, unit, group, text.decimal, not text.decimal_given)
+        )
     return Table(
         columns,
         len(rows) + int(added[-1]),
@@ -147,20 +158,23 @@ def _first_rows(grid_rows: Rows, rows: Integers, count: int) -> list[Row]:
 
 
 def _names(header: Header, grid: Grid, rows: Integers, width: int) -> list[str]:
-    """The header's names, where it has fewer than the rows have cells."""
+    """The header's names, placed with care where it has fewer than the rows have cells."""
     names = header.names
-    if not names or len(names) >= width:
+    if len(names) >= width or width > 64:
         return names
-    values = grid.rough_values(rows[:50], min(width, 64))
-    if len(names) == width - 1 and len(values) > 2 and (np.diff(values[:, 0]) == 1).all():
+    values = grid.rough_values(rows[:50], width)
+    if 0 < len(names) == width - 1 and len(values) > 2 and (np.diff(values[:, 0]) == 1).all():
         return ["", *names]  # R writes no name over its row numbers
-    if not any(re.search(r"\d\.\d|;|\t", grid.rows[row].text) for row in rows[:50]):
-        if "," in grid.rows[rows[0]].text and np.isfinite(values[:, len(names)]).mean() > 0.5:
-            raise InputError(
-                f"Line {grid.rows.lines[rows[0]]} has more cells than the header has names: the "
-                "comma seems to be both the separator and the decimal mark. Save the file with "
-                f"another separator, or leave out the header with {option('skip_lines')}."
-            )
+    text = "\n".join(grid.rows.texts.take(rows[:50]).to_pylist())
+    if names:
+        in_halves = "," in text and np.isfinite(values[:, len(names)]).mean() > 0.5
+    else:
+        in_halves = width > 3 and re.search(r"\d,0\d", text)
+    if in_halves and not re.search(r"\d\.\d|[;|\t\"]|\d +[-+\d]", text):
+        raise InputError(
+            f"Line {grid.rows.lines[rows[0]]} has more cells than expected: the comma seems to be "
+            "both the separator and the decimal mark. Save the file with another separator."
+        )
     return names
 
 
@@ -173,6 +187,9 @@ def _misshapen(grid: Grid, rows: Integers, width: int) -> Integers:
     short = np.ones(len(rows), bool)
     for neighbour in (before, after):
         missing = grid.kinds_at(neighbour, widths)
-        short &= (missing != BLANK) | (grid.rows.widths[neighbour] > widths + 1)
+        usual = widths < np.median(widths)  # or else the neighbours merely have notes
+        short &= (missing == NUMBER) | (
+            usual & (grid.rows.widths[neighbour] > widths + (missing == BLANK))
+        )
     beyond = grid.kinds_at(rows, width)
     return rows[(short & (widths < width)) | (beyond == NUMBER)]

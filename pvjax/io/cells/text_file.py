@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from itertools import chain
 
 from pvjax.errors import InputError
+from pvjax.io.cells import decoding
 from pvjax.io.cells.dialect import guess_decimal, guess_separator
 from pvjax.io.cells.rows import Rows, split_rows
 
@@ -58,6 +59,8 @@ def open_text(blocks: Iterator[bytes], spelling: Spelling, origin: str, sheet: s
     else:
         raise InputError("Nothing follows the skipped lines." if spelling.skip_lines else EMPTY)
 
+    if len(head) < decoding.HEAD_BYTES * 0.7:  # it may end before a first, very long, row
+        head += next(blocks, b"")
     if head.startswith(b'"') or b'\n"' in head:
         wrapped = [line for line in _WRAPPED.findall(head) if re.search(rb"\d[,;\t]", line)]
         if len(wrapped) > max(3, 0.7 * head.count(b"\n")) and max(map(len, wrapped)) < 400:

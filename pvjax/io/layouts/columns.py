@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
 from itertools import groupby
 
@@ -30,7 +31,7 @@ def read(table: Table, facts: list[Fact], options: Options) -> list[Draft]:
         return []
     pairs, ids = pairing.pairs, chosen(series, "id_column", options)
     names = _names([current for _, current in pairs])
-    blocks = _repeated_columns(pairing.others, len(pairs))
+    blocks = _repeated_columns(pairing.others, [current for _, current in pairs])
     shared = [s for s in pairing.others if not any(s in block for block in blocks)]
     shared = shared if len(pairs) == 1 else shared[:_MOST_SHARED_COLUMNS]
 
@@ -93,6 +94,9 @@ def _read_pair(
     volts, amperes = groups.arrange(voltage.values), groups.arrange(current.values)
     cuts = find_cuts(volts, amperes, groups.counts) if options.split else groups.starts[:0]
     groups = groups.cut(cuts) if len(cuts) else groups
+    if groups.order is not None:
+        groups = groups.in_file_order()
+        volts, amperes = groups.arrange(voltage.values), groups.arrange(current.values)
 
     labels = (unit_by_convention(voltage), unit_by_convention(current))
     draft = Draft(volts, amperes, groups.counts, *labels, was_split=bool(len(cuts)))
@@ -111,12 +115,19 @@ def _note_groups(draft: Draft, groups: Groups) -> None:
         draft.notes["split"] = ", and ".join(reasons)
 
 
-def _repeated_columns(others: list[Series], count: int) -> list[list[Series]]:
+def _repeated_columns(others: list[Series], currents: list[Series]) -> list[list[Series]]:
     """The columns of which each side-by-side sweep has its own, such as a temperature."""
     by_quantity: dict[str, list[Series]] = {}
     for series in others:
         by_quantity.setdefault(series.label.quantity or series.column.name, []).append(series)
-    return [block for name, block in by_quantity.items() if name and len(block) == count > 1]
+    blocks = [
+        block for name, block in by_quantity.items() if name and len(block) == len(currents) > 1
+    ]
+    return [
+        block
+        for block in blocks
+        if len({re.sub(r"\d", "", s.column.name)[:3].lower() for s in block}) == 1
+    ]
 
 
 def _names(currents: list[Series]) -> list[str] | list[int]:

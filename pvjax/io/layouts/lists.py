@@ -48,13 +48,13 @@ def read(table: Table, facts: list[Fact], options: Options) -> list[Draft]:
 def _pick(axis: str, series: list[Series], options: Options) -> list[Series]:
     named = [s for s in series if s.label.quantity == axis]
     named.sort(key=lambda s: (not s.column.holds_lists, s.column.name != axis, s.label.second_hand))
-    lists = [s for s in named if s.column.holds_lists]
-    if len(lists) > 1 and not lists[1].label.second_hand and lists[0].column.name != axis:
-        if not getattr(options, f"{axis}_column") and not lists[1].label.per_area:
-            raise InputError(
-                f"The {axis} could be any of {listing(lists)}. "
-                f"Name one with {option(f'{axis}_column')}."
-            )
+    rivals = [s for s in named if s.column.holds_lists and not s.label.second_hand]
+    rivals = [s for s in rivals if s.label.per_area == rivals[0].label.per_area]
+    if len(rivals) > 1 and rivals[0].column.name != axis and not getattr(options, f"{axis}_column"):
+        raise InputError(
+            f"The {axis} could be any of {listing(rivals)}. "
+            f"Name one with {option(f'{axis}_column')}."
+        )
     return (chosen(series, f"{axis}_column", options) or named)[:1]
 
 

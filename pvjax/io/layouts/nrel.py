@@ -55,6 +55,7 @@ class _Block(NamedTuple):
     fields: Floats  # one row a curve
     texts: pa.Table
     faults: dict[int, str]
+    unreadable: list[int]  # rows with text where a condition or a key point should be
 
 
 def read(text: Text, options: Options) -> list[Draft]:
@@ -82,6 +83,9 @@ def read(text: Text, options: Options) -> list[Draft]:
     )
     for block, start in zip(blocks, starts, strict=False):
         draft.faults |= {start + row: fault for row, fault in block.faults.items()}
+        if spoiled := [start + row for row in block.unreadable if row not in block.faults]:
+            message = "a stated value has text where a number should be"
+            draft.flag("value_unreadable", message, np.array(spoiled))
 
     draft.columns["timestamp"] = _local_times(texts["0"], hours, city, options)
     for k, name in enumerate(distinct([snake_case(name) for name in names[: _FIELDS - 1]])):
@@ -118,7 +122,7 @@ def _read_block(rows: Rows, skip: int, decimal: str) -> _Block:
     fields[widths[:, None] <= columns] = np.nan
     stated = fields[:, -1]
     whole = (widths == _FIELDS + 2 * stated) & (stated % 1 == 0)
-    faults = {}
+    faults, unreadable = {}, []
     for row in np.flatnonzero(~whole).tolist():
         found = f"line {rows.lines[skip + row]} has {widths[row]} fields"
         needed = f"not the {_FIELDS + 2 * stated[row]:g} that its {stated[row]:g} points need"
@@ -128,13 +132,15 @@ def _read_block(rows: Rows, skip: int, decimal: str) -> _Block:
         if place - starts[row] >= _FIELDS:
             line, cell = rows.lines[skip + row], quoted(rows.cells[place].as_py())
             faults.setdefault(row, f"line {line} has {cell} where a number should be")
+        elif place - starts[row] in _STATED:
+            unreadable.append(row)
 
     whole[list(faults)] = False
     counts = np.where(whole, stated, 0).astype(np.int64)
     currents = spans(starts + _FIELDS, counts)
     texts = pa.table({str(k): rows.column(k, chosen) for k in _TEXTS})
     voltage = values[currents + np.repeat(counts, counts)]
-    return _Block(voltage, values[currents], counts, fields, texts, faults)
+    return _Block(voltage, values[currents], counts, fields, texts, faults, unreadable)
 
 
 def _local_times(stamps: pd.Series, hours: str, city: str, options: Options) -> pd.Series:

@@ -55,7 +55,7 @@ class Draft:
             self.voltage, self.current = self.voltage[keep], self.current[keep]
 
     def cut(self, cuts: Integers) -> None:
-        """Start a new curve at each of these points. It inherits all that is known of its parent."""
+        """Start a curve at each of these points. It inherits what is known of its parent."""
         if not len(cuts):
             return
         offsets = self.offsets

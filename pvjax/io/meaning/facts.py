@@ -36,6 +36,7 @@ _IN_PROSE = re.compile(
     r"(?P<unit>m?W\s?[/.]?\s?c?m\^?-?2|%?\s?suns?|[cm]m\^?2|°\s?C|deg\s?C)(?![^\W_])(?!/)"
 )
 _BY_KIND = {"power density": "irradiance", "area": "area", "temperature": "temperature"}
+_DAY_COUNT = r"([34]\d{4}|1\d{9})(\.\d+)?"  # as a spreadsheet or Unix counts
 _SUMMARY_ROWS = 5000
 _SIDE_ROWS = 80
 
@@ -66,7 +67,7 @@ def in_rows(rows: Sequence[Row], decimal: str, names: Sequence[str] = ()) -> lis
     for row, following in zip(rows, [*rows[1:], None], strict=False):
         if len(row.text) > 20_000:
             continue
-        found = list(_in_cells(_cells(row), decimal))
+        found = _side_by_side(_in_cells(_cells(row), decimal))
         if following and sum(parse_label(cell).quantity in MEASURED for cell in row.cells) > 1:
             pairs = zip(row.cells, following.cells, strict=False)  # names, with values underneath
             found = found or [fact for pair in pairs for fact in _in_cells(pair, decimal)]
@@ -111,7 +112,8 @@ def in_summary(table: Table) -> list[Fact]:
         if across and label.quantity in ("timestamp", "device_id"):
             across.append(Fact(label.quantity, list(column.values(everything)), label, names))
     heads = [column.name for column in table.columns[1:] if column.name]
-    down = in_rows(table.rows(table.size), table.columns[0].decimal, heads)
+    top = Row(0, [column.name for column in table.columns], "")
+    down = in_rows([top] * (not across) + table.rows(table.size), table.columns[0].decimal, heads)
     return across + [fact for fact in down if not (across and fact.in_passing)]
 
 
@@ -129,19 +131,22 @@ def beside_points(table: Table) -> tuple[list[Fact], list[Column]]:
         return [columns[k].name, *cells, *[""] * (len(top) - len(cells))]
 
     for k, column in enumerate(columns):
-        if k < 2 or k in used or column.holds_numbers or column.holds_lists:
+        if len(columns) < 3 or k in used or column.holds_numbers or column.holds_lists:
             continue
         keys = list(filter(None, texts(k)))
-        if 2 * len(set(keys)) <= len(keys):
+        ends_early = len(keys) < len(top)  # a column that leads every row is a summary's, or ids
+        if 2 * len(set(keys)) <= len(keys) or not (k > 1 or ends_early):
             continue
-        side = k + 1 if any(texts(k + 1)) else k - 1
-        sparse = sum(map(bool, texts(side))) <= len(keys) + 1 and side > 1
-        values = texts(side) if sparse else texts(-1)
-        lines = zip(texts(k), values, texts(k + 2 if side > k else -1), strict=True)
+        sides = [j for j in (k + 1, k - 1) if 0 < sum(map(bool, texts(j))) <= len(keys) + 1]
+        side = next((j for j in sides if j > 1 or ends_early), -1)
+        units = (
+            k + 2 if side > k and not any(c.holds_numbers for c in columns[k + 2 : k + 3]) else -1
+        )
+        lines = zip(texts(k), texts(side), texts(units), strict=True)
         found = [f for line in lines if line[0] for f in _in_cells(line, column.decimal)]
         if any(fact.quantity in MEASURED for fact in found):
             facts += found
-            used |= {k, side} if sparse else {k}
+            used |= {k, side}
     return _with_clock(facts), [column for k, column in enumerate(columns) if k not in used]
 
 
@@ -158,9 +163,11 @@ def _in_cells(cells: Iterable[str], decimal: str) -> Iterator[Fact]:
     pieces: list[str] = []
     for cell in islice(cells, 4000):
         key, *value = re.split("[:=]", cell, maxsplit=1)
-        if pieces and _names_a_device(pieces[-1]):
-            pieces += [cell] if cell else []  # a name may have any mark in it
-        elif value and _names_a_device(key) and not re.search(r"[,;\s]\w+\s*[:=]", value[0]):
+        if pieces and _names_a_device(pieces[-1]) and cell:
+            pieces.append(cell)  # a name may have any mark in it
+        elif (
+            value and _names_a_device(key) and not re.search(r"[,;\s]\w+\s*[:=]", value[0].strip())
+        ):
             pieces += filter(None, (key, value[0].strip()))
         else:
             pieces += _pieces(normalize(cell))
@@ -175,6 +182,8 @@ def _in_cells(cells: Iterable[str], decimal: str) -> Iterator[Fact]:
             spellings = [" ".join(following[:n]) for n in (3, 2, 1)]
             if when := next((s for s in spellings if is_date(s) or is_clock(s)), None):
                 yield Fact("timestamp", [when], label)
+            elif re.search("(?i)date|stamp", piece) and re.fullmatch(_DAY_COUNT, following[0]):
+                yield Fact("timestamp", following[:1], label)
         elif _names_a_device(piece):
             name = following[0] if following else ""
             instrument = re.search(r"\bS/?N\b", name) and to_words(piece) == "device"
@@ -223,9 +232,9 @@ def _measured(key: str, following: list[str], decimal: str) -> Iterator[Fact]:
         unit = "% sun"
     label = parse_label(f"{key} [{unit.strip('[]()')}]" if unit else key)
     numbers = [_number(figure, label.unit, decimal) for figure in figures]
-    if label.quantity in KEY_POINTS and label.rest and not direction_of(label.rest):
-        if not re.fullmatch(r"meas\w*|raw|\d+|density", label.rest):
-            return
+    own = direction_of(label.rest) or re.fullmatch(r"|meas\w*|raw|\d+|density", label.rest)
+    if label.quantity in KEY_POINTS and not own:
+        return
     if label.quantity in MEASURED and numbers and None not in numbers:
         yield Fact(label.quantity or "", numbers, label)
 
@@ -236,6 +245,15 @@ def _number(figure: str, unit: Unit | None, decimal: str) -> float | None:
     thousand = large and re.fullmatch(r"1[.,]\d{3}", figure) and (unit or figure[2:] == "000")
     number = parse_number(figure, decimal if thousand else EITHER)
     return number[0] if number else None
+
+
+def _side_by_side(facts: Iterable[Fact]) -> list[Fact]:
+    """One key several times in a line, once over each sweep, is one fact with several values."""
+    merged: dict[tuple[str, Label], Fact] = {}
+    for fact in facts:
+        earlier = merged.get(key := (fact.quantity, fact.label))
+        merged[key] = replace(fact, values=earlier.values + fact.values) if earlier else fact
+    return list(merged.values())
 
 
 def _by_direction(facts: list[Fact]) -> list[Fact]:

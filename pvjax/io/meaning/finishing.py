@@ -16,7 +16,7 @@ from pvjax.io.meaning.draft import Draft
 from pvjax.io.meaning.facts import Fact
 from pvjax.io.meaning.labels import CONDITIONS, KEY_POINTS, direction_of, to_words
 from pvjax.io.meaning.scales import find_scales, key_point
-from pvjax.io.meaning.signs import find_signs, outline
+from pvjax.io.meaning.signs import find_signs, outline, restore_signs
 from pvjax.io.options import Options
 from pvjax.io.text import option, quoted
 
@@ -35,6 +35,8 @@ def finish(draft: Draft, source: str, options: Options) -> Curves:
     if draft.faults:
         sound = ~np.isin(np.arange(len(draft)), list(draft.faults))
         draft.keep_points(np.repeat(sound, draft.counts))
+    if re.search(r"(?i)\|[^|]+\||\babs", draft.current_label.text.replace("_", " ")):
+        draft.current = restore_signs(draft.voltage, draft.current, draft.counts)
     shapes = outline(draft.voltage, draft.current, draft.counts)
     if draft.signs_known:
         signs = [
@@ -124,6 +126,8 @@ def _spread(fact: Fact, draft: Draft, directions: np.ndarray) -> Fact | None:
                 return replace(fact, values=np.array([known.get(key, np.nan) for key in own]))
     if len(values) == count:
         return replace(fact, values=values)
+    if count == 1 and fact.names and fact.names[0].lower().startswith("meas"):  # beside a model's
+        return replace(fact, values=values[:1])
     if fact.quantity not in KEY_POINTS and (values == values[0]).all():
         return replace(fact, values=np.repeat(values[:1], count))
     if fact.quantity == "area" and count % len(values) == 0:  # one a cell, swept several times
@@ -137,7 +141,9 @@ def _condition(fact: Fact, draft: Draft, options: Options) -> Floats:
         return np.where((values >= 1) & (values % 1 == 0) & (values < 2**31), values, np.nan)
     if fact.quantity == "temperature":
         unit = options.unit_of("temperature") or unit
-        values = np.where(values < -274, np.nan, values)  # a logger's mark for no reading
+        values = np.where(
+            (values < -274) | (values > 998), np.nan, values
+        )  # a logger's mark for no reading
         if not unit and (kelvin := values > 200).sum() > (values <= 200).sum():
             remedy = "if it is in degrees C, give --temperature-unit"
             draft.flag("units_assumed", f"temperature taken to be in kelvin ({remedy})", kelvin)

@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pvjax.io.cells.numbers import Floats, Integers, Mask
+from pvjax.io.cells.numbers import Floats, Integers, Mask, spans
 from pvjax.io.cells.table import Column, is_text, no_rows, run_starts
 from pvjax.io.meaning.labels import IDENTIFIERS
 from pvjax.io.meaning.pairing import Series
@@ -48,6 +48,15 @@ class Groups:
     def cut(self, places: Integers, key: Series | None = None) -> Groups:
         keys = [*self.keys, key] if key else self.keys
         return Groups(self.size, np.union1d(self.starts, places), self.order, keys, self.odd_ids)
+
+    def in_file_order(self) -> Groups:
+        """The same curves, in the order of their first rows."""
+        if self.order is None:
+            return self
+        ranked = np.argsort(self.order[self.starts])
+        counts = self.counts[ranked]
+        order = self.order[spans(self.starts[ranked], counts)]
+        return Groups(self.size, np.cumsum(counts) - counts, order, self.keys, self.odd_ids)
 
     def changes(self, column: Column) -> tuple[Integers, Integers]:
         """Each curve's first filled place in `column`, or -1; and where it changes within one."""
@@ -99,7 +108,10 @@ def group_rows(
             places = groups.changes(series.column)[1]
             if 0 < len(places) * _LEAST_POINTS < groups.size:
                 finer = groups.cut(places, series)
-                if _between_sweeps(finer, places, voltage) and _are_sweeps(finer, voltage):
+                most = 0.5 if series in timing else 0.2
+                if _share_mid_sweep(finer, places, voltage) < most and (
+                    _overlap(finer, voltage) or _are_sweeps(finer, voltage)
+                ):
                     groups = finer
     return groups
 
@@ -179,9 +191,17 @@ def _are_sweeps(groups: Groups, voltage: Floats) -> bool:
     return bool(np.mean(wide) > 0.7)
 
 
-def _between_sweeps(groups: Groups, places: Integers, voltage: Floats) -> bool:
-    """Whether `places` fall where the voltage jumps or turns, and hardly ever where it goes on."""
+def _overlap(groups: Groups, voltage: Floats) -> bool:
+    """Whether neighbouring groups cover the same voltages, as pieces of one sweep do not."""
+    voltage = groups.arrange(voltage)
+    low, high = np.fmin.reduceat(voltage, groups.starts), np.fmax.reduceat(voltage, groups.starts)
+    shared = np.minimum(high[:-1], high[1:]) - np.maximum(low[:-1], low[1:])
+    narrower = np.minimum((high - low)[:-1], (high - low)[1:])
+    return bool(np.mean(shared > 0.3 * narrower) > 0.6)
+
+
+def _share_mid_sweep(groups: Groups, places: Integers, voltage: Floats) -> float:
+    """How many of `places` fall where the voltage goes on, rather than jumps or turns."""
     around = groups.rows((places[:, None] + np.arange(-2, 2)).clip(0, groups.size - 1))
     before, across, after = np.diff(voltage[around], axis=1).T
-    goes_on = (before * after >= 0) & (across * (before + after) >= 0)
-    return bool(goes_on.mean() < 0.2)
+    return float(np.mean((before * after >= 0) & (across * (before + after) >= 0)))

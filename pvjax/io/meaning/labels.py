@@ -41,8 +41,8 @@ _NAMES = {
     "pairs": r"^(([ij] ?[vu]|[vu] ?[ij])( ?(df|data|points|pairs))?)$",
     "voltage": r"\b(volt\w*|potential|potenzial|bias|\w*spannung|tensi[oó]ne?|tens[aã]o|spanning"
     r"|napięcie|напряжение|ewe)\b|电压|電[圧壓]|전압",
-    "current": r"\b((photo)?curr(ents?)?( ?dens\w*)?|amp(s|eres?)|\w*strom(dichte|st[äa]rke)?|courant"
-    r"|corri?ente|intensit[ée]|intensidad|stroom|prąd|ток)\b|电流|電流|전류",
+    "current": r"\b((photo)?curr(ents?)?( ?dens\w*)?|amp(s|eres?)|\w*strom(dichte|st[äa]rke)?"
+    r"|courant|corri?ente|intensit[ée]|intensidad|stroom|prąd|ток)\b|电流|電流|전류",
     "intensity": r"\bintensity\b|\bintensität\b",
     "power": r"\b(power|watts?|leistung|puissance|potencia)\b|^p\d*$|功率",
     "direction": r"\b(direction|dir|richtung)\b",
@@ -50,7 +50,7 @@ _NAMES = {
     "device_id": rf"^(pv |solar )?{_DEVICE}( serial)?{_NAMING}?$|^(sn|s n)$",
     "curve_id": rf"^(iv )?{_RUN}{_NAMING}?$|^(id|name|label|key|kurve|messung)$",
 }
-_STATE = r"dark|light|fwd|fw|for|forward|rev|rv|bw|reverse|meas|measured|raw|corr|stc|set|out|exp"
+_STATE = r"dark|light|fwd|fw|for|forward|rev|rv|bw|reverse|meas|measured|raw|corr?|stc|set|out|exp"
 _SYMBOL = re.compile(
     rf"(?P<symbol>[vuij])(?P<rest>{_STATE}|cell|pv|dut|module|mod|load|app|bias|data|[fm])?"
     r"(?P<number>\d*)"
@@ -66,7 +66,7 @@ _ASIDE = re.compile(
 )
 _NOT_OF_THE_DEVICE = re.compile(r"\b(ref|reference|monitor|lamp|diode|stc|max|min|target|sensor)\b")
 _SECOND_HAND = re.compile(
-    r"\b(set\w*|control|applied|programmed|prog|target|command\w*|sourced?|corr\w*|stc|translated"
+    r"\b(set\w*|control|applied|programmed|prog|target|command\w*|sourced?|corr?|corrected|stc|translated"
     r"|fit\w*|sim\w*|model\w*|calc\w*|abs|log|smooth\w*|norm\w*|ref|reference|monitor|m)\b"
 )
 _KINDS = {

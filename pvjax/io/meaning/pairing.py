@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from os.path import commonprefix
 from string import ascii_lowercase
 
 import numpy as np
@@ -15,7 +14,7 @@ from pvjax.io.cells.numbers import Floats
 from pvjax.io.cells.table import Column, is_text
 from pvjax.io.meaning.facts import Fact
 from pvjax.io.meaning.labels import IDENTIFIERS, Label, label_of, parse_label
-from pvjax.io.meaning.units import in_one_unit, parse_unit
+from pvjax.io.meaning.units import Unit, in_one_unit, parse_unit
 from pvjax.io.options import Options
 from pvjax.io.text import option, quoted
 
@@ -37,6 +36,11 @@ class Series:
         if unit != self.label.unit and unit:
             self.label = self.label._replace(unit=unit, per_area=unit.per_area)
         return values
+
+    @property
+    def unit(self) -> Unit | None:
+        """Known for sure only once the cells are read, since they may carry their own."""
+        return self.label.unit if len(self.values) else None
 
     @cached_property
     def top(self) -> Floats:
@@ -70,7 +74,7 @@ class Series:
     def is_stepwise(self) -> bool:
         """Whether it rests on whole numbers for many rows, as an id does."""
         changes = np.count_nonzero(np.diff(self.top))
-        return 4 * changes < len(self.top) and not (self.top % 1).any()
+        return 4 * int(changes) < len(self.top) and not (self.top % 1).any()
 
 
 @dataclass(frozen=True)
@@ -94,16 +98,28 @@ def labelled(columns: Sequence[Column]) -> list[Series]:
             for suffix in list(column.sample_numbers.suffixes)[:1]:
                 label = parse_label(f"{column.name} [{suffix}]")
         found.append(Series(column, label))
+        if label.text.lower() == "t" and _is_a_clock(found[-1]):
+            found[-1].label = label._replace(quantity="timestamp")
     return found
+
+
+def _is_a_clock(series: Series) -> bool:
+    """Whether a column called `t` is a time, rather than a temperature."""
+    top = series.top
+    return (
+        len(top) == 0
+        or top[0] > 1000
+        or (len(top) > 3 and (np.diff(top) > 0).mean() > 0.9 and series.varies)
+    )
 
 
 def _lettered(columns: Sequence[Column]) -> list[Column]:
     """Columns called A, B, C and so on, whose letters are no symbols."""
     names = "".join(c.name.lower() if len(c.name) == 1 else " " for c in columns)
-    start = names.find("ab")
-    return list(columns[start:][: len(commonprefix([names[start:], ascii_lowercase]))]) * (
-        start >= 0
-    )
+    if (start := names.find("ab")) < 0:
+        return []
+    count = max(n for n in range(27) if names.startswith(ascii_lowercase[:n], start))
+    return list(columns[start : start + count])
 
 
 def chosen(series: Sequence[Series], name: str, options: Options) -> list[Series]:
@@ -157,9 +173,9 @@ def pair_columns(series: list[Series], facts: list[Fact], options: Options) -> P
 def _unit(column: Column) -> str | None:
     if is_text(column.sample) and not column.holds_numbers and len(column.sample):
         spellings = column.sample.unique().to_pylist()
-        unit = parse_unit(spellings[0]) if len(spellings) == 1 else None
+        unit = parse_unit(spellings[0].rstrip(",;")) if len(spellings) == 1 else None
         if unit and (not column.name or "unit" in column.name.lower()):
-            return spellings[0]
+            return unit.name
     return None
 
 
@@ -184,13 +200,12 @@ def _currents(candidates: list[Series], facts: list[Fact]) -> list[Series]:
     stated = {fact.label.per_area for fact in facts if fact.quantity == "i_sc" and fact.unit}
     kinds: dict[tuple[bool, float], list[Series]] = {}
     for series in candidates:
-        series.values  # noqa: B018 (cells may carry the unit)
-        unit = series.label.unit
+        unit = series.unit
         kinds.setdefault((series.label.per_area, unit.factor if unit else 0), []).append(series)
     ranked = sorted(kinds, key=lambda k: (not k[1], not k[1] and k[0] not in stated, k[0]))
     for kind in ranked[1:]:
         best = kinds[ranked[0]]
-        if len(kinds[kind]) == len(best) and all(map(_proportional, kinds[kind], best)):
+        if len(kinds[kind]) == len(best) and all(map(_is_the_same, kinds[kind], best)):
             candidates = [s for s in candidates if s not in kinds[kind]]
     return candidates
 
@@ -217,9 +232,9 @@ def _unnamed_currents(unknown: list[Series], voltages: list[Series]) -> list[Ser
         return unknown
     currents: list[Series] = []
     for series in unknown:
-        if series.is_smooth and not (series.is_even or series.is_stepwise):
-            if not any(_is_product(series, voltages[0], current) for current in currents[-2:]):
-                currents.append(series)
+        curved = series.is_smooth and not (series.is_even or series.is_stepwise)
+        if curved and not any(_is_product(series, voltages[0], other) for other in currents[-2:]):
+            currents.append(series)
     return currents
 
 
@@ -228,12 +243,13 @@ def _by_numbers(unknown: list[Series]) -> tuple[list[Series], list[Series]]:
     for test in (lambda s: not s.is_stepwise, lambda s: s.is_smooth, lambda s: not s.counts_rows):
         if len(unknown) > 2 and sum(map(test, unknown)) >= 2:
             unknown = list(filter(test, unknown))
-    if len(unknown) > 2 and unknown[0].is_even and unknown[1].is_even:
-        if not all(s.is_even for s in unknown[2:]):
-            unknown = unknown[1:]  # time, then voltage
-    if len(unknown) < 2:
+    if [s.is_even for s in unknown[:3]] == [True, True, False]:
+        unknown = unknown[1:]  # time, then voltage
+    if len(unknown) < 2 or len(unknown) > max(4 * len(unknown[0].values), 3):
         return [], []
     first, second = unknown[:2]
+    if (len(unknown) > 2 or first.column.line) and not _answers(first, second):
+        return [], []  # among many unnamed numbers, only a clear curve is believed
     voltages, currents = [first], [second]
     for series in unknown[2:]:
         if _is_product(series, voltages[-1], currents[-1]):
@@ -243,6 +259,17 @@ def _by_numbers(unknown: list[Series]) -> tuple[list[Series], list[Series]]:
     voltages = [s for s in voltages if s.column.position < currents[-1].column.position]
     swapped = len(voltages) == len(currents) and _current_comes_first(first, second)
     return (currents, voltages) if swapped else (voltages, currents)
+
+
+def _answers(first: Series, second: Series) -> bool:
+    """Whether the second column rises or falls with the first, on the whole."""
+    a, b = first.values[:_ROWS_JUDGED], second.values[:_ROWS_JUDGED]
+    ranks = [np.argsort(np.argsort(x[np.isfinite(a + b)])) for x in (a, b)]
+    steps = np.diff(first.top)
+    zigzag = np.count_nonzero(steps[1:] * steps[:-1] < 0) > 0.85 * len(steps)
+    return (
+        len(ranks[0]) > 3 and not zigzag and bool(abs(np.min(np.corrcoef(np.array(ranks)))) > 0.3)
+    )
 
 
 def _current_comes_first(first: Series, second: Series) -> bool:
@@ -285,6 +312,11 @@ def _match(voltages: list[Series], currents: list[Series]) -> list[tuple[Series,
 
 def _prefer(candidates: list[Series], test: Callable[[Series], object]) -> list[Series]:
     return (len(candidates) > 1 and list(filter(test, candidates))) or candidates
+
+
+def _is_the_same(a: Series, b: Series) -> bool:
+    alike = a.label.rest == b.label.rest and a.label.named and b.label.named
+    return (alike and a.label.per_area != b.label.per_area) or _proportional(a, b)
 
 
 def _proportional(a: Series, b: Series, tolerance: float = 0.01) -> bool:

@@ -53,6 +53,7 @@ def blame(draft: Draft, table: Table, groups: Groups, problems: dict[int, str]) 
 def add_columns(draft: Draft, others: list[Series], groups: Groups, ids: list[Series]) -> None:
     """Add those of `others` that have one value a curve."""
     passing: list[tuple[Series, pd.Series]] = []
+    running: list[Series] = []
     for series in others:
         quantity = series.label.quantity
         if len(groups.starts) == groups.size:
@@ -74,7 +75,8 @@ def add_columns(draft: Draft, others: list[Series], groups: Groups, ids: list[Se
             values = values if (firsts >= 0).all() else values.where(firsts >= 0)
             if values.notna().any() or series.column.typed:
                 passing.append((series, values))
-    _name_columns(draft, passing, ids)
+            running += [series] * (not steady)
+    _name_columns(draft, passing, ids, running)
 
 
 def _add_fact(draft: Draft, series: Series, groups: Groups, rows: Integers, steady: bool) -> None:
@@ -86,6 +88,11 @@ def _add_fact(draft: Draft, series: Series, groups: Groups, rows: Integers, stea
         known = np.add.reduceat(~np.isnan(points), groups.starts, dtype=np.int64)
         values = np.add.reduceat(np.nan_to_num(points), groups.starts) / known
     name = _name(series.column)
+    if len(garbled := series.column.parsed.garbled):
+        spoiled = np.setdiff1d(groups.owners(groups.places(garbled)), list(draft.faults))
+        draft.flag(
+            "value_unreadable", f"{name} has text where a number should be", spoiled.astype(int)
+        )
     rivals = [other for other in draft.facts if other.quantity == fact.quantity]
     if rivals and name != fact.quantity:
         draft.columns[name] = pd.Series(values)
@@ -104,8 +111,13 @@ def _rank(text: str) -> int:
     return not any(word in text.lower() for word in ("cell", "eff"))
 
 
-def _name_columns(draft: Draft, found: list[tuple[Series, pd.Series]], ids: list[Series]) -> None:
-    """Put the ids and the time under their standard names, and the rest under their own."""
+def _name_columns(
+    draft: Draft, found: list[tuple[Series, pd.Series]], ids: list[Series], running: list[Series]
+) -> None:
+    """Put the ids and the time under their standard names, and the rest under their own.
+
+    A clock that is `running` during a sweep is kept only as its start, and only if it has a date.
+    """
     taken = {s: "curve_id" for s in ids if len(ids) == 1}
     for quantity in ("source", "curve_id", "device_id"):
         rivals = [s for s, _ in found if s.label.quantity == quantity and s not in taken]
@@ -133,8 +145,7 @@ def _name_columns(draft: Draft, found: list[tuple[Series, pd.Series]], ids: list
         for name, (series, _) in zip(names, found, strict=True)
     ]
     for name, unique, (series, values) in zip(names, distinct(names), found, strict=True):
-        elapsed = series.label.quantity == "timestamp" and len(draft) < len(series.column.cells)
-        if name and not (elapsed and series not in taken and series.column.holds_numbers):
+        if name and (series in taken or series not in running):
             draft.columns[unique] = values
 
 

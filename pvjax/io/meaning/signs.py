@@ -95,5 +95,15 @@ def find_signs(
     return of_voltage, of_current
 
 
+def restore_signs(voltage: Floats, magnitude: Floats, counts: Integers) -> Floats:
+    """Currents from their magnitudes, which pass through zero where they are least."""
+    counts = counts[counts > 0]
+    if not len(counts) or (magnitude < 0).any():
+        return magnitude
+    order = np.lexsort((magnitude, np.repeat(np.arange(len(counts)), counts)))
+    crossing = np.repeat(voltage[order[np.cumsum(counts) - counts]], counts)
+    return np.where(voltage > crossing, -magnitude, magnitude)
+
+
 def _at(rows: Floats, columns: Integers) -> Floats:
     return rows[np.arange(len(rows)), columns]

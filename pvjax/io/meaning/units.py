@@ -19,7 +19,7 @@ _LENGTHS = {"cm": 1.0, "mm": 1e-2, "m": 1e4, "um": 1e-8}  # squared, in cm2
 _AREA = r"(?:sq(?:uare)?)?(?P<length>cm|mm|um|m)(?:-?[2?\ufffd]|sq)"
 _ELECTRIC = re.compile(
     rf"(?P<prefix>{'|'.join(PREFIXES)})(?P<base>v(?:olts?)?|a(?:mps?|mperes?)?|w(?:atts?)?)"
-    rf"(?:dc|vs.*|p)?(?:(?:/|per)?{_AREA}|/(?:sq)?(?P<bare>cm|m))?"
+    rf"(?:dc|vs.*)?(?:(?:/|per)?{_AREA}|/(?:sq)?(?P<bare>cm|m))?"
 )
 _OTHERS = {
     r"(?:[°o?\ufffd]|deg(?:rees?)?)?c|celsius|°": ("temperature", 1.0, 0.0),
@@ -31,6 +31,8 @@ _OTHERS = {
     r"[mu]?s|sec|seconds?|min|h": ("time", 1.0, 0.0),
     r"[km]?(?:ohms?|ω)(?:cm2)?|hz|nm|bits|#|au": ("other", 1.0, 0.0),
 }
+# Not microvolts but U in volts, and not picovolts but photovoltaics.
+_LOOK_ALIKES = re.compile(r"(?i)[kmunp][\s_.]+[avw]|[np][vw]|n\.a")
 _NO_READING = (-9999, -99999, -9999.9, -9999.99)
 _CYRILLIC = str.maketrans({"в": "v", "а": "a", "м": "m", "с": "c", "к": "k"})  # noqa: RUF001
 
@@ -65,11 +67,13 @@ def parse_unit(text: str) -> Unit | None:
     name = normalize(text).strip(" _()[]{}<>")
     compact = re.sub(r"[\s^*·⋅._{}$()]|\\[+-](?=\()", "", name.lower().replace("\\mu", "u"))
     compact = compact.replace("мк", "u").translate(_CYRILLIC)
+    if _LOOK_ALIKES.match(name):
+        return None
     if found := _ELECTRIC.fullmatch(compact):
         kind = {"v": "voltage", "a": "current", "w": "power"}[found["base"][0]]
         factor = PREFIXES[found["prefix"]]
         if not (length := found["length"] or found["bare"]):
-            return Unit(kind, factor, name=name) if compact not in ("vp", "ap") else None
+            return Unit(kind, factor, name=name)
         if kind != "voltage":
             return Unit(f"{kind} density", factor / _LENGTHS[length], name=name)
     if found := re.fullmatch(_AREA, compact) or re.fullmatch(r"sq(?P<length>cm|mm|m)", compact):

@@ -1,0 +1,122 @@
+import csv
+import json
+import os
+import stat
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+from pvjax.errors import InputError
+from pvjax.io import check_destination, output, read_fits, write
+from pvjax.io.text import printable
+
+TEXTS = ["=1+1", "+a", "-b", "@c", "'=d", " =e", "NA"]
+
+
+@pytest.fixture
+def fits():
+    size = len(TEXTS)
+    table = pd.DataFrame(
+        {
+            "source": pd.array(TEXTS, "string"),
+            "curve_id": np.arange(size),
+            "device_id": pd.array(["007", None, *"abcde"], "string"),
+            "timestamp": pd.date_range("2024-03-30", periods=size, tz="Europe/Oslo", unit="us"),
+            "cells_in_series": pd.array([36, None, *[1] * 5], "Int64"),
+            "resistance_shunt": [np.inf, np.nan, -0.1, 1 / 3, 1e-300, 2, 3],
+            "flags": pd.array(["", "a;b", *[""] * 5], "string"),
+        }
+    )
+    table.attrs["pvjax"] = {"kind": "fits", "settings": {"bounds": (np.int64(0), np.inf)}}
+    return table
+
+
+def test_parquet_keeps_everything(fits, tmp_path):
+    write(fits, tmp_path / "fits.parquet")
+    back = read_fits(tmp_path / "fits.parquet")
+    pd.testing.assert_frame_equal(back, fits)
+    schema = pq.read_schema(tmp_path / "fits.parquet")
+    about = json.loads(schema.metadata[b"pvjax"])
+    assert about == back.attrs["pvjax"]
+    assert (about["format_version"], about["kind"]) == (1, "fits")
+    assert about["settings"] == {"bounds": [0, "inf"]}
+    assert about["versions"]["pandas"] == pd.__version__
+    assert schema.field("timestamp").type == pa.timestamp("us", "Europe/Oslo")
+
+
+def test_csv_keeps_values_and_runs_no_formula(fits, tmp_path):
+    path = tmp_path / "fits.CSV"
+    write(fits, path)
+    with path.open(newline="") as file:
+        rows = list(csv.DictReader(file))
+    assert [row["source"] for row in rows] == [f"'{text}" for text in TEXTS[:-1]] + ["NA"]
+    assert [row["resistance_shunt"] for row in rows[:3]] == ["inf", "", "-0.1"]
+    assert rows[-1]["timestamp"].endswith("+02:00")
+    in_utc = fits.assign(timestamp=fits["timestamp"].dt.tz_convert("UTC"))
+    pd.testing.assert_frame_equal(read_fits(path), in_utc, check_exact=True)
+
+
+def test_escapes_are_spelled_out(tmp_path):
+    assert printable("é\x1b[2J\x9b\n\u202e") == r"é\x1b[2J\x9b\n\u202e"
+    table = pd.DataFrame({"=a\x1b": pd.Categorical(["\x1b]0;x\x07", "\t=1"])})
+    write(table, tmp_path / "t.csv")
+    assert (tmp_path / "t.csv").read_text() == "'=a\\x1b\n\\x1b]0;x\\x07\n'\\t=1\n"
+
+
+@pytest.mark.parametrize("suffix", ["parquet", "csv"])
+def test_a_column_of_mixed_kinds_is_saved_as_text(suffix, tmp_path):
+    write(pd.DataFrame({"note": [1.5, "a", None], "n": 1}), tmp_path / f"t.{suffix}")
+    assert read_fits(tmp_path / f"t.{suffix}")["note"].tolist() == ["1.5", "a", pd.NA]
+
+
+@pytest.mark.parametrize("failure", [KeyboardInterrupt, OSError])
+def test_a_failed_run_leaves_the_old_file(failure, fits, tmp_path, monkeypatch):
+    def fail(table, path):
+        path.write_text("half")
+        raise failure
+
+    path = tmp_path / "fits.csv"
+    path.write_text("old")
+    monkeypatch.setattr(output, "_write_csv", fail)
+    with pytest.raises((KeyboardInterrupt, InputError)):
+        write(fits, path)
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX permissions and links")
+def test_permissions_and_links(fits, tmp_path):
+    plain, path, link = (tmp_path / name for name in ("plain", "fits.parquet", "link.parquet"))
+    plain.touch()
+    write(fits, path)
+    assert path.stat().st_mode == plain.stat().st_mode
+    path.chmod(0o640)
+    link.symlink_to(path)
+    write(fits[:1], link)
+    assert link.is_symlink()
+    assert (len(read_fits(path)), stat.S_IMODE(path.stat().st_mode)) == (1, 0o640)
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [("a.xlsx", r"\.parquet or \.csv"), ("none/a.csv", "no folder"), (".", "is a folder")],
+)
+def test_a_bad_destination(name, cause, tmp_path):
+    with pytest.raises(InputError, match=cause):
+        check_destination(tmp_path / name)
+    check_destination(tmp_path / "fine.csv")
+    assert not list(tmp_path.iterdir())
+
+
+def test_what_read_fits_refuses(tmp_path):
+    path = tmp_path / "t.parquet"
+    with pytest.raises(InputError, match="No such file"):
+        read_fits(path)
+    pq.write_table(pa.table({"a": [1]}, metadata={"pvjax": '{"format_version": 2}'}), path)
+    with pytest.raises(InputError, match=r"format 2.*Upgrade"):
+        read_fits(path)
+    path.write_bytes(path.read_bytes()[:30])
+    with pytest.raises(InputError, match="Cannot read"):
+        read_fits(path)
