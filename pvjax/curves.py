@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -237,8 +238,9 @@ def parse_times(column: pd.Series) -> pd.Series:
         if pd.api.types.is_numeric_dtype(column) and column.notna().any():
             raise InputError("timestamp holds bare numbers. Convert them with pandas.to_datetime.")
         try:
-            column = pd.to_datetime(column, format="ISO8601")
-        except (TypeError, ValueError):
+            with warnings.catch_warnings(action="error", category=FutureWarning):  # pandas 2
+                column = pd.to_datetime(column, format="ISO8601")
+        except (TypeError, ValueError, FutureWarning):
             try:  # offsets that change with daylight saving
                 column = pd.to_datetime(column, format="ISO8601", utc=True)
             except (TypeError, ValueError):

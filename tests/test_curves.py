@@ -95,6 +95,12 @@ def test_concatenation_keeps_instants_and_mixed_ids():
         concatenate([east, one(timestamp="2024-01-01T12:00")])
 
 
+def test_offsets_that_change_with_the_season_meet_in_utc():
+    stamps = ["2024-01-01T12:00+01:00", "2024-07-01T12:00+02:00"]
+    table = Curves.from_arrays([0, 1], np.eye(2), timestamp=stamps).table
+    assert table["timestamp"].dt.hour.tolist() == [11, 10]
+
+
 def test_provenance_keeps_only_what_all_agree_on():
     merged = Provenance.merge([Provenance((), "cell", "effective"), Provenance((), "cell")])
     assert (merged.temperature, merged.irradiance) == ("cell", "unknown")

@@ -3,7 +3,7 @@
 from pvjax.errors import InputError
 
 LINE_BYTES = 16 * 2**20
-COLUMNS = 200_000
+COLUMNS = 20_000  # a spreadsheet has 16,384
 POINTS_A_CURVE = 1_000_000
 UNPACKED_BYTES = 16 * 2**30  # of one archive; NREL's unpacks to about 3.3 GB
 UNPACKED_RATIO = 200  # measurements shrink to between a third and a thirtieth

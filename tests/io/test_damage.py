@@ -6,7 +6,7 @@ import pytest
 
 from pvjax.errors import InputError
 from pvjax.io import read
-from pvjax.io.cells import decoding
+from pvjax.io.cells import decoding, lists
 from tests.io.curve_texts import DIM, LIGHT, V, assert_curves, flags, joined, rows
 
 DAMAGE = {
@@ -60,7 +60,8 @@ def test_in_two_columns(kind, line, read_text):
 @pytest.mark.parametrize("kind", ["cut short", "cut early", "a letter", "noise", "open quote"])
 @pytest.mark.parametrize("row", [0, 1, 3])
 @pytest.mark.parametrize("form", ["packed", "lists"])
-def test_with_one_curve_a_row(kind, row, form, read_text):
+def test_with_one_curve_a_row(kind, row, form, read_text, monkeypatch):
+    monkeypatch.setattr(lists, "_SLAB_BYTES", 1500)
     pairs = "#".join(f"{v:g}*{i:.9g}" for v, i in zip(V, LIGHT, strict=True))
     points = f"V*I#{pairs},1.5" if form == "packed" else f"{joined(V, ' ')},{joined(LIGHT, ' ')}"
     lines = ["time,iv,rs" if form == "packed" else "time,V,I"]

@@ -88,7 +88,8 @@ LAYOUTS = {
     ),
     "source meter, raw": (rows(V, -LIGHT, 9.91e37, T, 21508, form="{:+.9E}"), ONE),
     "source meter, buffer": (
-        "Style,Standard\nCapacity,100000\nCount,32\nReading,Unit,Range Digits,Math,Value,Unit,Time\n"
+        "Style,Standard\nCapacity,100000\nCount,32\n"
+        "Reading,Unit,Range Digits,Math,Value,Unit,Time\n"
         + rows(-LIGHT, "Amp DC", 0.1, "F", V, "Volt DC", T),
         ONE,
     ),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
+from contextlib import suppress
 
 import numpy as np
 import pyarrow.compute as pc
@@ -11,6 +12,7 @@ import pyarrow.compute as pc
 from pvjax.errors import InputError
 from pvjax.io.cells.numbers import LIST, Integers, decimal_votes, parse_number
 from pvjax.io.cells.rows import SPACES, Rows, split_rows
+from pvjax.io.limits import LimitError
 from pvjax.io.text import option, quoted
 
 # In order of precedence: a comma or a space may also stand inside a cell.
@@ -29,7 +31,10 @@ def guess_separator(head: bytes) -> str:
     present = [mark for mark in SEPARATORS if mark.encode() in head]
     if len(present) == 1 and present != [SPACES]:
         return present[0]
-    scores = {mark: _score(split_rows(head, mark), mark) for mark in present}
+    scores = dict.fromkeys(present, 0.0)
+    for mark in present:
+        with suppress(LimitError):  # a mark inside long lists cuts a line into too many cells
+            scores[mark] = _score(split_rows(head, mark), mark)
     if any(scores.values()):
         return next(mark for mark in present if scores[mark] > 0.97 * max(scores.values()))
     return next((mark for mark in "\t," if mark in present), "\t")

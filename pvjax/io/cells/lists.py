@@ -14,6 +14,7 @@ from pvjax.io.cells.table import Column, is_list, is_numeric, is_text
 from pvjax.io.text import quoted
 
 _MARKS = b"[](){};|#*:'\"\n\t"
+_SLAB_BYTES = 2**22
 _LEGEND = r"^[A-Za-z][*,:;][A-Za-z][#;| ]"
 _WRAPPERS = r"np\.float[0-9]+|^array|, *dtype=[a-z0-9]+"
 
@@ -30,42 +31,56 @@ def read_lists(column: Column) -> Lists:
     cells = column.cells.combine_chunks()
     if is_list(cells):
         return _typed(cells)
-    if not is_text(cells):
+    if not is_text(cells) or not len(cells):
         return Lists(np.empty(0), np.zeros(len(cells), np.int64), {}, 1, "")
-    example = max(column.sample[:5].to_pylist(), key=len, default="")[:2000]
+    example = max(column.sample[:5].to_pylist(), key=len, default="")
     legend = re.match(_LEGEND, example)
-    cells = cells.fill_null("")
-    unclosed = matches(cells, r"^(array\()?[\[({]") & ~(
-        as_mask(pc.ends_with(cells, "]"))
-        | as_mask(pc.ends_with(cells, ")"))
-        | as_mask(pc.ends_with(cells, "}"))
-    )
-    for pattern in (_LEGEND, _WRAPPERS):
-        if re.search(pattern, example) or (pattern == _WRAPPERS and example.endswith(")")):
-            cells = pc.replace_substring_regex(cells, pattern, "")
-            example = re.sub(pattern, "", example)
+    wrappers = [_LEGEND] * bool(legend) + [_WRAPPERS] * bool(re.search(_WRAPPERS, example))
+    bare = re.sub(f"{_LEGEND}|{_WRAPPERS}", "", example)[:2000].strip("[](){} ")
     # Commas between digits are decimal marks if something else separates and there is no point.
-    bare = example.strip("[](){} ")
     commas = re.search(r"\d,\d", bare) and not re.search(r"\.|,\s|[\])],|,[-+]", bare)
-    decimal_comma = commas and re.search(r"[;|#*\s]", bare)
-    marks = _MARKS if decimal_comma else _MARKS + b","
+    decimal = "," if commas and re.search(r"[;|#*\s]", bare) else "."
 
+    step = max(len(cells) * _SLAB_BYTES // (cells.nbytes + 1), 1)
+    starts = range(0, len(cells), step)
+    slabs = [_parse(cells[start : start + step], wrappers, decimal) for start in starts]
+    return Lists(
+        np.concatenate([values for values, _, _ in slabs]),
+        np.concatenate([counts for _, counts, _ in slabs]),
+        {
+            k + row: text
+            for k, slab in zip(starts, slabs, strict=True)
+            for row, text in slab[2].items()
+        },
+        _group(bare.replace(decimal, ".")),
+        legend[0][::2].lower() if legend else "",
+    )
+
+
+def _parse(
+    cells: pa.Array, wrappers: list[str], decimal: str
+) -> tuple[Floats, Integers, dict[int, str]]:
+    cells = pa.concat_arrays([cells.fill_null("")])  # a copy, with only its own bytes
+    closed = matches(pc.utf8_slice_codeunits(cells, -1), r"[\])}]")
+    unclosed = np.flatnonzero(matches(cells, r"^(array\()?[\[({]") & ~closed)
+    for pattern in wrappers:
+        cells = pc.replace_substring_regex(cells, pattern, "")
+    marks = _MARKS if decimal == "," else _MARKS + b","
     _, offsets, data = cells.buffers()
     spaced = pa.py_buffer(bytes(data or b"").translate(bytes.maketrans(marks, b" " * len(marks))))
-    cells = pa.Array.from_buffers(cells.type, len(cells), [None, offsets, spaced], 0, cells.offset)
-    split = pc.ascii_split_whitespace(cells)
+    split = pc.ascii_split_whitespace(
+        pa.Array.from_buffers(cells.type, len(cells), [None, offsets, spaced])
+    )
     items, owners = split.flatten(), pc.list_parent_indices(split).to_numpy()
     filled = as_mask(pc.binary_length(items))
     items, owners = items.filter(filled), owners[filled]
-    values, garbled, suffixes = to_numbers(items, "," if decimal_comma else ".")
+    values, garbled, suffixes = to_numbers(items, decimal)
 
-    problems = dict.fromkeys(np.flatnonzero(unclosed).tolist(), "is cut short")
+    problems = dict.fromkeys(unclosed.tolist(), "is cut short")
     for place in np.concatenate([garbled, *suffixes.values()]).tolist():
         problem = f"has {quoted(items[place].as_py())} where a number should be"
         problems.setdefault(int(owners[place]), problem)
-    group = _group(bare.replace(",", ".") if decimal_comma else bare)
-    letters = legend[0][::2].lower() if legend else ""
-    return Lists(values, np.bincount(owners, minlength=len(cells)), problems, group, letters)
+    return values, np.bincount(owners, minlength=len(cells)), problems
 
 
 def _typed(cells: pa.Array) -> Lists:

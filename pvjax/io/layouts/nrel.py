@@ -13,7 +13,6 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from pvjax.io.cells.dates import to_dates
 from pvjax.io.cells.numbers import Floats, Integers, parse_number, spans, to_numbers
 from pvjax.io.cells.rows import Rows, blank_out
 from pvjax.io.cells.text_file import Text
@@ -87,7 +86,7 @@ def read(text: Text, options: Options) -> list[Draft]:
             message = "a stated value has text where a number should be"
             draft.flag("value_unreadable", message, np.array(spoiled))
 
-    draft.columns["timestamp"] = _local_times(texts["0"], hours, city, options)
+    draft.columns["timestamp"], draft.zone = texts["0"], _standard_time(hours, city)
     for k, name in enumerate(distinct([snake_case(name) for name in names[: _FIELDS - 1]])):
         if k in _STATED:
             label = parse_label(_STATED[k])
@@ -143,11 +142,7 @@ def _read_block(rows: Rows, skip: int, decimal: str) -> _Block:
     return _Block(voltage, values[currents], counts, fields, texts, faults, unreadable)
 
 
-def _local_times(stamps: pd.Series, hours: str, city: str, options: Options) -> pd.Series:
-    """The stamps in the site's standard time; as they are written, if they cannot all be read."""
-    times, ambiguous = to_dates(stamps, options.date_order)
+def _standard_time(hours: str, city: str) -> timezone | None:
     stated = parse_number(hours)
     offset = stated[0] if stated and abs(stated[0]) <= 14 else _UTC_OFFSETS.get(city.lower())
-    if ambiguous or offset is None or options.timezone or times.dt.tz is not None:
-        return stamps
-    return times.dt.tz_localize(timezone(timedelta(minutes=round(60 * offset))))
+    return None if offset is None else timezone(timedelta(minutes=round(60 * offset)))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import tzinfo
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,7 @@ class Draft:
     faults: dict[int, str] = field(default_factory=dict)  # by curve
     remarks: list[Remark] = field(default_factory=list)
     notes: dict[str, str] = field(default_factory=dict)  # for `pvjax inspect`, by topic
+    zone: tzinfo | None = None  # of time stamps that name none
     was_split: bool = False
     signs_known: bool = False  # the layout fixes them
 

@@ -167,8 +167,8 @@ def _first(candidates: list[Floats]) -> Floats:
 
 def _timestamps(written: pd.Series, draft: Draft, options: Options) -> dict[str, pd.Series]:
     times, ambiguous = to_dates(written, options.date_order)
-    if options.timezone and times.dt.tz is None:
-        times = times.dt.tz_localize(options.timezone, ambiguous="NaT", nonexistent="NaT")
+    if (zone := options.timezone or draft.zone) and times.dt.tz is None:
+        times = times.dt.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
     lost = np.array(times.isna() & written.notna())
     lost[list(draft.faults)] = False
     if not lost.any():
