@@ -49,7 +49,7 @@ def read(source: Any, **options: Any) -> Curves:
         InputError: A file that was named, or an option, cannot be used. A damaged curve, or an
             unusable file in a folder, does not raise: it becomes an invalid row of the fits.
     """
-    return concatenate([reading.curves for reading in read_each(source, options)])
+    return _join([reading.curves for reading in read_each(source, options)])
 
 
 def read_each(source: Any, keywords: dict[str, Any]) -> list[Reading]:
@@ -121,7 +121,7 @@ def _read_parts(
             if "source" in draft.columns and not own_sources:
                 draft.columns["source_measured"] = draft.columns.pop("source")
         finished = [finish(draft, name, options) for draft in drafts]
-    curves = concatenate(finished)
+    curves = _join(finished)
     table = curves.table
     if len(drafts) > 1 and table.duplicated(["source", "curve_id"]).any():
         own = [draft.columns.get("curve_id", pd.Series([None] * len(draft))) for draft in drafts]
@@ -129,3 +129,21 @@ def _read_parts(
             table["curve_id_measured"] = pd.concat(own, ignore_index=True)
         table["curve_id"] = np.arange(len(table))
     return Reading(name, curves, [draft.notes for draft in drafts])
+
+
+def _join(parts: list[Curves]) -> Curves:
+    """One column cannot hold times with and without a zone, and no zone is made up."""
+    zoned = any(part.table["timestamp"].dt.tz is not None for part in parts)
+    for part in parts if zoned else ():
+        times = part.table["timestamp"]
+        if times.dt.tz is None and (lost := times.notna()).any():
+            part.table.loc[lost, "timestamp_text"] = times[lost].astype("string")
+            part.table["timestamp"] = times.mask(lost)
+            message = "other inputs have a time zone, so this timestamp is empty (give --timezone)"
+            for name, joint, text in (
+                ("flags", ";", "timezone_unknown"),
+                ("message", "; ", message),
+            ):
+                before = part._remarks.loc[lost, name]
+                part._remarks.loc[lost, name] = (before + joint + text).str.removeprefix(joint)
+    return concatenate(parts)

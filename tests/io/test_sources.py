@@ -79,6 +79,16 @@ def test_a_source_that_is_none(source, cause, tmp_path, monkeypatch):
         read(source)
 
 
+def test_times_with_and_without_a_zone(tmp_path):
+    (tmp_path / "a.csv").write_text("Date,2024-06-21T12:00Z\n" + FIRST)
+    (tmp_path / "b.csv").write_text("Date,2024-06-21 13:00\n" + SECOND)
+    curves = read(tmp_path)
+    assert curves.table["timestamp"].isna().tolist() == [False, True]
+    assert curves.table["timestamp_text"][1] == "2024-06-21 13:00:00"
+    assert curves._remarks["flags"].tolist() == ["units_assumed", "units_assumed;timezone_unknown"]
+    assert read(tmp_path, timezone="-02:00").table["timestamp"].dt.hour.tolist() == [12, 15]
+
+
 def test_archives_are_known_by_content_and_write_nothing(read_text, tmp_path):
     packed = gzip.compress(SECOND.encode())
     assert_curves(read_text(packed, "scan.bin"), (V, DIM))
