@@ -23,6 +23,7 @@ POINTS = "V (V),I (A)\n" + rows(V, LIGHT)
         ("I (\u03bcA)", "current", 1e-6),
         ("I (Âµa)", "current", 1e-6),
         ("Intensité (nA)", "current", 1e-9),
+        ("Current (M A)", "current", 1e-3),
         ("CurrentmA", "current", 1e-3),
         ("J (mA cm⁻²)", "current", 1e-3),
         ("J / mA·cm^-2", "current", 1e-3),

@@ -32,7 +32,7 @@ _OTHERS = {
     r"[km]?(?:ohms?|ω)(?:cm2)?|hz|nm|bits|#|au": ("other", 1.0, 0.0),
 }
 # Not microvolts but U in volts, and not picovolts but photovoltaics.
-_LOOK_ALIKES = re.compile(r"(?i)[kmunp][\s_.]+[avw]|[np][vw]|n\.a")
+_LOOK_ALIKES = re.compile(r"(?i)[unp][\s_.]+[vw]|[np][vw]|[np][\s_.]+a")
 _NO_READING = (-9999, -99999, -9999.9, -9999.99)
 _CYRILLIC = str.maketrans({"в": "v", "а": "a", "м": "m", "с": "c", "к": "k"})  # noqa: RUF001
 
