@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pvjax.errors import InputError
 
+KEY = ["source", "curve_id"]  # unique together
 IDENTITY = ("source", "curve_id", "device_id")
 CONDITIONS = ("timestamp", "irradiance", "temperature", "cells_in_series")
 REMARKS = ("fault", "flags", "message")
@@ -71,8 +72,8 @@ class Curves:
             **columns: Per-curve values such as `temperature` [degrees C], `irradiance` [W/m2]
                 or `cells_in_series`; each a scalar or one value a curve.
         """
-        voltage, voltage_counts = _flatten(voltages, "voltages")
-        current, counts = _flatten(currents, "currents")
+        voltage, voltage_counts = flatten(voltages, "voltages")
+        current, counts = flatten(currents, "currents")
         if len(voltage_counts) == 1 < len(counts):
             voltage = np.tile(voltage, len(counts))
             voltage_counts = np.repeat(voltage_counts, len(counts))
@@ -83,6 +84,8 @@ class Curves:
             )
         table = pd.DataFrame(index=pd.RangeIndex(len(counts)))
         for name, values in columns.items():
+            if name in ("voltage", "current"):
+                name = f"{name}_measured"
             table[name] = _per_curve(name, values, len(counts))
         return assemble(voltage, current, counts, table, voltage_counts=voltage_counts)
 
@@ -157,6 +160,13 @@ def assemble(
 
     table = pd.DataFrame(index=index) if table is None else table.reset_index(drop=True)
     table = _standard_table(table, source)
+    cells = table["cells_in_series"]
+    if (unusable := cells.notna() & ~((cells >= 1) & (cells % 1 == 0) & (cells < 2**31))).any():
+        rule = "cells_in_series must be a whole number of 1 or more, not "
+        if unusable.all():
+            raise InputError(f"{rule}{cells.iloc[0]:g}.")
+        remarks.loc[unusable, "fault"] = [f"{rule}{count:g}" for count in cells[unusable]]
+    table["cells_in_series"] = cells.mask(unusable).astype("Int64")
     return Curves(voltage, current, _offsets(counts), table, remarks, provenance or Provenance())
 
 
@@ -202,15 +212,14 @@ def _standard_table(table: pd.DataFrame, source: str) -> pd.DataFrame:
     ids = table.get("curve_id", missing)
     if ids.hasnans or pd.DataFrame({"source": sources, "id": ids}).duplicated().any():
         if ids.notna().any():
-            table = table.assign(curve_id_measured=ids)
+            name = "curve_id_measured"
+            while name in table:
+                name += "_measured"
+            table = table.assign(**{name: ids})
         ids = sources.groupby(sources).cumcount() if "source" in table else table.index.to_series()
     whole = pd.api.types.is_numeric_dtype(ids) and bool(((ids % 1 == 0) & (abs(ids) < 2**63)).all())
 
     cells = _numbers(table.get("cells_in_series", missing), "cells_in_series")
-    if (unusable := cells.notna() & ~((cells >= 1) & (cells % 1 == 0) & (cells < 2**31))).any():
-        raise InputError(
-            f"cells_in_series must be a whole number of 1 or more, not {cells[unusable].iloc[0]:g}."
-        )
     standard = pd.DataFrame(
         {
             "source": sources,
@@ -219,7 +228,7 @@ def _standard_table(table: pd.DataFrame, source: str) -> pd.DataFrame:
             "timestamp": parse_times(table.get("timestamp", missing)),
             "irradiance": _numbers(table.get("irradiance", missing), "irradiance"),
             "temperature": _numbers(table.get("temperature", missing), "temperature"),
-            "cells_in_series": cells.astype("Int64"),
+            "cells_in_series": cells,
         }
     )
     return pd.concat([standard, table.drop(columns=standard.columns, errors="ignore")], axis=1)
@@ -241,6 +250,11 @@ def parse_times(column: pd.Series) -> pd.Series:
             with warnings.catch_warnings(action="error", category=FutureWarning):  # pandas 2
                 column = pd.to_datetime(column, format="ISO8601")
         except (TypeError, ValueError, FutureWarning):
+            texts = column.dropna().astype(str)
+            if texts.str.contains(r"\d:\d\d[\d:.]* ?(?:Z|[+-]\d\d(?::?\d\d)?)$").nunique() > 1:
+                raise InputError(
+                    "Some time stamps have a time zone and others have none."
+                ) from None
             try:  # offsets that change with daylight saving
                 column = pd.to_datetime(column, format="ISO8601", utc=True)
             except (TypeError, ValueError):
@@ -250,13 +264,13 @@ def parse_times(column: pd.Series) -> pd.Series:
     return column.dt.as_unit("us")
 
 
-def _flatten(values: Any, name: str) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
+def flatten(values: Any, name: str) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
     """All numbers of one curve or of many, and how many each curve has."""
     try:
         try:
             block = np.ma.filled(np.ma.array(values, np.float64, copy=True), np.nan)
         except ValueError:  # ragged
-            rows = [_flatten([] if np.ndim(row) == 0 else row, name)[0] for row in values]
+            rows = [flatten([] if np.ndim(row) == 0 else row, name)[0] for row in values]
             if not any(map(len, rows)):
                 raise
             return np.concatenate(rows), np.array([len(row) for row in rows])

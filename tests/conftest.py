@@ -25,3 +25,15 @@ def x64():
 def pytest_configure(config):
     """Keep the user's cache out of it, but share compiled programs among workers and runs."""
     os.environ["PVJAX_CACHE_DIR"] = str(config.rootpath / ".pytest_cache" / "pvjax")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--fail-on-skip", action="store_true", help="count a skipped test as failed")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    report = yield
+    if report.skipped and item.config.getoption("--fail-on-skip"):
+        report.outcome, report.longrepr = "failed", f"Skipped: {report.longrepr[-1]}"
+    return report

@@ -14,6 +14,7 @@ import pytest
 
 import pvjax
 from pvjax import Circuit
+from pvjax.circuits.exponential import exp
 from pvjax.circuits.network import VOLTS_PER_KELVIN
 
 pytestmark = pytest.mark.usefixtures("x64")
@@ -250,3 +251,19 @@ def test_without_float64_there_is_one_warning_with_the_remedy():
     run = subprocess.run([sys.executable, "-Walways", "-c", script], capture_output=True, text=True)
     assert run.stdout.split() == ["float32", "float32"]
     assert run.stderr.count("jax_enable_x64") == 1
+
+
+def test_a_negative_series_resistance_is_solved_or_nan_and_never_taken_for_zero():
+    series = np.array([-1e-6, -0.05, -50, np.nan])
+    found = np.asarray(pvjax.current(35.0, replace(MODULE, resistance_series=series)))
+    for current, resistance in zip(found[:2], series, strict=False):
+        assert current == pytest.approx(float(output(35 + current * resistance, MODULE)), rel=1e-12)
+    assert np.isnan(found[3])
+    assert np.isnan(found[2]) or found[2] == pytest.approx(
+        float(output(35 - 50 * found[2], MODULE))
+    )
+
+
+def test_our_exponential_is_good_to_rounding():
+    x = np.random.default_rng(0).uniform(-700, 700, 100_000)
+    np.testing.assert_allclose(jax.jit(exp)(x), np.exp(x), rtol=7e-16)

@@ -12,7 +12,7 @@ from jax.typing import ArrayLike
 
 from pvjax.circuits.key_points import KeyPoints, solve_key_points
 from pvjax.circuits.network import Diode, Network
-from pvjax.circuits.solve import solve_current, solve_voltage
+from pvjax.circuits.solve import imbalance, solve_current, solve_voltage
 from pvjax.errors import InputError
 
 
@@ -60,11 +60,16 @@ def key_points(circuit: Circuit) -> KeyPoints:
     return _key_points(_prepare(0.0, circuit)[1])
 
 
-_current, _voltage, _key_points = (
-    jax.jit(solve_current),
-    jax.jit(solve_voltage),
-    jax.jit(solve_key_points),
-)
+@jax.jit
+def _current(voltage: Array, network: Network) -> Array:
+    """A negative series resistance is not physical, but differences about zero step into it."""
+    found = solve_current(voltage, network)
+    tolerance = 1e3 * jnp.finfo(found.dtype).eps * (jnp.abs(found) + jnp.abs(network.source))
+    solved = (network.series >= 0) | (jnp.abs(imbalance(found, voltage, network)) <= tolerance)
+    return jnp.where(solved, found, jnp.nan)
+
+
+_voltage, _key_points = jax.jit(solve_voltage), jax.jit(solve_key_points)
 
 
 def _prepare(given: ArrayLike, circuit: Circuit) -> tuple[Array, Network]:

@@ -13,7 +13,6 @@ class Parameter(NamedTuple):
     """
 
     name: str
-    unit: str
     volts: int
     amperes: int
     power: int
@@ -22,13 +21,13 @@ class Parameter(NamedTuple):
 
 
 _SHARED = (
-    Parameter("photocurrent", "A", 0, 1, 1, 0.0, 100.0),
-    Parameter("resistance_series", "ohm", 1, -1, 1, 0.0, 10.0),
-    Parameter("resistance_shunt", "ohm", 1, -1, -1, 0.0, 100.0),
+    Parameter("photocurrent", 0, 1, 1, 0.0, 100.0),
+    Parameter("resistance_series", 1, -1, 1, 0.0, 10.0),
+    Parameter("resistance_shunt", 1, -1, -1, 0.0, 100.0),
 )
 _EACH_DIODE = (
-    Parameter("saturation_current", "A", 0, 1, 1, 0.0, math.inf),
-    Parameter("nNsVth", "V", 1, 0, -1, 0.5, 250.0),
+    Parameter("saturation_current", 0, 1, 1, 0.0, math.inf),
+    Parameter("nNsVth", 1, 0, -1, 0.5, 250.0),
 )
 
 # Places in a vector of parameters. Each diode adds a saturation current and a slope.

@@ -6,6 +6,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from pvjax.circuits.exponential import exp
+
 VOLTS_PER_KELVIN = 1.380649e-23 / 1.602176634e-19  # k / q, exact in the SI
 ZERO_CELSIUS = 273.15
 
@@ -45,7 +47,7 @@ class Network(NamedTuple):
         """
         output, conductance = self.source - self.conductance * junction, self.conductance
         for diode in self.diodes:
-            forward = diode.saturation * jnp.exp(diode.exponent(junction))
+            forward = diode.saturation * exp(diode.exponent(junction))
             output += diode.saturation - forward
             conductance += diode.slope * forward
         return output, conductance

@@ -66,9 +66,10 @@ def solve_current(voltage: Array, network: Network) -> Array:
     """The terminal current at `voltage`."""
     source, series, conductance, diodes = network
     divider = 1 / (1 + series * conductance)
+    resistance = jnp.maximum(series * divider, 0)
     linear = (voltage + series * (source + sum(d.saturation for d in diodes))) * divider
     starts = [
-        _one_diode_root(linear, jnp.log(series * divider * d.saturation * d.slope), d.slope)
+        _one_diode_root(linear, jnp.log(resistance * d.saturation * d.slope), d.slope)
         for d in diodes
     ]
     # A Newton step from zero is an upper bound too, and exact for a dark device at 0 V.
@@ -80,7 +81,7 @@ def solve_current(voltage: Array, network: Network) -> Array:
     def newton(_: Array, junction: Array) -> Array:
         output, steepness = network.tangent(junction)
         step = (voltage + series * output - junction) / (1 + series * steepness)
-        return jnp.where(series > 0, junction + step, voltage)
+        return jnp.where(series == 0, voltage, junction + step)
 
     # Unrolled, the steps fuse into one chain too long for the processor to overlap: half the speed.
     steps = _STEPS_FOR_ONE_DIODE if len(diodes) == 1 else _STEPS_FOR_SEVERAL
@@ -90,7 +91,7 @@ def solve_current(voltage: Array, network: Network) -> Array:
     # through the resistor. That stays accurate when either of them alone would cancel.
     output, steepness = network.output(junction), network.tangent(junction)[1]
     current = (output + steepness * (junction - voltage)) / (1 + series * steepness)
-    return jnp.where(series > 0, current, output)
+    return jnp.where(series == 0, output, current)
 
 
 @implicit(lambda junction, current, network: network.output(junction) - current)

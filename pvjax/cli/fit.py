@@ -8,7 +8,6 @@ import click
 from pvjax.cli.display import note, quiet_option, show, shows_progress, tally
 from pvjax.cli.fitting import fitting_options, with_settings
 from pvjax.cli.reading import reading_options
-from pvjax.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -48,13 +47,11 @@ def fit(
     import pvjax
     from pvjax.fitting.fit import check_options
     from pvjax.io import check_destination
+    from pvjax.io.sources import refuse_to_overwrite
 
     if output:
         check_destination(output)
-        if output.exists() and any(
-            Path(name).exists() and output.samefile(name) for name in inputs
-        ):
-            raise InputError(f"{output} is an input, and would be overwritten. Choose another -o.")
+        refuse_to_overwrite(output, inputs)
     fitting["search"] = with_settings(search, settings)
     check_options(**fitting)
     fits = pvjax.fit(pvjax.read(list(inputs), **reading), progress=shows_progress(quiet), **fitting)

@@ -82,7 +82,7 @@ _OPTIONS: list[tuple[str, str, dict[str, Any]]] = [
     ("evaluations", "--evaluations", _count("The search's budget for each curve.")),
     ("seed", "--seed", _count("Fixes the search's result; 0 by default.")),
     ("coordinates", "--coordinates", _name("What the search moves in: scaled, raw or reduced.")),
-    ("bound_rule", "--bound-rule", _name("clip, redraw, midpoint or reflect, for the search.")),
+    ("bound_rule", "--bound-rule", _name("clip, redraw, midpoint, reflect, nudge or skip.")),
     (
         "voltage_range",
         "--voltage-range",

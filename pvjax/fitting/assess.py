@@ -9,8 +9,9 @@ from jax import Array
 
 from pvjax.circuits.key_points import KeyPoints, solve_key_points
 from pvjax.fitting import uncertainty
+from pvjax.fitting.noise import relative_variance
 from pvjax.fitting.norms import RootMeanSquare, Shape
-from pvjax.fitting.objectives import current_error
+from pvjax.fitting.objectives import OBJECTIVES, current_error
 from pvjax.fitting.problem import Form, gauss_newton
 from pvjax.fitting.sample import Sample, network_of
 from pvjax.optimize.linalg import descend_in_box
@@ -33,28 +34,32 @@ class Assessment(NamedTuple):
     uncertainty: uncertainty.Uncertainty
 
 
-def _assess(held: Array, sample: Sample, shape: Shape, form: Form, even_noise: bool) -> Assessment:
+def _assess(held: Array, sample: Sample, shape: Shape, form: Form, weighted: bool) -> Assessment:
     chart, objective = form.chart, form.objective
     low, high = chart.box(sample)
     x = jnp.clip(chart.point(held, sample), low, high)
     real = jnp.arange(len(sample.voltage)) < sample.length
-    errors = jnp.where(real, jnp.abs(current_error(network_of(held), sample)), 0)
 
-    residuals, columns = form.linearize(x, sample, shape)
+    residuals, columns, sources = form.linearize(x, sample, shape)
     model = gauss_newton(residuals, columns)
     step = descend_in_box(damp(model, 1e-8, low, high), x, low, high) - x
     converged = model.decrease(step) <= objective.norm.slack * model.value + _EXACT**2
 
+    if objective == OBJECTIVES["current"] and not weighted:
+        errors = jnp.abs(residuals) * jnp.sqrt(sample.length * 1.0)
+    else:
+        errors = jnp.where(real, jnp.abs(current_error(network_of(held), sample)), 0)
+
     if objective.norm != RootMeanSquare():
-        _, columns = form.linearize(x, sample, None)
-        pulls = objective.norm.influence(form.errors(x, sample), sample.weight, shape)
-        residuals = sample.weight * pulls
+        _, columns, sources = form.linearize(x, sample, None)
+        residuals = objective.norm.influence(form.errors(x, sample), sample.weight, shape)
         model = gauss_newton(residuals, columns)
-    gain = objective.gain(chart.network(x, sample), sample) if objective.gain else None
-    if even_noise:
-        gain = jnp.where(real, sample.weight, 1) * (1 if gain is None else gain)
+    if weighted or not (objective.amperes and objective.pointwise):
+        # The user may have chosen the weights, or the objective, to make the noise even.
+        sources = [*sources, 1.0 * real]
+    size = jnp.sqrt(relative_variance(residuals, sources, real))
     found = uncertainty.estimate(
-        residuals, columns, model.curvature, low < high, sample.length, gain
+        residuals, columns, model.curvature, low < high, sample.length, size
     )
     covariance = found.covariance
     if not objective.norm.smooth:
@@ -80,12 +85,11 @@ def assess_rows(
     wanted: Array,
     *,
     form: Form,
-    even_noise: bool,
+    weighted: bool,
     tile: int,
 ) -> Assessment:
-    """`even_noise` says that the weights are a preference, and not the inverse of a variance."""
     return map_rows(
-        partial(_assess, form=form, even_noise=even_noise), wanted, tile, held, samples, shapes
+        partial(_assess, form=form, weighted=weighted), wanted, tile, held, samples, shapes
     )
 
 

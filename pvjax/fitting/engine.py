@@ -138,7 +138,7 @@ def _fit_slab(
         best.shape,
         wanted,
         form=form,
-        even_noise=settings.even_noise,
+        weighted=settings.weighted,
         tile=layout.tile,
     )
     unit = np.asarray(samples.amperes) if form.objective.amperes else 1

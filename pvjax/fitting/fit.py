@@ -56,18 +56,20 @@ def fit(
             member. Curves that it has no values for start as usual.
         objective: `current`, `residual`, `mae`, `max_error`, `relative`, `log_current`,
             `orthogonal`, or a JAX function of `(circuit, voltage, current)` in volts and amperes
-            that returns one residual a point. By default `current`, and `log_current` for a dark
-            curve.
+            that returns one residual a point. Its arrays are padded with copies of the last point,
+            so each residual should depend on its own point alone. By default `current`, and
+            `log_current` for a dark curve.
         bounds: `(low, high)` by column name, in that column's units. Either may be None.
         fixed: Values by column name.
         seed: Fixes a search's result for a curve, whatever curves are fitted with it.
         coordinates: What the search moves in: `scaled`, `raw` or `reduced`.
-        bound_rule: `clip`, `redraw`, `midpoint` or `reflect`, in place of the search's own rule.
+        bound_rule: `clip`, `redraw`, `midpoint`, `reflect`, `nudge` or `skip`, in place of the
+            search's own rule.
         voltage_range: `(low, high)` [V] of the points to use. Either may be None, and `high` may
             be `"voc"`.
         weights: Factors on the squared residuals, taken as inverse variances: one for each point,
-            or a function of `(voltage, current)` arrays. `"spacing"` weighs each point by its
-            share of the voltage axis.
+            or a function of all curves' `(voltage, current)`, end to end. `"spacing"` weighs each
+            point by its share of the voltage axis.
         robust: `huber`, `soft_l1` or `cauchy`, to discount outlying points.
         pool: True to fit all curves as repeats of one, or the columns that say which are repeats.
             The table then has one row a pool, with `n_curves`.
@@ -87,7 +89,7 @@ def fit(
     }
     plan = make_plan(**options)
     curves = as_curves(curves)
-    with progress_bar(None if pool else len(curves), progress) as bar:
+    with progress_bar(len(curves) if pool is False else None, progress) as bar:
         tables = [run(job, plan, bar.update)[0] for job in jobs(curves, plan)]
     return describe(pd.concat(tables, ignore_index=True), "fits", curves, plan, options)
 

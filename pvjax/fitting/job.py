@@ -17,7 +17,7 @@ from pvjax.fitting.columns import numeric_columns, parameter_columns
 from pvjax.fitting.engine import Block, Outcome, fit_block
 from pvjax.fitting.points import Points
 from pvjax.fitting.pooling import groups_of, pooled
-from pvjax.fitting.selection import select, weighted_points
+from pvjax.fitting.selection import BAD_WEIGHTS, select, weighted_points
 from pvjax.fitting.settings import Settings
 from pvjax.fitting.start import starting_values
 from pvjax.fitting.verdict import findings, verdict
@@ -76,12 +76,15 @@ def jobs(curves: Curves, plan: Plan) -> Iterator[Job]:
             "cells_in_series= when reading (--temperature and --cells), or limit nNsVth instead."
         )
     with np.errstate(all="ignore"):
-        points = weighted_points(curves, plan.weights)
+        points, unusable = weighted_points(curves, plan.weights)
+        remarks = remarks.assign(fault=remarks["fault"].mask(unusable, BAD_WEIGHTS))
         clipped = None
-        if plan.pool not in (None, False) and len(curves):
+        if plan.pool is not None and plan.pool is not False and len(curves):
             groups = groups_of(table, plan.pool)
-            selected = select(points, settings.voltage_range)
-            points, clipped, table, remarks = pooled(*selected, table, remarks, groups)
+            selected = select(points, settings.voltage_range, plan.weights)
+            points, clipped, table, remarks = pooled(
+                *selected, make_way(table, ["n_curves"]), remarks, groups
+            )
     start = starting_values(plan.start, settings.limits.model, table)
 
     ends = np.cumsum(np.maximum(points.counts, _BLOCK_POINTS // _BLOCK_CURVES))
@@ -92,7 +95,9 @@ def jobs(curves: Curves, plan: Plan) -> Iterator[Job]:
         some = points.at(slice(offsets[first], offsets[end]), points.counts[rows])
         with np.errstate(all="ignore"):
             kept = (
-                select(some, settings.voltage_range) if clipped is None else (some, clipped[rows])
+                select(some, settings.voltage_range, plan.weights)
+                if clipped is None
+                else (some, clipped[rows])
             )
         table_rows, remark_rows = (t.iloc[rows].reset_index(drop=True) for t in (table, remarks))
         yield Job(*kept, table_rows, remark_rows, start[rows], np.zeros(end - first, int))
@@ -156,7 +161,7 @@ def _rows(job: Job, outcome: Outcome, settings: Settings) -> pd.DataFrame:
     flags = {"clipped": job.clipped} | findings(
         job.points, outcome, limits.model, values, job.table
     )
-    texts = verdict(outcome, flags, job.remarks, not settings.dark_objective.amperes)
+    texts = verdict(outcome, flags, job.remarks, settings)
     invalid = outcome.survey.fault != ""
 
     def numbers(columns: dict[str, NDArray]) -> dict[str, NDArray]:

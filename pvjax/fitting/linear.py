@@ -17,8 +17,6 @@ from pvjax.runtime.tiles import map_rows
 
 _POINTS = 48  # enough to rank starts
 _CONDUCTING = 0.05  # of Isc: less than this through the diode is lost in the other terms
-# A diode that is off has no slope in the logarithm of its current, and could never come on.
-_FAINTEST_DIODE = 1e-6
 
 
 def eliminate_linear(
@@ -91,12 +89,6 @@ def _best_of_grid(grid: Array, sample: Sample, chart: Chart, relative: bool) -> 
         # Between the grid's points. It saves the polish about a quarter of its steps.
         refined, merit = attempt(_read_off_logarithm(best, thinned))
         best = jnp.where(merit < jnp.min(merits), refined, best)
-    faintest = (
-        _FAINTEST_DIODE
-        * jnp.exp(-best[SLOPES] * sample.top(best[SERIES]))
-        * jnp.array(chart.logarithmic)
-    )
-    best = best.at[SATURATIONS].max(faintest)
     return jnp.clip(best, sample.low, sample.high)
 
 

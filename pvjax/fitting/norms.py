@@ -34,17 +34,18 @@ class RootMeanSquare:
 
     def loss(self, residual: Array, weight: Array, shape: Shape | None = None) -> Array:
         """The loss; a search, which has no `shape`, may get a stand-in that needs none."""
-        return jnp.sqrt(jnp.sum((weight * residual) ** 2))
+        # The `where` also keeps the whole residual out of XLA's slower library of reductions.
+        return jnp.sqrt(jnp.sum(jnp.where(weight > 0, (weight * residual) ** 2, 0)))
 
     def shape(self, residual: Array, weight: Array, stage: Array) -> Shape:
         return Shape(stage, stage)
 
-    def transform(self, residual: Array, shape: Shape) -> Array:
-        return residual
+    def transform(self, residual: Array, weight: Array, shape: Shape) -> Array:
+        return weight * residual
 
     def influence(self, residual: Array, weight: Array, shape: Shape) -> Array:
         """The residuals with which least squares would scatter as this estimate does."""
-        return residual
+        return weight * residual
 
 
 def _soft_l1(u2: Array) -> Array:
@@ -74,8 +75,8 @@ class MeanAbsolute(RootMeanSquare):
     def shape(self, residual: Array, weight: Array, stage: Array) -> Shape:
         return Shape(stage * self.loss(residual, weight) + _TINY, stage)
 
-    def transform(self, residual: Array, shape: Shape) -> Array:
-        return residual * jnp.sqrt(_soft_l1((residual / shape.width) ** 2))
+    def transform(self, residual: Array, weight: Array, shape: Shape) -> Array:
+        return weight * residual * jnp.sqrt(_soft_l1((residual / shape.width) ** 2))
 
 
 @dataclass(frozen=True)
@@ -92,9 +93,9 @@ class Largest(RootMeanSquare):
     def shape(self, residual: Array, weight: Array, stage: Array) -> Shape:
         return Shape(self.loss(residual, weight) + _TINY, stage)
 
-    def transform(self, residual: Array, shape: Shape) -> Array:
+    def transform(self, residual: Array, weight: Array, shape: Shape) -> Array:
         size = jnp.maximum(jnp.abs(residual) / shape.width, _TINY)
-        return residual * jnp.exp((shape.power / 2 - 1) * jnp.log(size))
+        return weight * residual * jnp.exp((shape.power / 2 - 1) * jnp.log(size))
 
 
 @dataclass(frozen=True)
@@ -113,20 +114,20 @@ class Robust(RootMeanSquare):
     def loss(self, residual: Array, weight: Array, shape: Shape | None = None) -> Array:
         if shape is None:
             return MeanAbsolute().loss(residual, weight)
-        return super().loss(self.transform(residual, shape), weight)
+        return jnp.sqrt(jnp.sum(self.transform(residual, weight, shape) ** 2))
 
     def shape(self, residual: Array, weight: Array, stage: Array) -> Shape:
-        typical = jnp.nanmedian(jnp.where(weight > 0, jnp.abs(residual), jnp.nan))
+        typical = jnp.nanmedian(jnp.where(weight > 0, jnp.abs(weight * residual), jnp.nan))
         return Shape(self.corner * _MAD_TO_SIGMA * typical + _TINY, stage)
 
-    def transform(self, residual: Array, shape: Shape) -> Array:
-        return residual * jnp.sqrt(self.discount((residual / shape.width) ** 2))
+    def transform(self, residual: Array, weight: Array, shape: Shape) -> Array:
+        return weight * residual * jnp.sqrt(self.discount((weight * residual / shape.width) ** 2))
 
     def influence(self, residual: Array, weight: Array, shape: Shape) -> Array:
         """The loss's slope over its mean curvature (Huber 1964, doi:10.1214/aoms/1177703732)."""
-        slope = jax.grad(lambda r: jnp.sum(self.transform(r, shape) ** 2) / 2)
-        pull, curvature = jax.jvp(slope, (residual,), (jnp.ones_like(residual),))
-        return pull / jnp.sum(weight**2 * curvature)
+        slope = jax.grad(lambda r: jnp.sum(self.transform(r, jnp.ones_like(r), shape) ** 2) / 2)
+        pull, curvature = jax.jvp(slope, (weight * residual,), (jnp.sign(weight),))
+        return pull * (jnp.sum(weight > 0) / jnp.sum(curvature))
 
 
 ROBUST = {

@@ -1,7 +1,7 @@
 """What a fit minimises: an error at each point, and a norm of those errors."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -9,7 +9,6 @@ from jax import Array, lax
 from pvjax.circuits.circuit import Circuit
 from pvjax.circuits.network import Network
 from pvjax.circuits.solve import imbalance, solve_current
-from pvjax.errors import InputError
 from pvjax.fitting.norms import Largest, MeanAbsolute, RootMeanSquare
 from pvjax.fitting.sample import Sample
 
@@ -24,7 +23,6 @@ class Objective:
         error: Takes a sample whose points may be single numbers, unless `pointwise` is false.
         amperes: Whether errors are currents, which are scaled back for the table.
         floored: Whether `error` reads `Sample.floor`.
-        gain: How much of a current's noise reaches the error, where that differs among points.
     """
 
     error: Callable[[Network, Sample], Array]
@@ -33,7 +31,6 @@ class Objective:
     amperes: bool = True
     floored: bool = False
     pointwise: bool = True
-    gain: Callable[[Network, Sample], Array] | None = None
 
 
 def current_error(network: Network, sample: Sample) -> Array:
@@ -42,10 +39,6 @@ def current_error(network: Network, sample: Sample) -> Array:
 
 def _implicit_error(network: Network, sample: Sample) -> Array:
     return imbalance(sample.current, sample.voltage, network)
-
-
-def _implicit_gain(network: Network, sample: Sample) -> Array:
-    return 1 + network.series * network.tangent(sample.voltage + sample.current * network.series)[1]
 
 
 def _relative_error(network: Network, sample: Sample) -> Array:
@@ -86,7 +79,8 @@ def _distance(network: Network, sample: Sample) -> Array:
 class UsersError:
     """A function of `(circuit, voltage, current)` in physical units, as an error."""
 
-    function: Callable[[Circuit, Array, Array], Array]
+    function: Callable[[Circuit, Array, Array], Array] = field(compare=False)
+    identity: tuple[int, str]  # of the function, and of what it computed when it was given
 
     def __call__(self, network: Network, sample: Sample) -> Array:
         volts, amperes = sample.volts, sample.amperes
@@ -99,17 +93,12 @@ class UsersError:
             volts / amperes / (network.conductance + 1e-30),  # keeps the derivative with no shunt
             thermals if len(thermals) > 1 else thermals[0],
         )
-        residual = self.function(circuit, sample.voltage * volts, sample.current * amperes)
-        if getattr(residual, "shape", None) != sample.voltage.shape:
-            raise InputError("An objective function must return an array of one residual a point.")
-        return residual / amperes
+        return self.function(circuit, sample.voltage * volts, sample.current * amperes) / amperes
 
 
 OBJECTIVES = {
     "current": Objective(current_error, "RMSE of the solved current [A]"),
-    "residual": Objective(
-        _implicit_error, "RMSE with the measured current in the equation [A]", gain=_implicit_gain
-    ),
+    "residual": Objective(_implicit_error, "RMSE with the measured current in the equation [A]"),
     "mae": Objective(current_error, "Mean absolute error of the current [A]", MeanAbsolute()),
     "max_error": Objective(current_error, "Largest error of the current [A]", Largest()),
     "relative": Objective(

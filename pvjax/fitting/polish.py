@@ -69,7 +69,8 @@ def polish_rows(
         return state.x, steps + state.steps, shapes
 
     first = jax.vmap(enter)(starts, samples)
-    start = (first, jnp.zeros(len(first), int), Shape(*jnp.ones((2, len(first)))))
+    awake = jax.vmap(enter)(jax.vmap(chart.awake)(starts, samples), samples) if polish else first
+    start = (awake, jnp.zeros(len(first), int), Shape(*jnp.ones((2, len(first)))))
     last, steps, shapes = lax.fori_loop(0, len(norm.stages), descend, start)
 
     def judge(
@@ -77,7 +78,7 @@ def polish_rows(
     ) -> tuple[Array, Array, Array]:
         before, after = jax.vmap(form.surface(sample, shape).loss)(jnp.stack([first, last]))
         before = jnp.where(jnp.isnan(before), jnp.inf, before)
-        better = after < before
+        better = (after < before) & (limit > 0)
         held = jnp.clip(chart.held(jnp.where(better, last, first), sample), sample.low, sample.high)
         return held, jnp.where(better, after, before), before
 

@@ -21,8 +21,12 @@ def groups_of(table: pd.DataFrame, pool: Any) -> NDArray:
             raise InputError("The curves are of several devices. Pool them by 'device_id'.")
         return np.zeros(len(table), int)
     names = list(pool) if isinstance(pool, list | tuple) else [pool]
-    for name in names:
-        if not isinstance(name, str) or name not in table:
+    for name in names or [pool]:
+        if not isinstance(name, str):
+            raise InputError(
+                "pool must be True, or the names of columns that say which are repeats."
+            )
+        if name not in table:
             raise unknown("column to pool by", name, table.columns)
     return table.groupby(names, sort=False, dropna=False).ngroup().to_numpy()
 
@@ -32,8 +36,8 @@ def pooled(
 ) -> tuple[Points, NDArray, pd.DataFrame, pd.DataFrame]:
     """The same four things with one row a pool. A bad curve is left out, and the message says so.
 
-    A pool has the identity and time of its first curve, the mean of other numbers, and the text
-    that all its curves share.
+    A pool has the identity and time of its first curve, the mean of each column of floats, and
+    whatever else all its curves share.
     """
     found = survey(points, 1)
     fault = remarks["fault"].where(remarks["fault"] != "", found.fault)
@@ -61,6 +65,8 @@ def pooled(
     unlike = (scales.std() > _MOST_CURRENT_SPREAD * scales.mean()) | (
         used["temperature"].std() > _MOST_TEMPERATURE_SPREAD
     )
+    unlike |= used["irradiance"].std() > _MOST_CURRENT_SPREAD * used["irradiance"].mean().abs()
+    unlike |= used["cells_in_series"].nunique() > 1
     flags = remarks["flags"] + np.where(
         np.isin(groups, unlike.index[unlike]), ";conditions_differ", ""
     )

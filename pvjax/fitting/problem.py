@@ -1,7 +1,7 @@
 """A sample, a chart and an objective, put together as something to minimise."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,6 +13,12 @@ from pvjax.fitting.objectives import Objective
 from pvjax.fitting.sample import Chart, Sample
 from pvjax.optimize.linalg import gram
 from pvjax.optimize.surface import Quadratic, Surface
+
+
+class Linearization(NamedTuple):
+    residuals: Array
+    columns: list[Array]  # of the Jacobian
+    sensitivities: list[Array]  # to each point's own voltage and current, where that is known
 
 
 @dataclass(frozen=True)
@@ -31,26 +37,30 @@ class Form:
     def residuals(self, x: Any, sample: Sample, shape: Shape | None) -> Array:
         """What least squares sees: the errors, weighted, and transformed if there is a `shape`."""
         errors = self.errors(x, sample)
-        return sample.weight * (self.objective.norm.transform(errors, shape) if shape else errors)
+        if shape is None:
+            return sample.weight * errors
+        return self.objective.norm.transform(errors, sample.weight, shape)
 
-    def linearize(self, x: Array, sample: Sample, shape: Shape | None) -> tuple[Array, list[Array]]:
-        """The residuals and the columns of their Jacobian."""
+    def linearize(self, x: Array, sample: Sample, shape: Shape | None) -> Linearization:
         if not self.objective.pointwise:
             jacobian = jax.jacfwd(self.residuals)(x, sample, shape)
-            return self.residuals(x, sample, shape), list(jacobian.T)
+            return Linearization(self.residuals(x, sample, shape), list(jacobian.T), [])
+
+        def residual(x: list[Array], point: list[Array], weight: Array) -> Array:
+            return self.residuals(
+                x, sample._replace(voltage=point[0], current=point[1], weight=weight), shape
+            )
 
         # One reverse pass a point gives every column at once, as arrays that XLA fuses well.
-        def at_point(voltage: Array, current: Array, weight: Array) -> tuple[Array, list[Array]]:
-            point = sample._replace(voltage=voltage, current=current, weight=weight)
-            return jax.value_and_grad(self.residuals)(list(x), point, shape)
-
-        return jax.vmap(at_point)(sample.voltage, sample.current, sample.weight)
+        everywhere = jax.vmap(jax.value_and_grad(residual, (0, 1)), (None, 0, 0))
+        residuals, slopes = everywhere(list(x), [sample.voltage, sample.current], sample.weight)
+        return Linearization(residuals, *slopes)
 
     def surface(self, sample: Sample, shape: Shape | None = None) -> Surface:
         return Surface(
             lambda x: self.loss(self.chart.network(x, sample), sample, shape),
             lambda x: jnp.sum(self.residuals(x, sample, shape) ** 2) / 2,
-            lambda x: gauss_newton(*self.linearize(x, sample, shape)),
+            lambda x: gauss_newton(*self.linearize(x, sample, shape)[:2]),
             *self.chart.box(sample),
         )
 

@@ -34,7 +34,7 @@ def describe(
     table.attrs["pvjax"] = {
         "kind": kind,
         "units": column_units(list(table.columns), "A" if settings.objective.amperes else "1"),
-        "settings": _plain({**options, **resolved}),
+        "settings": _recorded({**options, **resolved}),
         "inputs": [dict(file) for file in provenance.inputs],
         "temperature_kind": provenance.temperature,
         "irradiance_kind": provenance.irradiance,
@@ -42,18 +42,18 @@ def describe(
     return table
 
 
-def _plain(value: Any) -> Any:
+def _recorded(value: Any) -> Any:
     """`value` as JSON can hold it. Tables and long arrays are named, not copied."""
-    if isinstance(value, np.generic):
-        value = value.item()
+    if isinstance(value, np.generic | np.ndarray) and value.size <= _MOST_LISTED:
+        value = value.tolist()
     if isinstance(value, float) and not math.isfinite(value):
         return str(value)
     if value is None or isinstance(value, bool | int | float | str):
         return value
     if isinstance(value, Mapping):
-        return {str(name): _plain(entry) for name, entry in value.items()}
+        return {str(name): _recorded(entry) for name, entry in value.items()}
     if type(value) in (list, tuple):
-        return [*map(_plain, value)] if len(value) <= _MOST_LISTED else f"{len(value)} values"
+        return [*map(_recorded, value)] if len(value) <= _MOST_LISTED else f"{len(value)} values"
     if hasattr(value, "shape"):
         return f"{type(value).__name__} of shape {value.shape}"
     return describe_method(value)

@@ -12,6 +12,7 @@ from pvjax.circuits.network import Diode, Network
 
 _LEAST_LOG_SATURATION = -300.0
 _MOST_DIODE_CURRENT = 1e12
+_FAINT_DIODE = 1e-4
 
 
 class Sample(NamedTuple):
@@ -69,6 +70,11 @@ class Chart:
         """The inverse of `held`."""
         growth = jnp.exp(held[SLOPES] * sample.top(held[SERIES]))
         return self._with_sizes(held, held[SATURATIONS] * growth)
+
+    def awake(self, held: Array, sample: Sample) -> Array:
+        """`held` with no logarithmic diode off. There it has no slope, and could never come on."""
+        faint = _FAINT_DIODE * jnp.exp(-held[SLOPES] * sample.top(held[SERIES]))
+        return held.at[SATURATIONS].max(jnp.where(jnp.array(self.logarithmic), faint, 0))
 
     def box(self, sample: Sample) -> tuple[Array, Array]:
         low = self._with_sizes(sample.low, jnp.zeros(self.diodes))

@@ -38,6 +38,7 @@ class Hunt:
     """The static settings of a search. `free` lists the held parameters that are not fixed."""
 
     optimizer: Optimizer
+    stamp: str  # of a mutable optimiser's attributes
     population: int
     coordinates: str
     bound_rule: str | None

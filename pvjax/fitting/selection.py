@@ -1,17 +1,20 @@
 """Which points of each curve are fitted, in what order, and with what weights."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pvjax.curves import Curves
+from pvjax.curves import Curves, flatten
 from pvjax.errors import InputError, look_up
 from pvjax.fitting.points import Points
-from pvjax.fitting.survey import noise
+from pvjax.fitting.survey import is_dark, noise
 
 VoltageRange = tuple[float | None, float | str | None]
+
+BAD_WEIGHTS = "weights must be finite and not negative"
 
 _OVERFLOW = 1e30  # instruments write 9.9e37 for a reading past their range
 # How level a run of clipped points is, as a share of the range of currents.
@@ -19,7 +22,9 @@ _LEVEL_AT_LIMIT, _LEVEL_AT_ZERO = 5e-3, 2e-4
 _WANDERING = 4  # a sweep whose voltage travels this many times its range is in no order
 
 
-def select(points: Points, voltage_range: VoltageRange | None) -> tuple[Points, NDArray]:
+def select(
+    points: Points, voltage_range: VoltageRange | None, weights: Any
+) -> tuple[Points, NDArray]:
     """The usable points in the order of the sweep, and which curves lost clipped ones."""
     usable = (np.abs(points.voltage) < _OVERFLOW) & (np.abs(points.current) < _OVERFLOW)
     clipped = np.zeros(len(points.counts), bool)
@@ -33,7 +38,11 @@ def select(points: Points, voltage_range: VoltageRange | None) -> tuple[Points, 
     if at_limit.any():
         clipped |= points.total(at_limit) > 0
         points = points.keep(~at_limit)
-    return (_within(points, *voltage_range) if voltage_range else points), clipped
+    if voltage_range:
+        points = _within(points, *voltage_range)
+    if isinstance(weights, str):
+        points = replace(points, weight=WEIGHTS[weights](points))
+    return points, clipped
 
 
 def _in_order(points: Points) -> Points:
@@ -92,8 +101,7 @@ def _within(points: Points, low: float | None, high: float | str | None) -> Poin
         # The first point past Voc stays, so that Voc is bracketed. A dark curve has none.
         delivering = points.most(voltage, (points.current > 0) & (voltage > 0))
         beyond = points.least(voltage, voltage > points.spread(delivering))
-        lit = delivering > 0.1 * points.extremes[1]
-        inside &= voltage <= points.spread(np.where(lit, beyond, np.inf))
+        inside &= voltage <= points.spread(np.where(is_dark(points), np.inf, beyond))
     elif high is not None:
         inside &= voltage <= high
     return points.keep(inside)
@@ -102,7 +110,7 @@ def _within(points: Points, low: float | None, high: float | str | None) -> Poin
 def _spacing(points: Points) -> NDArray:
     """Each point's share of the voltage axis, so that a densely sampled stretch counts no more."""
     order = points.order_by(points.voltage)
-    gaps = np.nan_to_num(points.steps(points.voltage[order]), posinf=0, neginf=0)
+    gaps = points.steps(points.voltage[order])
     shares = np.empty_like(gaps)
     shares[order] = gaps + np.roll(gaps, -1)
     # Repeated voltages have no gap, and would be dropped.
@@ -112,25 +120,24 @@ def _spacing(points: Points) -> NDArray:
 WEIGHTS: dict[str, Callable[[Points], NDArray]] = {"spacing": _spacing}
 
 
-def weighted_points(curves: Curves, weights: Any) -> Points:
-    """All points of `curves`, with `weights` as `fit` takes them."""
+def weighted_points(curves: Curves, weights: Any) -> tuple[Points, NDArray]:
+    """All points, with `weights` as `fit` takes them; and the curves that have an unusable one."""
     points = Points(curves.voltage, curves.current, None, np.diff(curves.offsets))
-    if weights is None:
-        return points
     if isinstance(weights, str):
-        weight = look_up("weights", weights, WEIGHTS)(points)
-    elif callable(weights):
-        weight = np.asarray(weights(curves.voltage, curves.current), float)
-    else:
-        given = Curves.from_arrays(weights, weights)
-        weight, counts = given.current, np.diff(given.offsets)
-        if len(given) == 1 and np.all(points.counts == counts):
-            weight = np.tile(weight, len(curves))
-        elif len(given) > 1 and not np.array_equal(counts, points.counts):
-            raise InputError("weights must have the shape of the currents: one for each point.")
+        look_up("weights", weights, WEIGHTS)  # which `select` applies, to the points that it keeps
+    if weights is None or isinstance(weights, str):
+        return points, np.zeros(len(curves), bool)
+
+    given = weights(curves.voltage, curves.current) if callable(weights) else weights
+    weight, counts = flatten(given, "weights")
+    if len(counts) == 1 and np.all(points.counts == counts):
+        weight = np.tile(weight, len(curves))
+    elif len(counts) > 1 and not np.array_equal(counts, points.counts):
+        raise InputError("weights must have the shape of the currents: one for each point.")
     if weight.shape != points.voltage.shape:
         raise InputError(f"There are {weight.size} weights for {points.voltage.size} points.")
     measured = np.isfinite(points.voltage) & np.isfinite(points.current)
-    if np.any(measured & ~(np.isfinite(weight) & (weight >= 0))):
-        raise InputError("weights must be finite and not negative. A weight of 0 drops its point.")
-    return Points(points.voltage, points.current, weight, points.counts)
+    unusable = points.total(measured & ~(np.isfinite(weight) & (weight >= 0))) > 0
+    if unusable.size and unusable.all():
+        raise InputError(f"The {BAD_WEIGHTS}. A weight of 0 drops its point.")
+    return replace(points, weight=weight), unusable

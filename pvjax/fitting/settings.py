@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Any
 
-from pvjax.circuits.models import MODELS
+from pvjax.circuits.models import MODELS, Model
 from pvjax.errors import InputError, look_up
+from pvjax.fitting import stamps
 from pvjax.fitting.bounds import Limits
 from pvjax.fitting.norms import ROBUST, RootMeanSquare
 from pvjax.fitting.objectives import OBJECTIVES, Objective, UsersError
@@ -37,7 +38,7 @@ class Settings:
     evaluations: int
     seed: int
     voltage_range: VoltageRange | None
-    even_noise: bool
+    weighted: bool
     correlations: bool
 
 
@@ -62,8 +63,8 @@ def resolve(
 ) -> Settings:
     """Settings from the arguments of `fit`, or an `InputError` that says which is wrong."""
     limits = Limits.parse(look_up("model", model, MODELS), bounds, fixed)
-    lit = _objective("current" if objective is None else objective, robust)
-    dark = _objective("log_current", robust) if objective is None else lit
+    lit = _objective("current" if objective is None else objective, robust, limits.model)
+    dark = _objective("log_current", robust, limits.model) if objective is None else lit
     polish = resolve_polish(polish)
     if iterations is None:
         iterations = polish.iterations * len(lit.norm.stages) if polish else 0
@@ -73,7 +74,8 @@ def resolve(
     if search is not None:
         if bound_rule is not None:
             look_up("bound rule", bound_rule, BOUND_RULES)
-        hunt = Hunt(resolve_search(search), 0, coordinates, bound_rule, limits.free())
+        search = resolve_search(search)
+        hunt = Hunt(search, stamps.of_search(search), 0, coordinates, bound_rule, limits.free())
         hunt, evaluations = _sized(hunt, population, evaluations)
     elif coordinates != "scaled" or (population, evaluations, bound_rule) != (None,) * 3:
         raise InputError(
@@ -90,7 +92,7 @@ def resolve(
         evaluations or 0,
         whole_number("seed", seed, -(2**63), 2**64 - 1) % 2**64,
         _voltage_range(voltage_range),
-        even_noise=isinstance(weights, str),
+        weighted=weights is not None,
         correlations=bool(correlations),
     )
 
@@ -98,10 +100,10 @@ def resolve(
 def whole_number(name: str, value: Any, least: int, most: int = _MOST_COUNT) -> int:
     """`value` as an int; 2e4 will do."""
     whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
-    if isinstance(value, bool) or not whole or not least <= int(value) <= most:
-        raise InputError(
-            f"{name} must be a whole number from {least:,} to {most:,}, not {value!r}."
-        )
+    if isinstance(value, bool) or not whole:
+        raise InputError(f"{name} must be a whole number, not {value!r}.")
+    if not least <= int(value) <= most:
+        raise InputError(f"{name} must be a whole number from {least:,} to {most:,}, not {value}.")
     return int(value)
 
 
@@ -136,9 +138,10 @@ def _sized(hunt: Hunt, population: int | None, evaluations: int | None) -> tuple
     return replace(hunt, population=population), evaluations
 
 
-def _objective(given: Any, robust: str | None) -> Objective:
+def _objective(given: Any, robust: str | None, model: Model) -> Objective:
     if callable(given):
-        objective = Objective(UsersError(given), "The user's function", pointwise=False)
+        error = UsersError(given, (id(given), stamps.of_objective(given, model)))
+        objective = Objective(error, "The user's function", pointwise=False)
     else:
         objective = look_up("objective", given, OBJECTIVES)
     if robust is None:
@@ -152,7 +155,7 @@ def _voltage_range(given: Any) -> VoltageRange | None:
     def is_voltage(end: Any) -> bool:
         return end is None or (isinstance(end, Real) and end == end)
 
-    match given:
+    match given.tolist() if hasattr(given, "tolist") else given:
         case None:
             return None
         case [low, "voc"] if is_voltage(low):

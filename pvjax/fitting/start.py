@@ -9,10 +9,9 @@ from numpy.typing import NDArray
 
 from pvjax.circuits.circuit import Circuit
 from pvjax.circuits.models import Model
+from pvjax.curves import KEY
 from pvjax.errors import InputError
 from pvjax.fitting.bounds import NEEDS_CONDITIONS, ideality_of, thermal_voltage
-
-_KEY = ["source", "curve_id"]
 
 
 def starting_values(start: Any, model: Model, table: pd.DataFrame) -> NDArray:
@@ -60,8 +59,8 @@ def _aligned(start: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
     """Rows by source and id where those match, else by position."""
     if len(start) == 1:
         return start
-    if set(_KEY) <= set(start):
-        theirs, ours = (pd.MultiIndex.from_frame(t[_KEY].astype(str)) for t in (start, table))
+    if set(KEY) <= set(start):
+        theirs, ours = (pd.MultiIndex.from_frame(t[KEY].astype(str)) for t in (start, table))
         if theirs.is_unique and ours.isin(theirs).any():
             return start.set_axis(theirs).reindex(ours)
     if len(start) != len(table):

@@ -28,18 +28,23 @@ def survey(points: Points, unknowns: int) -> Survey:
     wide = (i_min < -0.05 * np.abs(amperes)) | (v_min < -0.05 * volts) | (amperes <= 0)
     rows = np.flatnonzero(wide & (fault == ""))
     some = points.curves(rows)
-    forward = some.voltage >= 0
-    near_zero = some.least(some.voltage, forward) + 0.03 * volts[rows]
-    opening = forward & (some.voltage <= some.spread(near_zero))
-    i_sc = some.total(some.current * opening) / some.total(opening)
-    dark[rows] = (i_sc <= 0) | (
-        (i_sc < np.fmax(3 * _quiet_noise(some), -1e-4 * i_min[rows])) & (i_sc < -0.05 * i_min[rows])
-    )
-    peak = some.most(some.current, forward)
+    dark[rows] = is_dark(some)
+    peak = some.most(some.current, some.voltage >= 0)
     v_oc = some.most(some.voltage, some.current >= some.spread(-0.05 * peak))
     volts[rows] = np.where(dark[rows] | (v_oc <= 0), volts[rows], v_oc)
     amperes[rows] = np.where(dark[rows], np.maximum(-i_min[rows], amperes[rows]), peak)
     return Survey(volts, amperes, dark, fault)
+
+
+def is_dark(points: Points) -> NDArray:
+    """Whether the current near 0 V is lost in the noise, or in the forward current."""
+    _, v_max, i_min, _ = points.extremes
+    forward = points.voltage >= 0
+    near_zero = points.least(points.voltage, forward) + 0.03 * v_max
+    opening = forward & (points.voltage <= points.spread(near_zero))
+    i_sc = points.total(points.current * opening) / points.total(opening)
+    faint = i_sc < np.fmax(3 * _quiet_noise(points), -1e-4 * i_min)
+    return (i_sc <= 0) | (faint & (i_sc < -0.05 * i_min))
 
 
 def _faults(points: Points, unknowns: int) -> NDArray:

@@ -1,6 +1,6 @@
 """Standard errors that allow for residuals which are correlated from point to point.
 
-The noise is taken as a first-order autoregression along the sweep, with correlation matrix `S`.
+The noise is taken as a first-order autoregression along the sweep, with covariance `s2 * S`.
 The covariance of a least-squares estimate is then `s2 * inv(J'J) J'SJ inv(J'J)`.
 """
 
@@ -30,11 +30,11 @@ def estimate(
     curvature: Array,
     free: Array,
     count: Array,
-    gain: Array | None,
+    gain: Array,
 ) -> Uncertainty:
     """The uncertainty of a fit, from its residuals and Jacobian, which are zero on the padding.
 
-    `gain` is the relative size of the noise in each residual, where it is not even.
+    `gain` is the relative size of the noise in each residual.
     """
     white = whitener(curvature, free, _RIDGE)
     inflation = jnp.sum(white**2, axis=0) * jnp.diagonal(curvature)
@@ -42,10 +42,8 @@ def estimate(
     # Orthonormal columns keep rounding out of the sandwich when J'J is nearly singular.
     basis = [sum(white[k, j] * columns[j] for j in range(k + 1)) for k in range(len(columns))]
     plain = jnp.sum(free).astype(residuals.dtype)
-    spread = plain
-    if gain is not None:
-        residuals, basis = residuals / gain, [column * gain for column in basis]
-        spread = jnp.sum(jnp.stack(basis) ** 2)
+    residuals, basis = residuals / gain, [column * gain for column in basis]
+    spread = sum(jnp.sum(column**2) for column in basis)
 
     squares = jnp.sum(residuals**2)
     seen = jnp.sum(residuals[1:] * residuals[:-1]) / jnp.maximum(squares, 1e-300)

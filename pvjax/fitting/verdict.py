@@ -8,6 +8,7 @@ from pvjax.circuits.models import SATURATIONS, SLOPES, Model
 from pvjax.fitting.columns import unresolved
 from pvjax.fitting.engine import Outcome
 from pvjax.fitting.points import Points
+from pvjax.fitting.settings import Settings
 from pvjax.fitting.steps import is_stepped
 from pvjax.fitting.survey import noise
 
@@ -23,10 +24,16 @@ _STATED = {"isc_mismatch": "i_sc", "voc_mismatch": "v_oc", "pmp_mismatch": "p_mp
 
 _POOR = "the residuals are too large: the circuit does not describe this curve"
 _UNCONVERGED = "the loss still falls from here: allow more iterations, or use polish lm"
-_ADVICE = {
-    "beyond_voc": "points far beyond Voc weigh heavily on this fit: leave them out with "
-    "voltage_range=(None, 'voc'), or --voltage-range :voc",
-}
+_LIMITED = "a bound or a fixed value may be the cause"
+_MAYBE_LIT = "it was taken as dark: if it is lit, bound the photocurrent, from 0"
+_EXTRAPOLATED = (
+    "the sweep ends far short of the fitted Voc: do not rely on v_oc, p_mp or fill_factor"
+)
+_BEYOND_VOC = (
+    "points far beyond Voc weigh heavily on this fit: leave them out with "
+    "voltage_range=(None, 'voc'), or --voltage-range :voc"
+)
+_STALLED = "the search stopped evaluating before its budget was spent"
 
 
 def findings(
@@ -34,7 +41,7 @@ def findings(
 ) -> dict[str, NDArray]:
     """For each flag, the curves that it is true of."""
     volts, amperes, dark, fault = outcome.survey
-    v_min, _, i_min, _ = points.extremes
+    v_min, v_max, i_min, _ = points.extremes
     rows = np.flatnonzero((fault == "") & (outcome.answers.assessment.rmse > _WORTH_A_LOOK))
     rough, stepped, scatter = points.curves(rows), np.zeros(len(dark), bool), np.zeros(len(dark))
     scatter[rows] = noise(rough)
@@ -45,6 +52,7 @@ def findings(
         "low_signal": scatter > _LOUD_NOISE * amperes,
         "starts_late": ~dark & (v_min > 0.2 * volts),
         "stops_early": ~dark & (i_min > 0.1 * amperes),
+        "extrapolated": ~dark & (columns["v_oc"] > 1.15 * v_max),
         "beyond_voc": ~dark & (i_min < -amperes),
         "ideality_implausible": _implausible(outcome, model, columns),
     }
@@ -74,19 +82,28 @@ def _implausible(outcome: Outcome, model: Model, columns: dict[str, NDArray]) ->
 
 
 def verdict(
-    outcome: Outcome, flags: dict[str, NDArray], remarks: pd.DataFrame, logarithmic_dark: bool
+    outcome: Outcome, flags: dict[str, NDArray], remarks: pd.DataFrame, settings: Settings
 ) -> dict[str, NDArray]:
-    """The three columns of text. `logarithmic_dark` says that a dark curve's loss is relative."""
+    """The three columns of text."""
     fault, assessment = outcome.survey.fault, outcome.answers.assessment
     invalid = fault != ""
     poor = np.asarray(assessment.rmse) > POOR_RMSE
-    if logarithmic_dark:
+    if not settings.dark_objective.amperes:
         poor_dark = (outcome.answers.loss > _POOR_LOG_ERROR) | (assessment.rmse > _POOR_DARK_RMSE)
         poor = np.where(outcome.survey.dark, poor_dark, poor)
     poor, unconverged = poor & ~invalid, ~np.asarray(assessment.converged) & ~invalid
     statuses = np.array(["ok", "not_converged", "poor_fit", "invalid"], object)
-    advice = {text: flags[flag] for flag, text in _ADVICE.items()}
-    reasons = _joined({_POOR: poor, _UNCONVERGED: unconverged} | advice, "; ")
+    limits, evaluations = settings.limits, outcome.answers.evaluations
+    texts = {
+        _POOR: poor,
+        _LIMITED: poor & (len(limits.intervals) > len(limits.model.absent)),
+        _MAYBE_LIT: poor & outcome.survey.dark & ("photocurrent" not in limits.intervals),
+        _UNCONVERGED: unconverged,
+        _EXTRAPOLATED: flags["extrapolated"],
+        _BEYOND_VOC: flags["beyond_voc"] & (settings.voltage_range is None),
+        _STALLED: (evaluations > 0) & (evaluations < settings.evaluations),
+    }
+    reasons = _joined(texts, "; ")
     return {
         "status": statuses[np.select([invalid, poor, unconverged], [3, 2, 1], 0)],
         "message": _glued(

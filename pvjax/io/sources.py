@@ -61,6 +61,18 @@ def find_files(paths: Sequence[str | os.PathLike[str]], stack: ExitStack) -> lis
     return [replace(file, name=name) for file, name in zip(files.values(), names, strict=True)]
 
 
+def refuse_to_overwrite(output: Path, inputs: Sequence[str]) -> None:
+    """Raise if `output` is among the files that `inputs` stand for."""
+    if not output.exists():
+        return
+    with ExitStack() as stack:
+        paths = {file.path for file in find_files(inputs, stack)}
+    if any(path.exists() and output.samefile(path) for path in paths):
+        raise InputError(
+            f"{output} is an input, and would be overwritten. Write elsewhere with -o."
+        )
+
+
 def cannot_read(error: BaseException) -> str:
     reason = getattr(error, "strerror", None) or str(error).rstrip(".") or "it ends too early"
     return f"Cannot read it: {printable(reason)}."

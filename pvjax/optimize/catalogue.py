@@ -25,6 +25,7 @@ POLISHES = {
     "lbfgs": ("gradient", "lbfgs", "optax's L-BFGS, in whitened coordinates"),
     "adam": ("gradient", "adam", "optax's Adam, in whitened coordinates"),
 }
+_MAY_BE_NONE, _CHANCES = ("elites", "scouts"), ("crossover", "mutation")
 
 
 def searches() -> pd.DataFrame:
@@ -47,7 +48,11 @@ def search(name: str, /, **settings: Any) -> Optimizer:
 
     Its `repr` lists the settings, and `help` on it gives their meaning and the source.
     """
-    return configured(look_up("search", name, registry()).search, settings)
+    optimizer = look_up("search", name, registry()).search
+    try:
+        return configured(optimizer, settings)
+    except InputError as error:
+        raise InputError(f"For the search {name}: {error}") from None
 
 
 def chain(*searches: str | Optimizer, shares: Sequence[float] | None = None) -> Optimizer:
@@ -139,6 +144,12 @@ def configured(optimizer: Any, settings: dict[str, Any]) -> Optimizer:
         if name not in names:
             raise unknown("setting", name, names)
     checked = {name: _checked(name, value, kinds[name]) for name, value in settings.items()}
+    for name, value in checked.items():
+        default = getattr(optimizer, name)
+        if kinds[name] is int and value == 0 < default and name not in _MAY_BE_NONE:
+            raise InputError(f"The setting {name} must be 1 or more.")
+        if name in _CHANCES and kinds[name] is float and not 0 <= value <= 1:
+            raise InputError(f"The setting {name} is a chance, from 0 to 1, not {value}.")
     return resolve_search(dataclasses.replace(optimizer, **checked))
 
 

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-_CURVE = ["source", "curve_id"]
+from pvjax.curves import KEY
+
 _COLOURS = (
     "#0072B2",
     "#D55E00",
@@ -66,8 +67,8 @@ def box_plot(runs: pd.DataFrame) -> Figure:
 
 
 def _excess(table: pd.DataFrame, column: str, runs: pd.DataFrame) -> pd.Series:
-    least = runs.groupby(_CURVE)["loss"].min().clip(lower=1e-300).rename("least")
-    return (table[column] / table[_CURVE].join(least, on=_CURVE)["least"] - 1).clip(lower=_FLOOR)
+    least = runs.groupby(KEY)["loss"].min().clip(lower=1e-300).rename("least")
+    return (table[column] / table[KEY].join(least, on=KEY)["least"] - 1).clip(lower=_FLOOR)
 
 
 def _by_median(runs: pd.DataFrame) -> list[str]:

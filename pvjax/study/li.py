@@ -141,12 +141,16 @@ def reproduce(
         members = 1 if row.label == "SA" else population
         evaluations = members + round(generations * members * row.cost)
         options |= {"population": members, "evaluations": evaluations, "seed": seed}
-        fits = compare(curve, [row.search], runs, coordinates="raw", **_PROBLEM, **options)
+        fits: Any = compare(curve, [row.search], runs, coordinates="raw", **_PROBLEM, **options)
+        if fits["loss"].isna().all():
+            raise InputError(f"{row.label} has no result: {fits['message'][0]}.")
+        polished.append(fits["loss"].min())
         bar.update()
         return fits
 
     optimum = fit(curve, **_PROBLEM)["loss"].item()
-    lines = []
+    lines: list[dict[str, Any]] = []
+    polished: list[float] = []
     with progress_bar(len(rows) * (1 + swap_rules), progress, " searches") as bar:
         for row in rows:
             rule, fits = getattr(resolve_search(row.search), "bound_rule", "clip"), losses(row)
@@ -161,16 +165,17 @@ def reproduce(
             }
             lines.append(line)
     table = pd.DataFrame(lines)
-    return Reproduction(table, _findings(table, optimum))
+    return Reproduction(table, _findings(table, optimum, min(polished)))
 
 
-def _findings(table: pd.DataFrame, optimum: float) -> list[str]:
+def _findings(table: pd.DataFrame, optimum: float, least: float) -> list[str]:
     def names(which: pd.Series) -> str:
         return ", ".join(table["algorithm"][which]) or "none"
 
     ratio = table["median"] / table["li"]
     findings = [
-        f"The optimum in Li's box is {optimum:.4e} A; pvjax's default fit finds it with no search.",
+        f"With no search, pvjax's default fit reaches {optimum:.4e} A in Li's box. That is taken "
+        f"as the optimum; the best polished run reaches {least:.4e} A.",
         f"Median within a factor of {_REPRODUCED} of Li's value: "
         f"{names(ratio.between(1 / _REPRODUCED, _REPRODUCED))}.",
         f"Better than Li's: {names(ratio < 1 / _REPRODUCED)}. Worse: {names(ratio > _REPRODUCED)}.",

@@ -8,9 +8,9 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import stats
 
+from pvjax.curves import KEY
 from pvjax.errors import InputError
 
-CURVE = ["source", "curve_id"]
 STAGES = {"search": "loss_search", "polish": "loss"}
 # Losses that agree this closely are tied: beyond it they differ by where a polish stopped.
 _TIE = 1e-7
@@ -42,15 +42,24 @@ def summarize(
     A run succeeds when it comes within the share `tolerance` of the least loss that any run found
     on its curve. Without `history`, the evaluations to that target are null.
     """
-    if missing := {"search", "run", *CURVE, *STAGES.values()} - set(runs):
+    if not isinstance(runs, pd.DataFrame):
+        raise InputError(
+            "Give the runs and the history apart: summarize(*compare(..., history=True))."
+        )
+    if missing := {"search", "run", *KEY, *STAGES.values(), "i_sc"} - set(runs):
         raise InputError(
             f"This is no table from pvjax.compare: it lacks {', '.join(sorted(missing))}."
         )
     if not tolerance >= 0:
         raise InputError(f"tolerance must be 0 or more, not {tolerance}.")
+    if runs["loss"].isna().all():
+        reason = runs["message"].iloc[0] if len(runs) and "message" in runs else "there are none"
+        raise InputError(f"No run has a result: {reason}.")
+    if runs.duplicated(["search", "run", *KEY]).any():
+        raise InputError("A run of a search on a curve appears twice. Renumber the column run.")
     seconds = runs.attrs.get("pvjax", {}).get("seconds", {})
-    runs = pd.DataFrame(runs[["search", "run", *CURVE, *STAGES.values(), "i_sc"]])
-    curves = runs.groupby(CURVE, sort=False)
+    runs = pd.DataFrame(runs[["search", "run", *KEY, *STAGES.values(), "i_sc"]])
+    curves = runs.groupby(KEY, sort=False)
     runs["least"] = np.maximum(
         curves["loss"].transform("min"), _ROUNDING * curves["i_sc"].transform("median")
     )
@@ -61,7 +70,7 @@ def summarize(
     )
     losses = losses.reset_index()
     arrivals = _arrivals(runs, history).assign(stage="search")
-    losses = losses.merge(arrivals, how="left", on=["stage", *CURVE, "search"])
+    losses = losses.merge(arrivals, how="left", on=["stage", *KEY, "search"])
     each = pd.Series(seconds, dtype=float) / runs["search"].value_counts()
     losses["seconds"] = each.reindex(losses["search"]).to_numpy(float, na_value=np.nan)
 
@@ -89,7 +98,7 @@ def overview(summary: Summary) -> pd.DataFrame:
 
 def _spread(runs: pd.DataFrame, column: str) -> pd.DataFrame:
     groups = runs.assign(success=runs[column] <= runs["target"]).groupby(
-        [*CURVE, "search"], sort=False
+        [*KEY, "search"], sort=False
     )
     table = groups[column].agg(best="min", median="median", worst="max", std="std")
     return table.assign(success_rate=groups["success"].mean())
@@ -97,20 +106,20 @@ def _spread(runs: pd.DataFrame, column: str) -> pd.DataFrame:
 
 def _arrivals(runs: pd.DataFrame, history: pd.DataFrame | None) -> pd.DataFrame:
     if history is None:
-        history = runs[:0][["search", "run", *CURVE, "loss"]].assign(evaluations=0)
-    marks = history.merge(runs[[*CURVE, "target"]].drop_duplicates(CURVE), on=CURVE)
+        history = runs[:0][["search", "run", *KEY, "loss"]].assign(evaluations=0)
+    marks = history.merge(runs[[*KEY, "target"]].drop_duplicates(KEY), on=KEY)
     first = (
         marks[marks["loss"] <= marks["target"]]
-        .groupby([*CURVE, "search", "run"])["evaluations"]
+        .groupby([*KEY, "search", "run"])["evaluations"]
         .min()
     )
-    return first.groupby([*CURVE, "search"]).median().rename("evaluations_to_target").reset_index()
+    return first.groupby([*KEY, "search"]).median().rename("evaluations_to_target").reset_index()
 
 
 def _scores(runs: pd.DataFrame, column: str) -> pd.DataFrame:
     """One row for each curve and run, one column a search. A run with no loss is the worst."""
     steps = np.floor(np.log(np.maximum(runs[column] / runs["least"], 1)) / _TIE)
-    wide = runs.assign(score=steps).pivot(index=[*CURVE, "run"], columns="search", values="score")
+    wide = runs.assign(score=steps).pivot(index=[*KEY, "run"], columns="search", values="score")
     wide = wide.reindex(columns=runs["search"].unique()).dropna(how="all").dropna(how="all", axis=1)
     return wide.fillna(wide.max(axis=None) + 1)
 

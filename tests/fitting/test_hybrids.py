@@ -188,3 +188,21 @@ def test_the_catalogue():
     assert set(catalogue["basis"]) == {"checked", "reconstructed"}
     assert set(catalogue["alias_of"].dropna()) <= set(catalogue.index)
     assert catalogue["source"].str.len().min() > 5
+
+
+def test_changing_a_mutable_search_changes_its_result():
+    class Jitter:
+        size = 0.1
+
+        def init(self, key, state, problem):
+            return state
+
+        def step(self, key, state, problem):
+            return problem.greedy(
+                state, state.best_x + self.size * random.normal(key, state.x.shape)
+            )
+
+    mine, losses = Jitter(), []
+    for mine.size in (0.1, 0.01):
+        losses.append(pvjax.fit(RTC, search=mine)["loss_search"][0])
+    assert losses[0] != losses[1]

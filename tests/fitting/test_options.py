@@ -7,6 +7,8 @@ from scipy.optimize import linprog, minimize_scalar
 
 import pvjax
 from pvjax import Circuit, Curves, InputError
+from pvjax.circuits.models import MODELS
+from pvjax.fitting.settings import _objective
 from tests.fitting.devices import (
     FIVE,
     MODULE,
@@ -241,3 +243,31 @@ def test_a_voltage_range_is_the_same_as_cutting_the_curve():
 def test_a_bad_option_is_named(options, message):
     with pytest.raises(InputError, match=message):
         pvjax.fit(CURVE, **options)
+
+
+def test_cutting_at_voc_spares_a_noisy_dark_curve():
+    current = exact(photocurrent=0.0, resistance_shunt=1e9) + 1e-5 * noise(160)
+    fit = pvjax.fit(Curves.from_arrays(VOLTAGE, current), voltage_range=(None, "voc")).iloc[0]
+    assert (fit["n_points"], fit["status"]) == (160, "ok")
+
+
+def test_a_bad_weight_or_cell_count_costs_its_own_curve():
+    curves = Curves.from_arrays(VOLTAGE, [CURRENT] * 3, cells_in_series=[60, 60, 0])
+    fits = pvjax.fit(curves, weights=[1 + VOLTAGE, -VOLTAGE, 1 + VOLTAGE])
+    assert list(fits["status"]) == ["ok", "invalid", "invalid"]
+    assert "weights" in fits["message"][1]
+    assert "cells_in_series" in fits["message"][2]
+
+
+def test_an_objective_that_has_changed_or_cannot_be_traced_is_noticed():
+    scale = [1.0]
+
+    def objective(circuit, voltage, current):
+        return scale[0] * (circuit.photocurrent - current)
+
+    before = _objective(objective, None, MODELS["sdm"])
+    assert before == _objective(objective, None, MODELS["sdm"])
+    scale[0] = 2.0
+    assert before != _objective(objective, None, MODELS["sdm"])
+    with pytest.raises(InputError, match=r"jax\.numpy"):
+        pvjax.fit(CURVE, objective=lambda circuit, voltage, current: np.log(current))

@@ -179,3 +179,18 @@ def test_lab_files_fit_with_no_options(data, name, count):
         missed = (fits["i_sc"] / fits["i_sc_measured"] - 1).abs() > 0.02
         assert list(fits["flags"].str.contains("isc_mismatch")) == list(missed)
         assert missed.mean() > 0.5 if name.startswith("sdle") else not missed.any()
+
+
+def test_key_points_far_past_the_sweep_are_marked():
+    fits = pvjax.fit(repeats(50, voltage=0.6 * VOLTAGE))
+    wild = fits["v_oc"] > 1.1 * VOC
+    assert wild.any()
+    assert fits["flags"][wild].str.contains("extrapolated").all()
+    assert fits["message"][wild].str.contains("do not rely").all()
+
+
+def test_no_time_zone_is_invented():
+    with pytest.raises(pvjax.InputError, match="time zone"):
+        Curves.from_arrays(
+            VOLTAGE, [CURRENT] * 2, timestamp=["2024-06-21T12:00", "2024-06-21T12:00+02:00"]
+        )

@@ -1,11 +1,13 @@
 """Standard errors, the choice of circuit, and pooling, on simulated curves with known truth."""
 
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import pytest
 
 import pvjax
 from pvjax import Curves, InputError
+from pvjax.fitting.uncertainty import estimate
 from tests.fitting.devices import (
     FIVE,
     MODULE,
@@ -34,32 +36,58 @@ def test_intervals_cover_the_truth(points, correlation):
 
 @pytest.mark.parametrize(
     "options",
-    [{"objective": "residual"}, {"weights": "spacing"}, {"robust": "huber"}, {"objective": "mae"}],
+    [
+        {"objective": "residual"},
+        {"weights": "spacing"},
+        {"robust": "huber"},
+        {"objective": "mae"},
+    ],
 )
 def test_intervals_cover_the_truth_with_other_losses(options):
     fits = pvjax.fit(repeats(1000, voltage=VOC * np.linspace(0, 1, 160) ** 0.6), **options)
     assert all(0.90 <= share <= 0.98 for share in coverage(fits).values()), coverage(fits)
 
 
-def test_errors_and_correlations_equal_the_dense_formula():
-    curve = repeats(1, correlation=0.6)
-    fit = pvjax.fit(curve, correlations=True).iloc[0]
-    found = scipy_fit(lambda parameters: exact(**parameters) - curve.current, jac="3-point")
-    r, jacobian = found.fun, found.jac
-    seen = r[1:] @ r[:-1] / (r @ r)
-    rho = seen + (5 * (1 + seen) + 2 * seen) / 160
-    matrix = rho ** np.abs(np.subtract.outer(np.arange(160), np.arange(160)))
-    inverse = np.linalg.pinv(jacobian)
-    covariance = (
-        r @ r / (160 - np.trace(jacobian @ inverse @ matrix)) * inverse @ matrix @ inverse.T
+@pytest.mark.parametrize("correlation", [0.0, 0.6])
+def test_intervals_cover_the_truth_when_the_voltage_is_noisy_too(correlation):
+    voltages = VOLTAGE + 0.02 * noise((1000, 160), 1, correlation)
+    fits = pvjax.fit(
+        Curves.from_arrays(voltages, exact() + 0.005 * noise((1000, 160), 2, correlation))
     )
-    chain = np.array([1, fit["saturation_current"], 1, -(fit["resistance_shunt"] ** 2), 1])
-    covariance *= np.outer(chain, chain)
-    errors = np.sqrt(np.diag(covariance))
-    np.testing.assert_allclose([fit[f"{name}_stderr"] for name in FIVE], errors, rtol=1e-3)
-    for a, b in [(0, 3), (2, 4), (1, 4), (3, 4)]:
-        name = next(c for c in fit.index if c.startswith("corr") and FIVE[a] in c and FIVE[b] in c)
-        assert fit[name] == pytest.approx(covariance[a, b] / errors[a] / errors[b], abs=1e-3)
+    assert all(0.88 <= share <= 0.98 for share in coverage(fits).values()), coverage(fits)
+
+
+def test_errors_of_a_relative_fit_are_not_too_small_when_the_noise_is_not_relative():
+    assert min(coverage(pvjax.fit(repeats(500), objective="relative")).values()) >= 0.9
+
+
+def test_weights_that_are_inverse_variances_give_honest_errors():
+    sigma = np.resize([0.002, 0.05], 160)
+    curves = Curves.from_arrays(VOLTAGE, exact() + sigma * noise((1000, 160)))
+    for robust in (None, "huber"):
+        fits = pvjax.fit(curves, weights=sigma**-2, robust=robust)
+        assert all(0.90 <= share <= 0.98 for share in coverage(fits).values()), coverage(fits)
+
+
+def test_the_sandwich_equals_the_dense_formula(x64):
+    t = np.linspace(0, 1, 100)
+    jacobian, gain = np.stack([t**0, t, np.exp(9 * t)], axis=1), 1 + 3 * t
+    inverse = np.linalg.pinv(jacobian)
+    r = (np.eye(100) - jacobian @ inverse) @ (gain * noise(100, correlation=0.6))
+    found = estimate(r, list(jacobian.T), jacobian.T @ jacobian, jnp.ones(3, bool), 100, gain)
+    correlation = float(found.autocorrelation) ** np.abs(np.subtract.outer(t, t) * 99)
+    covariance = correlation * np.outer(gain, gain)
+    hat = jacobian @ inverse
+    absorbed = 3 * np.trace(hat @ covariance) / np.trace(hat * gain**2)
+    expected = np.sum((r / gain) ** 2) / (100 - absorbed) * inverse @ covariance @ inverse.T
+    np.testing.assert_allclose(found.covariance, expected, rtol=1e-8)
+
+
+def test_correlations_are_those_of_repeated_fits():
+    fits = pvjax.fit(repeats(1000), correlations=True)
+    for name in fits.filter(like="correlation_"):
+        pair = [parameter for parameter in FIVE if parameter in name]
+        assert fits[name].median() == pytest.approx(fits[pair].corr().iloc[0, 1], abs=0.07)
 
 
 def test_an_unresolved_parameter_has_an_infinite_error():
@@ -137,3 +165,8 @@ def test_pooled_fits_beat_the_ivcurves_leaderboard(data, case, leaderboard):
     truth = pd.read_csv(data / "ivcurves" / f"{case}.truth.csv")
     ratios = fit[[*FIVE[:4], "ideality"]].to_numpy() / truth[[*FIVE[:4], "n"]].to_numpy()
     assert np.abs(ratios - 1).sum() < leaderboard
+
+
+def test_a_smooth_misfit_does_not_excuse_a_poor_circuit():
+    curve = Curves.from_arrays(VOLTAGE[::2], exact(VOLTAGE[::2]) + 0.003 * np.sin(VOLTAGE[::2] / 2))
+    assert pvjax.fit(curve, model="auto")["rmse"][0] <= 1.5 * pvjax.fit(curve)["rmse"][0]

@@ -154,3 +154,12 @@ def test_the_reproduction_runs_searches_under_both_rules_and_polishes_them():
     assert np.all(table["polished"] < table["median"])
     assert table["polished"].min() == pytest.approx(4.62e-3, rel=0.05)
     assert any("When all clip" in finding for finding in findings)
+
+
+def test_the_polish_can_switch_on_a_diode_that_a_search_has_clipped_to_zero():
+    corner = {"photocurrent": 4.99, "resistance_series": 0.003, "resistance_shunt": 800}
+    corner |= {"saturation_current_1": 0, "ideality_1": 1.0}
+    corner |= {"saturation_current_2": 1e-5, "ideality_2": 1.8}
+    options = {"model": "ddm", "objective": "residual", "bounds": li.BOUNDS}
+    fit = pvjax.fit(li.stand_in(), start=corner, **options).iloc[0]
+    assert fit["loss"] < li.TABLE_3[0].rmse < 0.03 < fit["loss_search"]

@@ -1,0 +1,35 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+
+.PHONY: demo test lint benchmark clean
+
+demo: $(VENV)/.core
+	$(BIN)/pvjax demo
+
+test: $(VENV)/.test
+	$(BIN)/pytest -n auto --maxprocesses 8 $(PYTEST_ARGS)
+
+lint: $(VENV)/.test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+benchmark: $(VENV)/.benchmark
+	$(BIN)/python benchmarks/fitting.py
+	$(BIN)/python benchmarks/searches.py
+	$(BIN)/python benchmarks/reading.py
+
+clean:
+	rm -rf $(VENV) pvjax-demo .pytest_cache .mypy_cache .ruff_cache
+
+$(VENV)/.core: pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit("pvjax needs Python 3.11 or later: make PYTHON=..." if sys.version_info < (3, 11) else 0)'
+	$(PYTHON) -m venv $(VENV)
+	$(PIP) -e .
+	@touch $@
+
+$(VENV)/.test $(VENV)/.benchmark: $(VENV)/.%: $(VENV)/.core
+	$(PIP) -e '.[$*]'
+	@touch $@
