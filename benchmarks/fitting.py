@@ -130,12 +130,6 @@ def main() -> None:
             "  " + accuracy(sample["rmse"].to_numpy(), (sample["status"] == "ok").to_numpy(), rmse)
         )
 
-        bounds = {"ideality_1": (0.8, 1.2), "ideality_2": (1.8, 2.2)}
-        two = seconds(lambda: pvjax.fit(sdle, model="ddm", bounds=bounds), 3) / len(sdle)
-        print(
-            f"\nTwo diodes, warm    {two * 1e6:7.1f} us a curve   {two / ours:4.1f} times one diode"
-        )
-
 
 if __name__ == "__main__":
     main()

@@ -17,8 +17,8 @@ from pvjax.fitting.search import Hunt
 from pvjax.fitting.survey import MOST_POINTS, Survey
 
 WIDTHS = np.array([32, 64, 192, *(384 << k for k in range(MOST_POINTS.bit_length() - 8))])
-_MOST_ROWS = 2048
-_SLAB_POINTS = 2**19
+# A slab ends when its slowest curve does, so a large one wastes less.
+_MOST_ROWS, _SLAB_POINTS = 4096, 2**20
 _TILE, _TILE_POINTS = 32, 2**15
 _SEARCH_TILE, _SEARCH_TILE_POINTS = 64, 2**18
 # Points evaluated in one call of a search: a few seconds' worth, so that Ctrl-C is heard.

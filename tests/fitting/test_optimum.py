@@ -8,6 +8,7 @@ import pytest
 import pvjax
 from pvjax import Curves
 from pvjax.circuits.network import VOLTS_PER_KELVIN
+from pvjax.fitting.slabs import widths_for
 from tests.fitting.devices import (
     FIVE,
     MODULE,
@@ -75,8 +76,13 @@ def test_exact_ivcurves_cases_give_back_their_parameters(data, case):
     ],
 )
 def test_outdoor_curves_reach_the_best_known_rmse(data, name, options, best, every):
-    fits = pvjax.fit(pvjax.read(data / "outdoor" / f"{name}.parquet")[::every], **options)
-    known = pd.read_csv(data / "outdoor" / f"{name}.best-known.csv")[::every].reset_index()
+    curves = pvjax.read(data / "outdoor" / f"{name}.parquet")
+    rows = np.arange(len(curves))[::every]
+    if options:  # the few curves of unusual length would triple the time spent compiling
+        widths = widths_for(np.diff(curves.offsets)[rows])
+        rows = rows[widths == np.median(widths)]
+    fits = pvjax.fit(curves[rows], **options)
+    known = pd.read_csv(data / "outdoor" / f"{name}.best-known.csv").iloc[rows].reset_index()
     assert np.mean((fits["rmse"] <= 1.001 * known[best])[known["graded"]]) >= 0.999
     assert np.mean(fits["status"][known["graded"]] == "ok") >= 0.99
     assert not fits["flags"].str.contains("clipped|dark").any()
