@@ -14,7 +14,7 @@ import pytest
 
 import pvjax
 from pvjax import Circuit
-from pvjax.circuits.exponential import exp
+from pvjax.circuits.exponential import exp, expm1
 from pvjax.circuits.network import VOLTS_PER_KELVIN
 
 pytestmark = pytest.mark.usefixtures("x64")
@@ -267,3 +267,4 @@ def test_a_negative_series_resistance_is_solved_or_nan_and_never_taken_for_zero(
 def test_our_exponential_is_good_to_rounding():
     x = np.random.default_rng(0).uniform(-700, 700, 100_000)
     np.testing.assert_allclose(jax.jit(exp)(x), np.exp(x), rtol=7e-16)
+    np.testing.assert_allclose(jax.jit(expm1)(x / 5000), np.expm1(x / 5000), rtol=1e-14)

@@ -1,7 +1,7 @@
-"""The exponential in which fits and searches spend most of their time.
+"""Exponentials for the inner loops.
 
-XLA's float64 version divides. A polynomial does not, and makes a two-diode residual a quarter
-faster on a CPU, to the same last bit or two.
+XLA's float64 `exp` divides. A polynomial does not, and makes a two-diode residual a quarter faster
+on a CPU, to the same last bit or two. XLA's `expm1` costs more than two of its `exp`.
 """
 
 import math
@@ -31,7 +31,16 @@ def exp(x: Array) -> Array:
     return (even + odd * rest) * lax.bitcast_convert_type(exponent, np.float64)
 
 
-exp.defjvps(lambda tangent, value, _: tangent * value)
+@exp.defjvp
+def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    # XLA would take the polynomial for cheap, and repeat it in every column of a Jacobian.
+    return jax.jvp(jnp.exp, primals, tangents)
+
+
+def expm1(x: Array) -> Array:
+    """`exp(x) - 1`, from an `exp` that XLA can share with the caller's own."""
+    small = jnp.clip(x, -0.05, 0.05)
+    return jnp.where(jnp.abs(x) < 0.05, small * _horner(_TAYLOR[1:9], small), jnp.exp(x) - 1)
 
 
 def _horner(coefficients: list[float], x: Array) -> Array:

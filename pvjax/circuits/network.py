@@ -1,12 +1,13 @@
 """Diodes and a shunt across a current source, behind a series resistance."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
-from pvjax.circuits.exponential import exp
+from pvjax.circuits.exponential import expm1
 
 VOLTS_PER_KELVIN = 1.380649e-23 / 1.602176634e-19  # k / q, exact in the SI
 ZERO_CELSIUS = 273.15
@@ -37,10 +38,10 @@ class Network(NamedTuple):
 
     def output(self, junction: Array) -> Array:
         """The terminal current when the voltage across the diodes is `junction`."""
-        lost = sum(d.saturation * jnp.expm1(d.exponent(junction)) for d in self.diodes)
+        lost = sum(d.saturation * expm1(d.exponent(junction)) for d in self.diodes)
         return self.source - lost - self.conductance * junction
 
-    def tangent(self, junction: Array) -> tuple[Array, Array]:
+    def tangent(self, junction: Array, exp: Callable = jnp.exp) -> tuple[Array, Array]:
         """`output` and minus its derivative, from one exponential a diode.
 
         Loses relative accuracy within a few saturation currents of zero, where `output` does not.

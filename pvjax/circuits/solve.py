@@ -12,6 +12,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from pvjax.circuits.exponential import exp
 from pvjax.circuits.network import Network
 
 _STEPS_FOR_ONE_DIODE = 3  # the error squares: 2e-2, 2e-4, 2e-8, 2e-16
@@ -44,7 +45,7 @@ def implicit(equation: Callable[[Array, Array, Network], Array]) -> Callable[[So
 
 def imbalance(current: Array, voltage: Array, network: Network) -> Array:
     """What Kirchhoff's current law leaves over at a point; zero on the curve."""
-    return network.tangent(voltage + current * network.series)[0] - current
+    return network.tangent(voltage + current * network.series, exp)[0] - current
 
 
 def _wright_omega(z: Array) -> Array:
