@@ -27,6 +27,12 @@ class Points:
         v, i = self.voltage, self.current
         return self.least(v), self.most(v), self.least(i), self.most(i)
 
+    @cached_property
+    def strides(self) -> NDArray:
+        """How far the voltage has moved to reach each point."""
+        steps = self.steps(self.voltage)
+        return np.abs(steps, out=steps)
+
     def _reduce(self, operation: np.ufunc, values: NDArray, empty: float) -> NDArray:
         filled = self.counts > 0
         result = np.full(len(filled), empty)
@@ -79,6 +85,18 @@ class Points:
 
     def curves(self, rows: NDArray) -> "Points":
         return self.at(self.positions(rows), self.counts[rows])
+
+    def sorted_by_voltage(self, rows: NDArray) -> "Points":
+        """These curves sorted, and the others as they are."""
+        some, places = self.curves(rows), self.positions(rows)
+        order = places[some.order_by(some.voltage)]
+        weight = None if self.weight is None else self.weight.copy()
+        result = Points(self.voltage.copy(), self.current.copy(), weight, self.counts)
+        for values in (result.voltage, result.current, weight):
+            if values is not None:
+                values[places] = values[order]
+        vars(result)["extremes"] = self.extremes  # already found, and the same in any order
+        return result
 
     def keep(self, mask: NDArray) -> "Points":
         return self if mask.all() else self.at(mask, self.total(mask))

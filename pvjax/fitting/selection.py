@@ -26,13 +26,14 @@ def select(
     points: Points, voltage_range: VoltageRange | None, weights: Any
 ) -> tuple[Points, NDArray]:
     """The usable points in the order of the sweep, and which curves lost clipped ones."""
-    usable = (np.abs(points.voltage) < _OVERFLOW) & (np.abs(points.current) < _OVERFLOW)
     clipped = np.zeros(len(points.counts), bool)
-    if not usable.all():
-        clipped = points.total(~usable & np.isfinite(points.voltage + points.current)) > 0
     if points.weight is not None:
-        usable &= points.weight > 0
-    points = _in_order(points.keep(usable))
+        points = points.keep(points.weight > 0)
+    if not np.all(np.abs(points.extremes)[:, points.counts > 0] < _OVERFLOW):
+        usable = (np.abs(points.voltage) < _OVERFLOW) & (np.abs(points.current) < _OVERFLOW)
+        clipped = points.total(~usable & np.isfinite(points.voltage + points.current)) > 0
+        points = points.keep(usable)
+    points = _in_order(points)
 
     at_limit = _at_compliance(points)
     if at_limit.any():
@@ -48,14 +49,9 @@ def select(
 def _in_order(points: Points) -> Points:
     """Sort by voltage the curves that are in no order. A sweep keeps the order of its noise."""
     v_min, v_max, _, _ = points.extremes
-    travel = points.total(np.abs(points.steps(points.voltage)))
+    travel = points.total(points.strides)
     rows = np.flatnonzero((points.counts > 0) & (travel > _WANDERING * (v_max - v_min)))
-    if not rows.size:
-        return points
-    positions, shuffled = np.arange(len(points.voltage)), points.curves(rows)
-    theirs = points.positions(rows)
-    positions[theirs] = theirs[shuffled.order_by(shuffled.voltage)]
-    return points.at(positions, points.counts)
+    return points.sorted_by_voltage(rows) if rows.size else points
 
 
 def _at_compliance(points: Points) -> NDArray:

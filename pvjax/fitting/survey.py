@@ -63,7 +63,7 @@ def _faults(points: Points, unknowns: int) -> NDArray:
         "the voltage is constant": v_max == v_min,
         "the current is constant": span == 0,
         f"too few different voltages: {needed} or more are needed": (
-            points.total(points.steps(points.voltage) != 0) + 1 < needed
+            points.total(points.strides > 0) + 1 < needed
         ),
         "no positive voltage: negate the voltages if their sign is reversed": v_max <= 0,
         "the current rises with the voltage: negate it, so that it is positive when the device "
