@@ -3,6 +3,7 @@
 Commands import the library when they run, so that `--help` loads neither JAX nor pandas.
 """
 
+import gc
 import warnings
 from typing import Any
 
@@ -55,3 +56,5 @@ def main() -> None:
       pvjax demo
       pvjax fit Eugene_xSi12922.csv -o fits.parquet
     """
+    # Importing JAX and pandas makes a million objects, which the collector need not keep sifting.
+    gc.set_threshold(100_000)
