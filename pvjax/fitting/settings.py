@@ -19,7 +19,7 @@ from pvjax.optimize.polishes.protocol import Polish
 from pvjax.optimize.protocol import DEFAULT_POPULATION
 
 # Some searches hold a table of every pair of members, for every curve of a tile.
-MOST_MEMBERS = 2000
+MOST_MEMBERS = 1000
 _MOST_COUNT = 2**40
 _EVALUATIONS_PER_UNKNOWN = 600
 _LEAST_DEFAULT_GENERATIONS = 30

@@ -226,7 +226,7 @@ def test_a_voltage_range_is_the_same_as_cutting_the_curve():
         ({"model": "auto", "fixed": {"nNsVth": 1}}, "one circuit"),
         ({"population": 20}, "--search"),
         ({"search": "de", "population": 3}, "least that works is 4"),
-        ({"search": "de", "population": 5000}, "limit of 2,000"),
+        ({"search": "de", "population": 5000}, "limit of 1,000"),
         ({"search": "de", "evaluations": 10}, "least that works is 30"),
         ({"search": "de", "bound_rule": "wrap"}, "reflect"),
         ({"search": "de", "fixed": MODULE}, "fixed"),
