@@ -31,7 +31,8 @@ def of_objective(function: Callable, model: Model) -> str:
     points = np.ones(32)
     try:
         with jax.enable_x64(True):
-            traced = jax.make_jaxpr(function)(
+            # Through a new function each time, or JAX would answer from its own cache.
+            traced = jax.make_jaxpr(lambda *arguments: function(*arguments))(
                 Circuit(1.0, diodes, 1.0, 1.0, diodes), points, points
             )
     except Exception as error:  # a user's function may raise anything

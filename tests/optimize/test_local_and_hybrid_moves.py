@@ -45,7 +45,9 @@ class Run:
         plain, points = least_squares(residuals, jnp.zeros(3), jnp.ones(3)), []
 
         def noted(x):
-            jax.debug.callback(lambda x: points.append(np.array(x)), x, ordered=True)
+            # As bits, since the callback may run on a thread where float64 is off.
+            bits = jax.lax.bitcast_convert_type(x, np.uint32).ravel()
+            jax.debug.callback(lambda b: points.append(np.array(b).view(float)), bits, ordered=True)
             return plain.loss(x)
 
         def start():
