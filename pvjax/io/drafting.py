@@ -118,7 +118,7 @@ def _is_no_aside(table: Table, drafts: list[Draft], largest: Table) -> bool:
     if names[0] == names[1] and (any(names[0]) or table.size >= _LEAST_ROWS):
         return True
     headed = any(map(VOCABULARY.is_sought, names[1]))
-    return drafts[0].counts.max() >= _LEAST_ROWS and not (_is_guess(drafts) and headed)
+    return int(drafts[0].counts.max()) >= _LEAST_ROWS and not (_is_guess(drafts) and headed)
 
 
 def _hand_out(sheet: _Sheet) -> None:

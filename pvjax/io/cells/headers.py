@@ -142,7 +142,7 @@ def _could_head(cells: list[str], numeric: Mask, words: Vocabulary) -> bool:
         return False
     figures = [cell for cell in over_numbers if (parse_number(cell) or (0, "?"))[1] == ""]
     if figures:  # columns named by a number, such as an irradiance or a voltage
-        return (
+        return bool(
             len(over_numbers) == numeric.sum() > 2
             and not parse_number(cells[0] or "?")
             and (words.is_sought(cells[0]) or len(figures) > 4)

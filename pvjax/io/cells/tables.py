@@ -126,7 +126,7 @@ def _table(grid: Grid, stretch: Stretch, header: Header, width: int, text: Text)
     width = max(width, len(names), *(bulk.num_columns for bulk in bulks))
     odd = _misshapen(grid, rows, width)
     noted = np.setdiff1d(rows[:_NOTED_ROWS], odd)  # a row or two with a note at the side
-    width = max(width, min(grid.rows.widths[noted].max(initial=0), width + _NOTED_COLUMNS))
+    width = max(width, min(int(grid.rows.widths[noted].max(initial=0)), width + _NOTED_COLUMNS))
     columns = []
     for index in range(width):
         pieces = [grid.rows.column(index, runs[0])]
@@ -167,9 +167,9 @@ def _names(header: Header, grid: Grid, rows: Integers, width: int) -> list[str]:
         return ["", *names]  # R writes no name over its row numbers
     text = "\n".join(grid.rows.texts.take(rows[:50]).to_pylist())
     if names:
-        in_halves = "," in text and np.isfinite(values[:, len(names)]).mean() > 0.5
+        in_halves = "," in text and bool(np.isfinite(values[:, len(names)]).mean() > 0.5)
     else:
-        in_halves = width > 3 and re.search(r"\d,0\d", text)
+        in_halves = width > 3 and bool(re.search(r"\d,0\d", text))
     if in_halves and not re.search(r"\d\.\d|[;|\t\"]|\d +[-+\d]", text):
         raise InputError(
             f"Line {grid.rows.lines[rows[0]]} has more cells than expected: the comma seems to be "

@@ -106,7 +106,7 @@ def labelled(columns: Sequence[Column]) -> list[Series]:
 def _is_a_clock(series: Series) -> bool:
     """Whether a column called `t` is a time, rather than a temperature."""
     top = series.top
-    return (
+    return bool(
         len(top) == 0
         or top[0] > 1000
         or (len(top) > 3 and (np.diff(top) > 0).mean() > 0.9 and series.varies)
