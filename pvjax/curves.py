@@ -189,6 +189,14 @@ def concatenate(parts: Sequence[Curves]) -> Curves:
     )
 
 
+def measured_name(name: str, table: pd.DataFrame) -> str:
+    """What the input's column `name` is called when that name is taken: one that `table` lacks."""
+    name += "_measured"
+    while name in table:
+        name += "_measured"
+    return name
+
+
 def _join_times(columns: list[pd.Series]) -> pd.Series:
     """One column holds one zone, so several zones meet in UTC."""
     zones = {str(c.dt.tz): c.dt.tz for c in columns if c.notna().any()}
@@ -212,10 +220,7 @@ def _standard_table(table: pd.DataFrame, source: str) -> pd.DataFrame:
     ids = table.get("curve_id", missing)
     if ids.hasnans or pd.DataFrame({"source": sources, "id": ids}).duplicated().any():
         if ids.notna().any():
-            name = "curve_id_measured"
-            while name in table:
-                name += "_measured"
-            table = table.assign(**{name: ids})
+            table = table.assign(**{measured_name("curve_id", table): ids})
         ids = sources.groupby(sources).cumcount() if "source" in table else table.index.to_series()
     whole = pd.api.types.is_numeric_dtype(ids) and bool(((ids % 1 == 0) & (abs(ids) < 2**63)).all())
 

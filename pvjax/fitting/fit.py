@@ -99,13 +99,11 @@ def make_plan(*, model: str, start: Any, pool: Any, **options: Any) -> Plan:
     if not isinstance(model, str) or model not in (*MODELS, "auto"):
         raise unknown("model", model, [*MODELS, "auto"])
     if model != "auto":
-        return Plan(
-            {model: resolve(model=model, **options)}, False, start, options["weights"], pool
-        )
+        return Plan({model: resolve(model=model, **options)}, start, options["weights"], pool)
     if start is not None or options["bounds"] or options["fixed"]:
         raise InputError("start, bounds and fixed belong to one circuit. Name it in place of auto.")
     candidates = {name: resolve(model=name, **options) for name in MODELS}
-    return Plan(candidates, True, None, options["weights"], pool)
+    return Plan(candidates, None, options["weights"], pool)
 
 
 def with_defaults(options: dict[str, Any]) -> dict[str, Any]:

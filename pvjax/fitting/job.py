@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pvjax.curves import CONDITIONS, IDENTITY, Curves
+from pvjax.curves import CONDITIONS, IDENTITY, Curves, measured_name
 from pvjax.errors import InputError
 from pvjax.fitting.bounds import NEEDS_CONDITIONS, thermal_voltage
 from pvjax.fitting.choice import choose
@@ -49,10 +49,13 @@ class Plan:
     """All the options of `fit`. `candidates` has the settings of each model to choose from."""
 
     candidates: Mapping[str, Settings]
-    automatic: bool
     start: Any
     weights: Any
     pool: Any
+
+    @property
+    def automatic(self) -> bool:
+        return len(self.candidates) > 1
 
     @property
     def simplest(self) -> Settings:
@@ -186,9 +189,5 @@ def _beside(table: pd.DataFrame, fits: pd.DataFrame) -> pd.DataFrame:
 
 def make_way(table: pd.DataFrame, taken: Any) -> pd.DataFrame:
     """`table` with `_measured` after each name that is `taken`."""
-    names = {}
-    for name in table.columns.intersection(taken):
-        names[name] = f"{name}_measured"
-        while names[name] in table:
-            names[name] += "_measured"
-    return table.rename(columns=names)
+    clashes = table.columns.intersection(taken)
+    return table.rename(columns={name: measured_name(name, table) for name in clashes})

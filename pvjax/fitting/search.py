@@ -12,21 +12,15 @@ from jax import Array, lax
 
 from pvjax.circuits.models import SATURATIONS, SERIES, SHUNT, SLOPES
 from pvjax.fitting.linear import eliminate_linear, nonlinear_part
-from pvjax.fitting.problem import Form
+from pvjax.fitting.problem import Form, gauss_newton
 from pvjax.fitting.sample import Sample, network_of
 from pvjax.optimize.driver import Found, minimize
 from pvjax.optimize.keys import key_from, mix
-from pvjax.optimize.linalg import gram
 from pvjax.optimize.protocol import Optimizer
 from pvjax.optimize.surface import Quadratic, Surface
 from pvjax.runtime.compiled import compiled
 from pvjax.runtime.tiles import map_rows
 
-COORDINATES = {
-    "scaled": "The unit cube, with a diode's current near Voc in place of its saturation current",
-    "raw": "Amperes, ohms and idealities, linear, as in the papers",
-    "reduced": "Series resistance and slopes only; linear least squares gives the rest",
-}
 # The default box of a search, in scaled units. The polish may leave it.
 _SOURCES, _DIODE_CURRENTS, _SLOPES = (0.85, 1.15), (0.1, 1.5), (4.0, 60.0)
 _DARK_DIODE_CURRENTS = (1e-3, 1e6)
@@ -160,7 +154,7 @@ def _reduced(sample: Sample, terms: Terms, form: Form, dark: bool) -> Space:
     return _unit_cube(low, high, decode, lambda held: held)
 
 
-_SPACES = {"scaled": _scaled, "raw": _raw, "reduced": _reduced}
+COORDINATES = {"scaled": _scaled, "raw": _raw, "reduced": _reduced}
 
 
 def _surface(
@@ -178,8 +172,7 @@ def _surface(
         return sample.weight * form.objective.error(network_of(decode(x)), sample)
 
     def quadratic(x: Array) -> Quadratic:
-        sums = gram([residuals(x), *jax.jacfwd(residuals)(x).T])
-        return Quadratic(sums[0, 0] / 2, sums[0, 1:], sums[1:, 1:])
+        return gauss_newton(residuals(x), list(jax.jacfwd(residuals)(x).T))
 
     surface = Surface(
         lambda x: unit * form.loss(network_of(decode(x)), sample),
@@ -216,7 +209,7 @@ def search_rows(
     axes = np.array(hunt.axes)
 
     def search(sample: Sample, terms: Terms) -> Found:
-        space = _SPACES[hunt.coordinates](sample, terms, form, dark)
+        space = COORDINATES[hunt.coordinates](sample, terms, form, dark)
         surface, decode = _surface(space, axes, sample, form)
         found = minimize(
             hunt.optimizer,

@@ -22,6 +22,10 @@ class Dataset:
     url: str
     sha256: str | None = None
 
+    def path(self) -> Path:
+        """Where it is kept, whether or not it has been fetched."""
+        return cache_folder() / "datasets" / self.url.rpartition("/")[2]
+
 
 DATASETS = {
     "nrel": Dataset(
@@ -45,7 +49,7 @@ def download(name: str) -> Path:
     from urllib.error import HTTPError
 
     dataset = look_up("data set", name, DATASETS)
-    path = cache_folder() / "datasets" / dataset.url.rpartition("/")[2]
+    path = dataset.path()
     if path.is_file() and (dataset.sha256 is None or sha256(path) == dataset.sha256):
         return path
     try:

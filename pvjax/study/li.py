@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from scipy.stats import spearmanr
 
-from pvjax.cache import cache_folder
 from pvjax.circuits.circuit import Circuit, current, key_points
 from pvjax.circuits.network import VOLTS_PER_KELVIN, ZERO_CELSIUS
 from pvjax.curves import Curves
@@ -75,7 +74,7 @@ class Reproduction(NamedTuple):
 def find_curve(path: str | None) -> Curves:
     """Li's curve from `path`, or else from a downloaded archive, or else the stand-in."""
     if path is None:
-        archive = cache_folder() / "datasets" / DATASETS["nrel"].url.rpartition("/")[2]
+        archive = DATASETS["nrel"].path()
         if not archive.is_file():
             return stand_in()
         path = str(archive)

@@ -4,11 +4,11 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
+from pvjax.optimize.operators import logistic, shortfall
 from pvjax.optimize.searches.physics.coa import Chaos
 from pvjax.optimize.searches.physics.efo import ElectromagneticField
 from pvjax.optimize.searches.physics.em import Electromagnetism, headings
 from pvjax.optimize.searches.physics.gsa import Gravity
-from pvjax.optimize.searches.physics.shared import logistic, shortfall
 from pvjax.optimize.searches.physics.wsa import Superposition
 from tests.optimize.stepping import scattered, stepped
 

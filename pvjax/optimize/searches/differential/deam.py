@@ -6,10 +6,9 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, nn, random
 
-from pvjax.optimize.operators import others
+from pvjax.optimize.operators import others, shortfall
 from pvjax.optimize.protocol import Problem, Search, State
 from pvjax.optimize.searches.differential.de import cross
-from pvjax.optimize.searches.physics.shared import shortfall
 
 _STEEPNESS = 12  # of the sigmoid that turns a change in the loss into F and CR
 

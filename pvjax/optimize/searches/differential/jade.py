@@ -6,9 +6,8 @@ from typing import Literal, NamedTuple
 import jax.numpy as jnp
 from jax import Array, random
 
-from pvjax.optimize.operators import binomial_mask, indices, order, others, ranks
+from pvjax.optimize.operators import binomial_mask, headcount, indices, order, others, ranks
 from pvjax.optimize.protocol import Problem, Search, State
-from pvjax.optimize.searches.physics.shared import headcount
 
 _SCATTER = 0.1  # of F and CR about their means
 

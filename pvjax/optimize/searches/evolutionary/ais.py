@@ -6,10 +6,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, random
 
-from pvjax.optimize.operators import anywhere, order
+from pvjax.optimize.operators import anywhere, headcount, order, shortfall
 from pvjax.optimize.protocol import Problem, Search, State
 from pvjax.optimize.searches.evolutionary.succession import settle
-from pvjax.optimize.searches.physics.shared import headcount, shortfall
 
 
 @dataclass(frozen=True, kw_only=True)

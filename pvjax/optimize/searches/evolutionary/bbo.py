@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import jax.numpy as jnp
 from jax import Array, random
 
-from pvjax.optimize.operators import anywhere, coin, others, ranks, roulette
+from pvjax.optimize.operators import anywhere, coin, headcount, logistic, others, ranks, roulette
 from pvjax.optimize.protocol import Problem, Search, State
 from pvjax.optimize.searches.evolutionary.succession import settle, succeed
-from pvjax.optimize.searches.physics.shared import headcount, logistic
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,10 +6,18 @@ import jax.numpy as jnp
 from jax import Array, random
 from jax.typing import ArrayLike
 
-from pvjax.optimize.operators import anywhere, coin, indices, order, ranks, roulette
+from pvjax.optimize.operators import (
+    anywhere,
+    coin,
+    headcount,
+    indices,
+    logistic,
+    order,
+    ranks,
+    roulette,
+)
 from pvjax.optimize.protocol import Problem, Search, State
 from pvjax.optimize.searches.evolutionary.succession import settle
-from pvjax.optimize.searches.physics.shared import headcount, logistic
 
 _MATES = 3  # of a polygynous or polyandrous bird
 

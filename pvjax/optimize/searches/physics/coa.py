@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import jax.numpy as jnp
 from jax import Array, random
 
-from pvjax.optimize.operators import coin, others
+from pvjax.optimize.operators import coin, logistic, others
 from pvjax.optimize.protocol import Problem, Search, State
-from pvjax.optimize.searches.physics.shared import logistic
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,9 +6,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, random
 
-from pvjax.optimize.operators import anywhere, coin, indices, order, sweep
+from pvjax.optimize.operators import anywhere, coin, headcount, indices, order, sweep
 from pvjax.optimize.protocol import Problem, Search, State
-from pvjax.optimize.searches.physics.shared import headcount
 
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 

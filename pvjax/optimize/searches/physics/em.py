@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import jax.numpy as jnp
 from jax import Array, lax, random
 
-from pvjax.optimize.operators import coin
+from pvjax.optimize.operators import coin, shortfall
 from pvjax.optimize.protocol import Problem, Search, State
-from pvjax.optimize.searches.physics.shared import shortfall
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import jax.numpy as jnp
 from jax import Array, random
 
-from pvjax.optimize.operators import clock, ranks
+from pvjax.optimize.operators import clock, ranks, shortfall
 from pvjax.optimize.protocol import Problem, Search, State
-from pvjax.optimize.searches.physics.shared import shortfall
 
 _LAST_SHARE = 0.02  # of the agents still attract the others at the end
 
