@@ -10,7 +10,8 @@ import os
 import sys
 import time
 
-from common import describe_machine, seconds
+from common import describe_machine
+from timing import seconds
 
 # isort: split
 os.environ["PVJAX_STORE_PROGRAMS"] = "0"

@@ -14,7 +14,8 @@ import warnings
 from functools import partial
 from pathlib import Path
 
-from common import ALL_CORES, DATA, describe_machine, seconds, side_by_side
+from common import ALL_CORES, DATA, describe_machine
+from timing import seconds, side_by_side
 
 # isort: split
 import jax

@@ -1,4 +1,4 @@
-"""The one error that means "this input or option cannot be used"."""
+"""The error that means "this input or option cannot be used"."""
 
 from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
@@ -11,6 +11,10 @@ _MOST_NAMES_LISTED = 16
 
 class InputError(ValueError):
     """A file or an option cannot be used. The message names the cause and the remedy."""
+
+
+class DeviceError(InputError):
+    """The fault is a device's, so other curves or another search would fare no better."""
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:

@@ -25,19 +25,27 @@ def x64():
 def pytest_configure(config):
     """Keep the user's cache out of it, but share compiled programs among workers and runs."""
     os.environ["PVJAX_CACHE_DIR"] = str(config.rootpath / ".pytest_cache" / "pvjax")
-    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")  # workers share any GPU
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")  # pytest's workers share a GPU
+    if config.getoption("--cuda"):
+        jax.config.update("jax_platforms", "cpu")  # the plugin then needs no driver
 
 
 def pytest_collection_modifyitems(config, items):
-    """Tests that need a GPU run wherever there is one, and are left out elsewhere."""
-    on_gpu = [item for item in items if item.get_closest_marker("gpu")]
-    if on_gpu and jax.default_backend() != "gpu":
-        config.hook.pytest_deselected(items=on_gpu)
-        items[:] = [item for item in items if item not in on_gpu]
+    """Tests that need a GPU run wherever there is one. Those that build for one run on request."""
+
+    def is_wanted(item):
+        marks, cuda = {mark.name for mark in item.iter_markers()}, config.getoption("--cuda")
+        if cuda or "cuda" in marks:
+            return cuda and "cuda" in marks and (cuda == "all" or "everything" not in marks)
+        return "gpu" not in marks or jax.default_backend() == "gpu"
+
+    config.hook.pytest_deselected(items=[item for item in items if not is_wanted(item)])
+    items[:] = filter(is_wanted, items)
 
 
 def pytest_addoption(parser):
     parser.addoption("--fail-on-skip", action="store_true", help="count a skipped test as failed")
+    parser.addoption("--cuda", choices=["some", "all"], help="only build programs for NVIDIA cards")
 
 
 @pytest.hookimpl(wrapper=True)

@@ -22,7 +22,10 @@ from pvjax.cli import main
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # `.ci/run` and test_cli.py run what make does, and streaming/ starts a cluster on loopback.
-RUN_ELSEWHERE = re.compile(r"make (demo|test)|dask (scheduler|worker)|.*--scheduler tcp://")
+# gpu/ builds for cards, and runs their benchmark.
+RUN_ELSEWHERE = re.compile(
+    r"make (demo|test)|dask (scheduler|worker)|.*(--scheduler tcp://|--compile-for|/gpu\.py)"
+)
 
 
 def blocks(page):

@@ -30,7 +30,7 @@ LAYERS = [
     {"io", "runtime", "plot"},
     {"laws"},
     {"circuits", "optimize", "curves"},
-    {"cache"},
+    {"backend", "cache"},
     {"errors"},
 ]
 

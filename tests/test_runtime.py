@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 from jax import lax
 from scipy import special
 
+from pvjax.backend import cpu_device
 from pvjax.fitting.assess import key_point_rows
 from pvjax.optimize.catalogue import resolve_polish, search
 from pvjax.runtime import compiled as compiling
@@ -44,8 +46,16 @@ def test_only_wanted_rows_are_run_and_each_until_it_is_finished():
     counts, wanted = np.arange(100), np.arange(100) % 3 == 0
     doubled = map_rows(lambda n: 2 * n, jnp.asarray(wanted), 8, jnp.asarray(counts))
     np.testing.assert_array_equal(doubled, 2 * counts * wanted)
-    reached = iterate_rows(lambda n: n + 1, lambda n: n < counts, 8, jnp.zeros(100, int))
-    np.testing.assert_array_equal(reached, counts)
+    for tiles in ([8], [128, 16, 2]):
+        reached = iterate_rows(lambda n: n + 1, lambda n: n < counts, tiles, jnp.zeros(100, int))
+        np.testing.assert_array_equal(reached, counts)
+
+
+def test_wide_vectors_are_not_forced_on_a_release_that_has_not_been_checked(monkeypatch):
+    monkeypatch.setattr(compiling.jaxlib, "__version__", "0.10.2")
+    assert compiling._options(False, cpu_device()) == compiling._WIDE
+    monkeypatch.setattr(compiling.jaxlib, "__version__", "0.100.0")
+    assert not compiling._options(False, cpu_device())
 
 
 @pytest.fixture
@@ -58,7 +68,7 @@ def open_circuit_voltage():
     """As a new process would get it."""
     compiling._program.cache_clear()
     held = np.array([[1.0, 0, 0, np.exp(-20), 20]])
-    return float(key_point_rows(held, np.array([True])).v_oc[0])
+    return float(key_point_rows(held, np.array([True]), tile=1).v_oc[0])
 
 
 def test_a_stored_program_is_used_and_a_damaged_one_is_replaced(programs, monkeypatch):
@@ -78,6 +88,23 @@ def test_a_store_that_others_can_write_to_is_not_used(programs):
     programs.chmod(0o777)
     assert open_circuit_voltage() == pytest.approx(1)
     assert not list(programs.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("setting", "matters"),
+    [
+        ("jax_disable_most_optimizations", True),
+        ("jax_threefry_partitionable", True),
+        ("jax_log_compiles", False),
+    ],
+)
+def test_a_program_s_name_follows_the_settings_of_jax_that_shape_it(setting, matters):
+    usual, before = store.name_for(search("de")), jax.config.values[setting]
+    jax.config.update(setting, not before)
+    try:
+        assert (store.name_for(search("de")) != usual) == matters
+    finally:
+        jax.config.update(setting, before)
 
 
 def test_only_programs_of_our_own_code_have_a_name(monkeypatch):

@@ -21,11 +21,13 @@ from pvjax.calibration.solver import Rows, Solution, residuals
 from pvjax.calibration.unknowns import Unknowns
 from pvjax.errors import InputError, unknown
 from pvjax.io.text import option, quoted
+from pvjax.runtime.scope import one_job
 
 _MOST_NAMED = 4
 _LARGEST_ALPHA = 0.0025  # of Isc, per kelvin
 
 
+@one_job()
 def calibrate(
     curves: Any,
     law: str | Sequence[str] = "auto",
@@ -126,7 +128,7 @@ def _doubt_the_sensor(values: dict[str, Any], choices: Choices) -> None:
             f"alpha_sc came out at {100 * share:.2f} %/K, which few modules have. The irradiance "
             "sensor may not see what the module sees. Fix alpha_sc at the datasheet's value, or "
             "leave out dim light.",
-            stacklevel=3,
+            stacklevel=4,
         )
 
 

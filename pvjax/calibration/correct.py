@@ -26,11 +26,13 @@ from pvjax.curves import Curves, measured_name
 from pvjax.errors import InputError, look_up, unknown
 from pvjax.fitting.points import Points as Sweeps
 from pvjax.fitting.survey import survey
+from pvjax.runtime.scope import one_job
 
 _FLAT = 0.2  # of the largest voltage: the part of a curve that tells Isc
 _KNEE = 0.6  # of Voc: below this the diodes pass next to nothing
 
 
+@one_job()
 def correct(
     curves: Any,
     module: Any = None,

@@ -28,6 +28,7 @@ from pvjax.curves import Curves
 from pvjax.errors import InputError, look_up
 from pvjax.io.sources import home_expanded
 from pvjax.laws.catalogue import LAWS
+from pvjax.runtime.scope import one_job
 
 _MOST_POINTS = 2**28
 
@@ -149,6 +150,7 @@ class Module:
             }
         ).rename_axis("name")
 
+    @one_job()
     def predict(self, irradiance: Any, temperature: Any) -> pd.DataFrame:
         """The circuit and its key points at each irradiance [W/m2] and temperature [degrees C].
 
@@ -168,6 +170,7 @@ class Module:
         }
         return table if index is None else table.set_axis(index)
 
+    @one_job()
     def curves(self, irradiance: Any, temperature: Any, points: int = 100) -> Curves:
         """Whole curves at these conditions, each of `points` even steps from 0 V to Voc."""
         table = self.predict(irradiance, temperature)
@@ -204,6 +207,7 @@ class Module:
             thermals[0] if one else thermals,
         )
 
+    @one_job()
     def to_pvlib(self, law: str | None = None) -> dict[str, float]:
         """Keyword arguments of pvlib's `calcparams_<law>`, and a `PVSystem`'s `module_parameters`.
 
@@ -224,7 +228,7 @@ class Module:
         warnings.warn(
             f"These are the arguments of calcparams_{law} nearest to this {self.law} module; Pmp "
             f"differs by {error:.2f}% RMS. Calibrate with law={law!r} to export exactly.",
-            stacklevel=2,
+            stacklevel=3,
         )
         return Module(law, values, self.cells_in_series).to_pvlib()
 

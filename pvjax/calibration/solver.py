@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from pvjax.calibration.blocks import BLOCK
 from pvjax.calibration.features import OF_CURVES, OF_KEY_POINTS, linearised_features
 from pvjax.calibration.unknowns import Unknowns
+from pvjax.runtime.batches import full_batch
 
 _CHUNK = 4 * BLOCK
 _MOST_STEPS = 60
@@ -45,8 +46,9 @@ class Rows(NamedTuple):
 def linearise(unknowns: Unknowns, x: NDArray, rows: Rows) -> Iterator[tuple[Rows, NDArray]]:
     """Chunks of rows, with each feature's derivatives by `x[group]` and, last, its residual."""
     used = list(OF_CURVES if rows.features.shape[1] == len(OF_CURVES) else OF_KEY_POINTS)
-    for first in range(0, rows.size, _CHUNK):
-        some = rows.take(slice(first, first + _CHUNK))
+    chunk = max(_CHUNK, full_batch(BLOCK))
+    for first in range(0, rows.size, chunk):
+        some = rows.take(slice(first, first + chunk))
         packed, by_unknown = unknowns.translate(x[some.group], some.irradiance, some.temperature)
         features, by_packed = linearised_features(packed)
         both = np.empty((some.size, len(used), x.shape[1] + 1))

@@ -27,6 +27,7 @@ from pvjax.calibration.unknowns import Unknowns
 from pvjax.errors import InputError, unknown
 from pvjax.io.text import option, quoted
 from pvjax.laws.catalogue import LAWS
+from pvjax.runtime.scope import one_job
 
 _YEAR = pd.Timedelta(days=365.25)
 _SHORTEST_SPAN = 0.9  # years, to tell a season from aging
@@ -59,6 +60,7 @@ class _Plan(NamedTuple):
     steady: list[str]
 
 
+@one_job()
 def trend(
     curves: Any,
     module: Any = None,
@@ -136,7 +138,7 @@ def trend(
                 "aging. The intervals of its rates are wide; a year or more narrows them."
             )
     for note in notes:
-        warnings.warn(note, stacklevel=2)
+        warnings.warn(note, stacklevel=3)
 
     series, rates = (pd.concat(each, ignore_index=True) for each in zip(*tables, strict=True))
     settings |= {"module": plan.module and {"law": plan.module.law, **plan.module.values}}

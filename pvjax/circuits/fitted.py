@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from itertools import takewhile
 from typing import Any
 
-import jax
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from pvjax.backend import float64_on_cpu
 from pvjax.circuits.circuit import current, make_circuit
 from pvjax.circuits.model import Model, left_out
 from pvjax.circuits.models import MODELS, model_of
@@ -77,7 +77,7 @@ def fitted_current(fits: pd.DataFrame, voltage: ArrayLike, model: Any = None) ->
     voltage = np.asarray(voltage, float)
     voltage = np.broadcast_to(voltage, (len(fits), voltage.shape[-1]))
     found = np.full(voltage.shape, np.nan)
-    with jax.enable_x64(True):
+    with float64_on_cpu():
         for each, rows in models_in(fits, model):
             values = values_in(fits, each)
             for first in range(0, len(rows), _CHUNK):

@@ -11,6 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from pvjax.backend import by_platform
 from pvjax.circuits.exponential import exp
 from pvjax.circuits.network import Network
 from pvjax.circuits.solve import one_diode_root
@@ -71,7 +72,8 @@ def _rough_junction(voltage: Array, network: Network) -> Array:
         return x - excess * rise / jnp.maximum(rise**2 - excess * bend / 2, rise**2 / 4)
 
     start = reduce(jnp.minimum, [one_diode_root(linear, *term) for term in terms])
-    # A count that XLA cannot see keeps this a loop of its own. Fused with what follows, it makes
-    # a chain too long for the processor to overlap.
-    steps = lax.optimization_barrier(1 if len(diodes) == 1 else len(diodes) + 1)
+    # On a CPU, a count that XLA cannot see keeps this a loop of its own. Fused with what follows,
+    # it makes a chain too long for the processor to overlap. A GPU would stop at each test.
+    count = 1 if len(diodes) == 1 else len(diodes) + 1
+    steps = by_platform(count, cpu=lax.optimization_barrier, other=lambda n: n)
     return lax.fori_loop(0, steps, halley, start).astype(drive.dtype)

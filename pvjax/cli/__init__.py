@@ -15,6 +15,7 @@ import click
 
 from pvjax import __version__
 from pvjax.errors import InputError
+from pvjax.runtime.scope import one_job
 
 
 class _Refusal(click.ClickException):
@@ -24,7 +25,7 @@ class _Refusal(click.ClickException):
 class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            with warnings.catch_warnings():
+            with warnings.catch_warnings(), one_job():
                 warnings.showwarning = lambda message, *_, **__: click.echo(
                     f"Warning: {_safe(message)}", err=True
                 )

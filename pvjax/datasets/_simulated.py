@@ -3,11 +3,11 @@
 from dataclasses import replace
 from datetime import timedelta, timezone
 
-import jax
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from pvjax.backend import float64_on_cpu
 from pvjax.circuits.circuit import Circuit, current, key_points
 from pvjax.circuits.network import VOLTS_PER_KELVIN, ZERO_CELSIUS
 from pvjax.curves import Curves, Provenance
@@ -42,7 +42,7 @@ def simulated_year(seed: int = 0, minutes: int = 15, points: int = 180) -> Curve
     days, irradiance, temperature = days[lit], irradiance[lit], temperature[lit]
 
     truth = _module(irradiance, temperature + ZERO_CELSIUS, days / 365)
-    with jax.enable_x64(True):
+    with float64_on_cpu():
         voltages = np.linspace(0, 1, points)[:, None] * np.asarray(key_points(truth).v_oc)
         currents = np.asarray(current(voltages, truth))
     new_year = pd.Timestamp("2023-01-01", tz=timezone(timedelta(hours=-8)))

@@ -1,7 +1,4 @@
-"""Run a function of one row over many, in tiles of one size.
-
-So each method compiles once, and a row's result does not depend on its company.
-"""
+"""Run a method, which is a function of one row, over many."""
 
 from collections.abc import Callable, Iterable
 from functools import partial
@@ -17,39 +14,26 @@ from pvjax.circuits.key_points import solve_key_points
 from pvjax.circuits.network import Network
 from pvjax.circuits.solve import solve_current
 from pvjax.curves import Curves
-from pvjax.datasheet.blocks import Block, blocks
+from pvjax.datasheet.blocks import BLOCK_POINTS, Block, blocks
 from pvjax.datasheet.family import Sheet, Solution, Trace
 from pvjax.datasheet.methods import Method
 from pvjax.optimize.protocol import Optimizer
+from pvjax.runtime.batches import full_batch, in_batches
 from pvjax.runtime.compiled import compiled
 
-_TILE, _SEARCH_TILE, _TILE_POINTS = 256, 8, 2**13
+_TILE, _SEARCH_TILE, _TILE_POINTS = 256, 8, 2**13  # on a CPU
 _NO_POINTS = Block(np.zeros(0, int), *np.zeros((3, 0, 64)))
 
 
 @compiled
-def _tile(*rows: Any, function: Callable, search: Optimizer | None = None) -> Any:
+def _each_row(*rows: Any, function: Callable, search: Optimizer | None) -> Any:
     return jax.vmap(partial(function, search=search) if search else function)(*rows)
 
 
-def _map(function: Callable, tile: int, *arguments: Any, **settings: Any) -> Any:
-    size = len(jax.tree.leaves(arguments)[0])
-
-    def padded(column: NDArray) -> NDArray:
-        column = column if size else np.zeros((1, *column.shape[1:]), column.dtype)
-        return np.concatenate([column, np.repeat(column[-1:], -len(column) % tile, axis=0)])
-
-    leaves, structure = jax.tree.flatten(jax.tree.map(padded, arguments))
-    with jax.enable_x64(True):
-        tiles = [
-            _tile(
-                *jax.tree.unflatten(structure, [x[k : k + tile] for x in leaves]),
-                function=function,
-                **settings,
-            )
-            for k in range(0, len(leaves[0]), tile)
-        ]
-    return jax.tree.map(lambda *parts: np.concatenate(parts)[:size], *tiles)
+def _map(function: Callable, tile: int, *arguments: Any, search: Optimizer | None = None) -> Any:
+    return in_batches(
+        _each_row, tile, *arguments, one_shape=search is not None, function=function, search=search
+    )
 
 
 def _take(tree: Any, rows: NDArray) -> Any:
@@ -77,9 +61,9 @@ def _on_curves(
         scaled: Any = voltage / sheet.volts[rows, None], current / sheet.amperes[rows, None], weight
         return rows, run(rows, Trace(*scaled), max(_TILE_POINTS // mask.shape[1], 1))
 
-    return _scatter(
-        map(of_block, blocks(curves, wanted) if wanted.any() else [_NO_POINTS]), len(wanted)
-    )
+    size = max(BLOCK_POINTS, full_batch(_TILE_POINTS))
+    some = blocks(curves, wanted, size) if wanted.any() else [_NO_POINTS]
+    return _scatter(map(of_block, some), len(wanted))
 
 
 def solve(

@@ -16,12 +16,14 @@ from pvjax.datasheet.methods import METHODS
 from pvjax.datasheet.remarks import Remarks
 from pvjax.errors import InputError, look_up
 from pvjax.optimize.catalogue import describe_method, resolve_search
+from pvjax.runtime.scope import one_job
 
 
 class MissingInput(InputError):
     """No row has what a method needs, although another method may do without."""
 
 
+@one_job()
 def fit_datasheet(
     table: Any,
     method: str = "desoto",

@@ -22,7 +22,6 @@ from pvjax.runtime.tiles import map_rows
 
 # Residuals this small, in units of Isc, are an exact fit whatever their slope says.
 _EXACT = 1e-10
-_SCALAR_TILE = 256
 
 
 class Assessment(NamedTuple):
@@ -96,7 +95,9 @@ def assess_rows(
 
 
 @compiled
-def key_point_rows(held: Array, wanted: Array, *, chart: Chart | None = None) -> KeyPoints:
+def key_point_rows(
+    held: Array, wanted: Array, *, tile: int, chart: Chart | None = None
+) -> KeyPoints:
     """Parallel diodes need no `chart`."""
     circuit = chart.circuit if chart else network_of
-    return map_rows(lambda held: key_points_of(circuit(held)), wanted, _SCALAR_TILE, held)
+    return map_rows(lambda held: key_points_of(circuit(held)), wanted, tile, held)

@@ -14,6 +14,7 @@ from pvjax.fitting.assess import Assessment, assess_rows, key_point_rows
 from pvjax.fitting.bounds import NEEDS_CONDITIONS, Box, inverted, units_of
 from pvjax.fitting.extended import from_simpler
 from pvjax.fitting.points import Points
+from pvjax.fitting.polish import Polished
 from pvjax.fitting.problem import Form
 from pvjax.fitting.sample import Chart, Sample
 from pvjax.fitting.search import Terms, search_rows
@@ -23,6 +24,7 @@ from pvjax.fitting.strategy import Strategy, by_rising_ideality, in_float32, mer
 from pvjax.fitting.survey import Survey, current_floor, survey
 from pvjax.fitting.timing import time_scales
 from pvjax.fitting.uncertainty import Uncertainty
+from pvjax.runtime.transfer import download, upload
 
 _REVERSE_BIAS = -0.5  # of Voc: a sweep must reach this far to tell of breakdown
 
@@ -86,7 +88,7 @@ def fit_block(
     def fit_some(queue: NDArray, dark: bool, layout: Layout) -> int:
         """Fits as many of these curves as one slab takes, and says how many that is."""
         rows = queue[: layout.capacity(settings.hunt, settings.evaluations)]
-        samples = jax.device_put(layout.samples(rows, points, found, box, floor))
+        samples = layout.samples(rows, points, found, box, floor)
         slab_terms = Terms(*(layout.fill(term[rows]) for term in terms))  # type: ignore[arg-type]
         slab = _fit_slab(samples, slab_terms, len(rows), dark, layout, settings, checkpoints)
         for column, values in zip(*map(jax.tree.leaves, (answers, slab)), strict=True):
@@ -109,7 +111,7 @@ def fit_block(
 
 
 def _fit_slab(
-    samples: Sample,
+    on_host: Sample,
     terms: Terms,
     count: int,
     dark: bool,
@@ -118,18 +120,21 @@ def _fit_slab(
     checkpoints: NDArray,
 ) -> Answers:
     limits, wanted = settings.limits, np.arange(layout.rows) < count
+    samples, sent = upload(on_host, layout.rows), layout.sent(count)
     chart = _chart(settings, dark)
     form = Form(chart, settings.dark_objective if dark else settings.objective)
     mixed = settings.mixed and not dark  # a dark curve spans too many decades
     strategy = Strategy(
-        samples, form, dark, settings.polish, settings.iterations, layout.tile, mixed
+        samples, form, dark, settings.polish, settings.iterations, layout.tiles, mixed
     )
-    without_guess = partial(from_simpler, strategy) if chart.model else strategy.without_guess
-    evaluations: Any = np.zeros(layout.rows, int)
-    history: Any = np.zeros((layout.rows, len(checkpoints)))
+    without_guess: Callable[[NDArray], Polished] = strategy.without_guess
+    if chart.model:
+        without_guess = partial(from_simpler, strategy, on_host)
+    evaluations: Any = None
+    history: Any = None
 
     hunt = settings.hunt and replace(settings.hunt, free=limits.free(dark))
-    started = wanted & ~np.isnan(terms.start).any(axis=1)
+    started = wanted & np.resize(~np.isnan(terms.start).any(axis=1), layout.rows)
     if hunt and hunt.axes:
         seed, budget = np.uint64(settings.seed), np.int64(settings.evaluations)
         search = partial(
@@ -137,11 +142,11 @@ def _fit_slab(
         )
         searched = in_float32(samples) if mixed else samples
         winners, _, evaluations, history = search(
-            searched, terms, wanted, seed, budget, checkpoints
+            searched, upload(terms, layout.rows), wanted, seed, budget, checkpoints
         )
         best = strategy.polish_from(winners, wanted)
     elif started.any():
-        best = strategy.polish_from(terms.start, started)
+        best = strategy.polish_from(upload(terms.start, layout.rows), started)
         if (unstarted := wanted & ~started).any():
             best = merged(best, without_guess(unstarted), unstarted)
     else:
@@ -159,12 +164,18 @@ def _fit_slab(
         weighted=settings.weighted,
         tile=layout.tile,
     )
-    key_points = key_point_rows(held, wanted, chart=chart if chart.model else None)
+    key_points = key_point_rows(
+        held, wanted, tile=layout.scalar_tile, chart=chart if chart.model else None
+    )
     answers = Answers(
         held, best.loss, best.loss_before, evaluations, best.steps, history, assessment, key_points
     )
-    # The one round trip of a slab.
-    answers, unit = jax.device_get((answers, samples.amperes if form.objective.amperes else 1))
+    answers = download(answers, sent)  # the one round trip of a slab
+    if evaluations is None:
+        answers = answers._replace(
+            evaluations=np.zeros(sent, int), history=np.zeros((sent, len(checkpoints)))
+        )
+    unit: Any = on_host.amperes if form.objective.amperes else 1
     return answers._replace(loss=answers.loss * unit, loss_search=answers.loss_search * unit)
 
 

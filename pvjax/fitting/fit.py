@@ -1,6 +1,7 @@
 """`pvjax.fit`: curves in, one row of parameters a curve out."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -90,6 +91,7 @@ def fit(
             column's name. By default the column `sweep_rate`.
         devices: By default every GPU that JAX sees, or else every core. `"cpu"`, `"gpu"`, a number
             of cores or GPUs, particular ones such as `"gpu:0,2"`, or a list of JAX's devices.
+            If a GPU fails that was not named, the job warns and finishes on the CPU.
         precision: `mixed` runs the search and the polish's early rounds in float32, which most
             GPUs do many times faster, and finishes in float64.
 
@@ -107,7 +109,7 @@ def fit(
     plan = make_plan(**options)
     curves = as_curves(curves)
     with progress_bar(len(curves) if pool is False else None, progress) as bar:
-        tables = [table for table, _ in run_all(jobs(curves, plan), plan, bar.update)]
+        tables = [table for table, _ in run_all(partial(jobs, curves), plan, bar.update)]
     return describe(pd.concat(tables, ignore_index=True), "fits", curves, plan, options)
 
 
@@ -118,15 +120,14 @@ def make_plan(
     automatic = isinstance(model, str) and model == "auto"
     model = model_of(PARALLEL[0] if automatic else model, ("auto",))
     check_timing(model, times, sweep_rate)
+    weights, workers = options["weights"], workers_for(devices)
     if not automatic:
         candidates = {model.name: resolve(model=model, **options)}
-        return Plan(
-            candidates, start, options["weights"], pool, workers_for(devices), times, sweep_rate
-        )
+        return Plan(candidates, start, weights, pool, devices, workers, times, sweep_rate)
     if start is not None or options["bounds"] or options["fixed"]:
         raise InputError("start, bounds and fixed belong to one circuit. Name it in place of auto.")
     candidates = {name: resolve(model=MODELS[name], **options) for name in PARALLEL}
-    return Plan(candidates, None, options["weights"], pool, workers_for(devices))
+    return Plan(candidates, None, weights, pool, devices, workers)
 
 
 def with_defaults(options: dict[str, Any]) -> dict[str, Any]:

@@ -26,6 +26,7 @@ from pvjax.fitting.slabs import room_of
 from pvjax.fitting.start import starting_values
 from pvjax.fitting.timing import point_times
 from pvjax.fitting.verdict import findings, verdict
+from pvjax.runtime.fallback import with_fallback
 from pvjax.runtime.threads import Tick, in_threads
 
 # Bounds the temporary arrays, and is long enough that slabs are mostly full.
@@ -61,6 +62,7 @@ class Plan:
     start: Any
     weights: Any
     pool: Any
+    devices: Any  # as the user gave it
     workers: tuple[Any, ...]  # the device of each thread
     times: Any = None
     sweep_rate: Any = None
@@ -126,22 +128,47 @@ def cut(counts: NDArray, plan: Plan) -> list[slice]:
     ends = np.cumsum(np.maximum(counts, _POINTS_OF_A_ROW))
     total, threads = ends[-1] if len(ends) else 0, len(plan.workers)
     most = max(_BLOCK_POINTS, room_of(plan.workers[0]).slab[0])
-    work = total * (1 + plan.simplest.evaluations // _EVALUATIONS_OF_A_FIT)
-    number = min(math.ceil(total / most / threads) * threads, work // _LEAST_WORK)
+    number = min(math.ceil(total / most / threads) * threads, _blocks_worth_making(total, plan))
     number = max(number, math.ceil(total / most), 1)
     cuts = np.unique(np.searchsorted(ends, np.arange(1, number) * total // number, "right"))
     return list(starmap(slice, pairwise([0, *cuts[cuts > 0].tolist(), len(counts)])))
 
 
-def run_all(
-    makers: Iterable[Callable[[], Job]], plan: Plan, tick: Tick
-) -> Iterator[tuple[pd.DataFrame, NDArray]]:
-    """`run` on each of these jobs, spread over the plan's threads."""
+def _blocks_worth_making(points: int, plan: Plan) -> int:
+    """The threads of an accelerator share it, so each of its blocks should fill half a tile."""
+    room, settings = room_of(plan.workers[0]), plan.simplest
+    if not room.accelerator:
+        return points * (1 + settings.evaluations // _EVALUATIONS_OF_A_FIT) // _LEAST_WORK
+    if settings.hunt:
+        return points * settings.hunt.population // room.search_tile[0]
+    return 2 * points // room.tile[0]
 
-    def task(make: Callable[[], Job], tick: Tick) -> tuple[pd.DataFrame, NDArray]:
+
+def run_all(
+    share_out: Callable[[Plan], Iterable[Callable[[], Job]]], plan: Plan, tick: Tick
+) -> list[tuple[pd.DataFrame, NDArray]]:
+    """`run` on each job of `share_out(plan)`, spread over the plan's threads.
+
+    If a GPU fails, all are shared out and run again for the CPU.
+    """
+    done = 0
+
+    def count(curves: int) -> None:
+        nonlocal done
+        done += curves
+        tick(curves)
+
+    def task(make: Callable[[], Job], plan: Plan, tick: Tick) -> tuple[pd.DataFrame, NDArray]:
         return run(make(), plan, tick)
 
-    return in_threads((partial(task, make) for make in makers), plan.workers, tick)
+    def attempt(workers: tuple[Any, ...]) -> list[tuple[pd.DataFrame, NDArray]]:
+        if done:
+            count(-done)
+        placed = replace(plan, workers=workers)
+        tasks = (partial(task, make, placed) for make in share_out(placed))
+        return list(in_threads(tasks, workers, count))
+
+    return with_fallback(attempt, plan.devices)
 
 
 def run(job: Job, plan: Plan, tick: Tick) -> tuple[pd.DataFrame, NDArray]:

@@ -53,10 +53,10 @@ def polish_rows(
     *,
     form: Form,
     polish: Polish | None,
-    tile: int,
+    tiles: tuple[int, ...],
 ) -> Polished:
     """Go on to at most `limit` steps in all. No row ends worse than its origin."""
-    chart, norm = form.chart, form.objective.norm
+    chart, norm, tile = form.chart, form.objective.norm, tiles[0]
 
     def enter(held: Array, sample: Sample) -> Array:
         return jnp.clip(chart.point(held, sample), *chart.box(sample))
@@ -86,7 +86,7 @@ def polish_rows(
             return wanted & ~state.done & (state.steps < allowed)
 
         state = iterate_rows(
-            stride, unfinished, tile, jax.vmap(polish.init)(x), samples, shapes, allowed
+            stride, unfinished, tiles, jax.vmap(polish.init)(x), samples, shapes, allowed
         )
         return state.x, steps + state.steps, shapes
 

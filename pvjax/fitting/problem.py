@@ -15,6 +15,8 @@ from pvjax.fitting.sample import Chart, Sample
 from pvjax.optimize.linalg import gram
 from pvjax.optimize.surface import Quadratic, Surface
 
+EVALUATION = "model_evaluation"  # names its operations in a compiled program
+
 
 class Linearization(NamedTuple):
     residuals: Array
@@ -40,10 +42,14 @@ class Form:
 
     def errors(self, x: Any, sample: Sample) -> Array:
         x, sample = _as(sample.voltage, (x, sample))
-        return self.objective.error(self.chart.network(x, sample), sample)
+        return self.errors_of(self.chart.network(x, sample), sample)
+
+    def errors_of(self, network: Network | Device, sample: Sample) -> Array:
+        with jax.named_scope(EVALUATION):
+            return self.objective.error(network, sample)
 
     def loss(self, network: Network | Device, sample: Sample, shape: Shape | None = None) -> Array:
-        errors = self.objective.error(*_as(sample.voltage, (network, sample)))
+        errors = self.errors_of(*_as(sample.voltage, (network, sample)))
         return _as(sample.low, self.objective.norm.loss(errors, sample.weight, shape))
 
     def residuals(self, x: Any, sample: Sample, shape: Shape | None) -> Array:

@@ -184,7 +184,7 @@ def _surface(
         return space.decode(jnp.where(moving, x[source], space.low))
 
     def residuals(x: Array) -> Array:
-        return sample.weight * form.objective.error(
+        return sample.weight * form.errors_of(
             form.chart.circuit(decode(x), sample.interval), sample
         )
 

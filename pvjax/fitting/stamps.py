@@ -9,6 +9,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from pvjax.backend import float64_on_cpu
 from pvjax.circuits.circuit import make_circuit
 from pvjax.circuits.key_points import KeyPoints
 from pvjax.circuits.model import Model, Parallel
@@ -78,7 +79,7 @@ def of_model(model: Model) -> str:
 
 def _of_function(function: Callable, arguments: tuple, what: str, wrong_shape: str) -> str:
     try:
-        with jax.enable_x64(True):
+        with float64_on_cpu():
             # Through a new function each time, or JAX would answer from its own cache.
             traced = jax.make_jaxpr(lambda *arguments: function(*arguments))(*arguments)
     except Exception as error:  # a user's function may raise anything

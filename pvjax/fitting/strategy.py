@@ -52,7 +52,7 @@ class Strategy:
     dark: bool
     polish: Polish | None
     iterations: int
-    tile: int
+    tiles: tuple[int, ...]
     mixed: bool = False
     tolerance: Tolerance = Tolerance()  # noqa: RUF009
 
@@ -73,7 +73,7 @@ class Strategy:
         if self._condenses:
             # The starts race on a few points, and only the winner sees them all.
             few = condensed_rows(
-                self.samples, smaller.held, wanted, size=_CONDENSED_POINTS, tile=self.tile
+                self.samples, smaller.held, wanted, size=_CONDENSED_POINTS, tile=self.tiles[0]
             )
             winner = self._early(self.samples._replace(**few))._best_of(grids, wanted)
             best = self.go_on(winner.progress, wanted)
@@ -101,13 +101,14 @@ class Strategy:
         )
 
     def _best_of(self, grids: list[Any], wanted: Any) -> Polished:
-        start = partial(linear_starts, chart=self.form.chart, relative=self.dark, tile=self.tile)
+        chart, tile = self.form.chart, self.tiles[0]
+        start = partial(linear_starts, chart=chart, relative=self.dark, tile=tile)
         tries = (self.polish_from(start(self.samples, grid, wanted), wanted) for grid in grids)
         return reduce(lambda best, other: better_of(best, other, wanted), tries)
 
     def go_on(self, progress: Progress, wanted: Any) -> Polished:
         limits = np.int64(self.iterations), Tolerance(*map(np.float64, self.tolerance))
-        settings = {"form": self.form, "polish": self.polish, "tile": self.tile}
+        settings = {"form": self.form, "polish": self.polish, "tiles": self.tiles}
         return polish_rows(self.samples, progress, wanted, *limits, **settings)
 
     def _with_one_diode_fewer(self) -> "Strategy":

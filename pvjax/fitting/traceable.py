@@ -137,10 +137,11 @@ def _solve(samples: Sample, usable: Array, model: Model) -> Array:
     if not rows:
         return samples.low
     chart, polish = _chart(model), LevenbergMarquardt()
-    tile = min(Layout(width, Room.of(current_device())).tile, rows)
+    sizes = Layout(width, Room.of(current_device())).tiles
+    tiles = tuple(dict.fromkeys(min(size, rows) for size in sizes))
     form = Form(chart, OBJECTIVES["current"])
     held = (
-        Strategy(samples, form, False, polish, polish.iterations, tile).without_guess(usable).held
+        Strategy(samples, form, False, polish, polish.iterations, tiles).without_guess(usable).held
     )
     held = by_rising_ideality(held, groups=model.interchangeable, diodes=model.diodes)
     return jax.vmap(chart.point)(jnp.clip(held, samples.low, samples.high), samples)

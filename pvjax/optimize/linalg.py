@@ -10,6 +10,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from pvjax.backend import by_platform
+from pvjax.optimize.loops import bounded_while, short_loop
 from pvjax.optimize.surface import Quadratic
 
 
@@ -27,7 +29,7 @@ def solve(matrix: Array, right: Array, free: Array) -> Array:
         row = jnp.where(usable, table[k] * (1 / table[k, k]), 0)
         return jnp.where((index == k)[:, None], row, table - table[:, k, None] * row)
 
-    return lax.fori_loop(0, len(matrix), pivot_on, jnp.hstack([matrix, right[:, None]]))[:, -1]
+    return short_loop(len(matrix), pivot_on, jnp.hstack([matrix, right[:, None]]))[:, -1]
 
 
 def whitener(matrix: Array, free: Array, ridge: ArrayLike) -> Array:
@@ -46,13 +48,24 @@ def whitener(matrix: Array, free: Array, ridge: ArrayLike) -> Array:
         return jnp.where((index == k)[:, None], row, table - below[:, None] * row)
 
     table = jnp.hstack([matrix * (1 + ridge * identity), identity])
-    return lax.fori_loop(0, size, pivot_on, table)[:, size:]
+    return short_loop(size, pivot_on, table)[:, size:]
 
 
-def _totals(terms: Sequence[Array]) -> tuple[Array, ...]:
-    """The sum of each of these vectors, in one pass over them."""
-    zeros = [jnp.zeros((), term.dtype) for term in terms]
-    return tuple(lax.reduce(list(terms), zeros, lambda a, b: list(map(jnp.add, a, b)), (0,)))
+def _totals(terms: Sequence[Array]) -> list[Array]:
+    """The sum of each of these vectors.
+
+    A CPU takes them in one pass. On a GPU that is one kernel with shared memory for every sum,
+    which is more than a card has; XLA groups separate sums within that limit.
+    """
+
+    def together(*terms: Array) -> list[Array]:
+        zeros = [jnp.zeros((), term.dtype) for term in terms]
+        return lax.reduce(list(terms), zeros, lambda a, b: list(map(jnp.add, a, b)), (0,))
+
+    def apart(*terms: Array) -> list[Array]:
+        return [jnp.sum(term) for term in terms]
+
+    return by_platform(*terms, cpu=together, other=apart)
 
 
 def gram(columns: Sequence[Array]) -> Array:
@@ -83,4 +96,5 @@ def descend_in_box(model: Quadratic, x: Array, low: Array, high: Array) -> Array
         return y, free & ~stopped, jnp.any(stopped & free)
 
     held = ((x <= low) & (model.gradient >= 0)) | ((x >= high) & (model.gradient <= 0))
-    return lax.while_loop(lambda carry: carry[2], advance, (x, ~held, jnp.array(True)))[0]
+    # Each turn but the last fixes a variable, and with all of them fixed nothing moves.
+    return bounded_while(lambda carry: carry[2], advance, (x, ~held, jnp.array(True)), len(x))[0]

@@ -21,11 +21,13 @@ from pvjax.report.inputs import find_points
 from pvjax.report.kinds import sort_tables
 from pvjax.report.markup import Html, asset, filled, joined, tag
 from pvjax.report.packing import pack
+from pvjax.runtime.scope import one_job
 
 MOST_BYTES = 19_000_000
 _SCRIPTS = ("data", "charts", "curve", "panels", "series", "lists", "explorer", "main")
 
 
+@one_job()
 def write_report(
     tables: Any, path: str | os.PathLike[str], *, curves: Any = None, **options: Any
 ) -> None:
@@ -62,7 +64,7 @@ def write_report(
         find = partial(find_points, curves=curves, options=options, folders=folders)
         explorer = Explorer(fits, find) if len(fits) else None
         if explorer and explorer.trouble and (curves is not None or about(fits).get("inputs")):
-            warnings.warn(f"Measured points are missing. {explorer.trouble}", stacklevel=2)
+            warnings.warn(f"Measured points are missing. {explorer.trouble}", stacklevel=3)
         if {"search", "run", "loss", "loss_search"} <= set(fits) and len(fits):
             from pvjax.report import searches  # brings SciPy's statistics, which load slowly
 

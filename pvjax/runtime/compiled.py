@@ -7,19 +7,23 @@ from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import lru_cache, partial, wraps
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import jax
-from jax.stages import Compiled, Lowered
+import jaxlib
+from jax.stages import Compiled, Lowered, Traced
 
+from pvjax.backend import TARGET
 from pvjax.runtime import store
-from pvjax.runtime.devices import current_device
+from pvjax.runtime.devices import SimulatedDevice, current_device, is_accelerator
 
 Result = TypeVar("Result")
 
 # XLA stops at 256-bit vectors unless told. Where there are wider ones, they halve a fit's time.
 _WIDE = {"xla_cpu_prefer_vector_width": 512}
-# jaxlib 0.10 gets half the lanes of a 512-bit arctangent wrong.
+# jaxlib 0.10 gets half the lanes of a 512-bit arctangent wrong. XLA seldom runs at that width, so
+# it is asked only of the releases whose elementary functions have been checked there.
+_CHECKED_WIDE = ("0.10.", "0.11.", "0.12.")
 _NARROW_ONLY = re.compile(r"hlo\.atan2?\b")
 # Of fast maths, only the freedom to reorder. A loop of sums then runs in vectors, fused with what
 # it sums, which beats XLA's library of reductions, its trees and its own threads.
@@ -63,6 +67,22 @@ COMPILING = Stopwatch()  # for this process, so that timings can leave compilati
 _LOOKING_UP = threading.Lock()
 
 
+class Signature(NamedTuple):
+    """All that makes one program, but for the device."""
+
+    function: Callable
+    reorder: bool
+    settings: tuple[tuple[str, Hashable], ...]
+    structure: Any
+    shapes: tuple[tuple[tuple[int, ...], Any], ...]  # of each array, with its type
+
+    def trace(self, platform: str, sharding: Any = None) -> Traced:
+        arrays = [jax.ShapeDtypeStruct(*each, sharding=sharding) for each in self.shapes]
+        with usual_promotion(), TARGET(platform):
+            function = jax.jit(partial(self.function, **dict(self.settings)))
+            return function.trace(*jax.tree.unflatten(self.structure, arrays))
+
+
 def compiled(function: Callable[..., Result], reorder: bool = False) -> Callable[..., Result]:
     """Like `jax.jit`, with positional arguments traced and keyword arguments static."""
 
@@ -72,10 +92,11 @@ def compiled(function: Callable[..., Result], reorder: bool = False) -> Callable
         if any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
             return jax.jit(function, static_argnames=tuple(settings))(*arrays, **settings)
         shapes = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
+        signature = Signature(function, reorder, tuple(settings.items()), structure, shapes)
+        if isinstance(device := current_device(), SimulatedDevice):
+            return device.run(signature, arrays)
         with _LOOKING_UP:
-            program = _program(
-                function, reorder, tuple(settings.items()), structure, shapes, current_device()
-            )
+            program = _program(signature, device)
         return program.get()(*arrays)
 
     return call
@@ -96,17 +117,8 @@ def usual_promotion() -> Iterator[None]:
 class _Program:
     """Made when it is first wanted. Other threads that want it then wait for that one."""
 
-    def __init__(
-        self,
-        function: Callable,
-        reorder: bool,
-        settings: tuple,
-        structure: Any,
-        shapes: tuple,
-        device: Any,
-    ) -> None:
-        options = _WIDE | (_REORDERED if reorder else {}) if device.platform == "cpu" else {}
-        self._make = partial(_make, function, settings, structure, shapes, options)
+    def __init__(self, signature: Signature, device: Any) -> None:
+        self._make = partial(_make, signature, _options(signature.reorder, device))
         self._made: Compiled | None = None
         self._lock = threading.Lock()
 
@@ -121,14 +133,19 @@ class _Program:
 _program = lru_cache(_MOST_PROGRAMS)(_Program)
 
 
-def _make(
-    function: Callable, settings: tuple, structure: Any, shapes: tuple, options: dict[str, Any]
-) -> Compiled:
+def _options(reorder: bool, device: Any) -> dict[str, Any]:
+    if is_accelerator(device):
+        return {}
+    wide = jaxlib.__version__.startswith(_CHECKED_WIDE)
+    return {**(_WIDE if wide else {}), **(_REORDERED if reorder else {})}
+
+
+def _make(signature: Signature, options: dict[str, Any]) -> Compiled:
+    function, _, settings, structure, shapes = signature
     name = store.name_for(function, settings, str(structure), str(shapes), options)
     if (program := store.load(name)) is None:
-        arguments = jax.tree.unflatten(structure, [jax.ShapeDtypeStruct(*each) for each in shapes])
         with usual_promotion():
-            lowered = jax.jit(partial(function, **dict(settings))).lower(*arguments)
+            lowered = signature.trace(current_device().platform).lower()
         if _NARROW_ONLY.search(lowered.as_text()):
             options = {key: value for key, value in options.items() if key not in _WIDE}
         program = _compile(lowered, options)

@@ -11,6 +11,7 @@ import hashlib
 import os
 import pickle
 import platform
+import re
 import sys
 import tempfile
 from contextlib import suppress
@@ -30,7 +31,12 @@ from pvjax.runtime.devices import current_device
 
 _MOST_BYTES = 2**29
 # What any program may be built from, besides its own package.
-_SHARED_PACKAGES = ("circuits", "fitting", "laws", "optimize", "runtime")
+_SHARED_PACKAGES = ("backend.py", "circuits", "fitting", "laws", "optimize", "runtime")
+# JAX's settings that no program depends on, or that `compiled` sets itself. Any other may matter.
+_IRRELEVANT = re.compile(
+    "cache|log|dump|traceback|explain|default_device|platform|visible_devices|num_cpu_devices"
+    "|promotion|transfer_guard|pallas|mosaic"
+)
 
 
 class _NotOurs(Exception):
@@ -48,7 +54,7 @@ def name_for(function: Any, *ingredients: Any) -> str | None:
     sources = [_source(name) for name in (*_SHARED_PACKAGES, function.__module__.split(".")[1])]
     device = current_device()
     where = (str(device), device.device_kind, device.client.platform_version, _surroundings())
-    return hashlib.sha256(f"{sources}{where}{recipe}".encode()).hexdigest()
+    return hashlib.sha256(f"{sources}{where}{_jax_settings()}{recipe}".encode()).hexdigest()
 
 
 def load(name: str | None) -> Compiled | None:
@@ -124,8 +130,14 @@ def _spell(value: Any) -> str:
 
 @cache
 def _source(package: str) -> str:
-    paths = sorted((Path(__file__).parents[1] / package).rglob("*.py"))
+    place = Path(__file__).parents[1] / package
+    paths = [place] if place.is_file() else sorted(place.rglob("*.py"))
     return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()
+
+
+def _jax_settings() -> str:
+    settings = sorted(jax.config.values.items())
+    return repr([(name, value) for name, value in settings if not _IRRELEVANT.search(name)])
 
 
 @cache

@@ -7,7 +7,7 @@ from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
-import jax
+from pvjax.runtime.devices import using
 
 Result = TypeVar("Result")
 Tick = Callable[[int], Any]
@@ -36,7 +36,7 @@ def in_threads(
     def work(task: Callable[[Tick], Result]) -> Result:
         device = idle.get()
         try:
-            with jax.default_device(device):
+            with using(device):
                 return task(report)
         except Exception as error:
             failures.append(error)

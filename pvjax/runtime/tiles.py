@@ -1,10 +1,11 @@
 """Run a function of one row over the wanted rows of a slab, a tile at a time, inside `jit`.
 
-A tile is small enough to stay in cache, and always of one size, so a row's result does not depend
-on how many others there are. Rows that are not wanted cost nothing.
+On a CPU a tile is small enough to stay in cache, and always of one size, so a row's result does
+not depend on how many others there are. Rows that are not wanted cost nothing.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, TypeVar
 
 import jax
@@ -12,6 +13,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 Tree = TypeVar("Tree")
+
+# A tile serves until at most one of so many of its rows is in use. Smaller tiles waste fewer rows,
+# but run one after another, and each costs a GPU as many launches as a large one.
+_MOST_WASTE = 3
 
 
 def map_rows(function: Callable[..., Tree], wanted: Array, tile: int, *arguments: Any) -> Tree:
@@ -25,24 +30,31 @@ def map_rows(function: Callable[..., Tree], wanted: Array, tile: int, *arguments
 def iterate_rows(
     advance: Callable[..., Tree],
     unfinished: Callable[[Tree], Array],
-    tile: int,
+    tiles: Sequence[int],
     state: Tree,
     *arguments: Any,
 ) -> Tree:
     """Repeat `state = advance(state, *arguments)` on each row until none is `unfinished`.
 
     Unfinished rows are packed into fresh tiles after every round. Under a plain `vmap` each would
-    wait for the slowest.
+    wait for the slowest. `tiles` lists their sizes, largest first, for ever fewer rows.
     """
 
     def on_tile(state: Tree, rows: Array) -> Tree:
         return jax.vmap(advance)(*_take((state, *arguments), rows))
 
-    return lax.while_loop(
-        lambda state: jnp.any(unfinished(state)),
-        lambda state: _update(on_tile, state, unfinished(state), tile),
-        state,
-    )
+    def more_than(least: int, state: Tree) -> Array:
+        return jnp.sum(unfinished(state)) > least
+
+    def one_round(tile: int, state: Tree) -> Tree:
+        return _update(on_tile, state, unfinished(state), tile)
+
+    if len(tiles) > 1:
+        advance = jax.jit(advance)  # so that one trace serves every size
+    for tile in tiles:
+        least = 0 if tile == tiles[-1] else tile // _MOST_WASTE
+        state = lax.while_loop(partial(more_than, least), partial(one_round, tile), state)
+    return state
 
 
 def _update(on_tile: Callable[[Tree, Array], Tree], table: Tree, wanted: Array, tile: int) -> Tree:

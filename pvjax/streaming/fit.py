@@ -22,6 +22,7 @@ from pvjax.io.options import Options
 from pvjax.io.output import is_csv, read_label, read_parts, replacing, write_parts
 from pvjax.io.reading import as_paths, checked_options, join, none_readable, read_files
 from pvjax.io.sources import File, find_files, refuse_to_overwrite
+from pvjax.runtime.scope import one_job
 from pvjax.streaming.identity import Inputs, settings_of
 from pvjax.streaming.job import Job
 from pvjax.streaming.local import Local
@@ -35,6 +36,7 @@ _TALLIED = ["status", "flags"]
 _NO_PART_OF_THE_RESULT = ("devices",)
 
 
+@one_job()
 def fit_files(
     inputs: Any,
     output: str | os.PathLike[str],
@@ -73,18 +75,17 @@ def fit_files(
     refuse_to_overwrite(output, paths)
     reading, fitting, settings = _sorted_out(options)
     plan = make_plan(**fitting if scheduler is None else fitting | {"devices": None})
-    sizes = Sizes.suited_to(fitting)
     with ExitStack() as stack:
         files = find_files(paths, stack)
         hashed = stack.enter_context(closing(Inputs(files)))
         try:
-            state = stack.enter_context(closing(State(output, hashed, settings, sizes)))
+            state = stack.enter_context(closing(State(output, hashed, settings)))
             if resume and not state.is_resumable and read_label(output) == state.label:
                 state.clear()
                 return _tally(_counts(part) for part in read_parts(output, _TALLIED))
-            state.begin(resume)
             work = Work(reading, fitting, len(files) == 1)
             runner = stack.enter_context(closing(_runner(work, scheduler)))
+            state.begin(resume, Sizes.suited_to(fitting, runner.slab_points()))
             types: dict[str, Any] = {}
             if _needs_all_curves(fitting):
                 shown = progress and scheduler is None

@@ -7,6 +7,8 @@ from typing import Any
 from pvjax.io.pieces.piece import Piece
 from pvjax.io.pieces.reading import cut
 from pvjax.io.sources import File
+from pvjax.runtime.devices import workers_for
+from pvjax.streaming.plan import slab_points
 from pvjax.streaming.task import Reader, Task, Work, finish
 
 
@@ -14,6 +16,9 @@ class Local:
     def __init__(self, work: Work) -> None:
         self._work, self._reader = work, Reader(work)
         self._cutting, self._reading = ThreadPoolExecutor(1), ThreadPoolExecutor(1)
+
+    def slab_points(self) -> int:
+        return slab_points(workers_for(self._work.fitting["devices"]))
 
     def cut(self, files: list[File], step: int) -> Iterator[Piece]:
         pieces = (piece for file in files for piece in cut(file, self._work.reading, step))

@@ -6,10 +6,19 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from pvjax.fitting.slabs import Room
 from pvjax.io.pieces.piece import Piece
 
 BATCH_BYTES = 2**25  # about 11,000 curves of 185 points
 _LEAST_FILE_BYTES = 2**17  # opening a file costs as much as reading and fitting this much
+# On accelerators a batch is as large as that for every so many points of their slabs, which gives
+# each thread a block of its own. The host's memory sets the limit.
+_SLAB_POINTS_A_BATCH, _MOST_BATCHES = 2**22, 8
+
+
+def slab_points(devices: Iterable[Any]) -> int:
+    """What the accelerators among these devices take at once; 0 if there are none."""
+    return sum(room.slab[0] for room in map(Room.of, set(devices)) if room.accelerator)
 
 
 @dataclass(frozen=True)
@@ -45,8 +54,15 @@ class Sizes(NamedTuple):
     file: int
 
     @staticmethod
-    def suited_to(options: Mapping[str, Any]) -> "Sizes":
-        """A slow fit gets small chunks, so that a kill loses seconds and workers share a file."""
+    def suited_to(options: Mapping[str, Any], slab_points: int) -> "Sizes":
+        """A slow fit gets small chunks, so that a kill loses seconds and workers share a file.
+
+        An accelerator needs thousands of curves at once, even with a search.
+        """
+        if slab_points:
+            batch = BATCH_BYTES * min(max(slab_points // _SLAB_POINTS_A_BATCH, 1), _MOST_BATCHES)
+            chunk = batch if options["search"] is None else max(batch // 4, BATCH_BYTES // 2)
+            return Sizes(batch, chunk, _LEAST_FILE_BYTES)
         plain = options["model"] in ("ideal", "series", "sdm") and options["polish"] in ("lm", None)
         slowness = 32 if options["search"] is not None else 1 if plain else 4
         return Sizes(BATCH_BYTES, max(BATCH_BYTES // slowness, 1), _LEAST_FILE_BYTES)

@@ -37,10 +37,8 @@ class State:
     kill at any moment leaves whole files and drafts, and drafts are never read.
     """
 
-    def __init__(
-        self, output: Path, inputs: Inputs, settings: dict[str, str], sizes: Sizes
-    ) -> None:
-        self.folder, self.sizes = folder_of(output), sizes
+    def __init__(self, output: Path, inputs: Inputs, settings: dict[str, str]) -> None:
+        self.folder = folder_of(output)
         self._output, self._inputs, self._settings = output, inputs, settings
         self._manifest = self.folder / "job.json"
         self._earlier: set[str] = set()
@@ -60,8 +58,9 @@ class State:
     def is_resumable(self) -> bool:
         return self.has_chunks and self._manifest.exists()
 
-    def begin(self, resume: bool) -> None:
-        """Take over the earlier run's chunks, or refuse them, or clear them away."""
+    def begin(self, resume: bool, sizes: Sizes) -> None:
+        """Take over the earlier run's chunks and their sizes, refuse them, or clear them away."""
+        self.sizes = sizes
         if resume and self.is_resumable:
             self._check(manifest := self._read_manifest())
             self.sizes = manifest["sizes"]

@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pvjax.errors import InputError
+from pvjax.errors import DeviceError, InputError
 from pvjax.fitting.fit import as_curves, make_plan, progress_bar, with_defaults
 from pvjax.fitting.job import Job, Plan, cut, jobs, make_way, run_all
 from pvjax.fitting.record import describe
@@ -19,6 +19,7 @@ from pvjax.fitting.settings import whole_number
 from pvjax.optimize.catalogue import describe_method, resolve_search
 from pvjax.optimize.searches import registry
 from pvjax.runtime.compiled import COMPILING
+from pvjax.runtime.scope import one_job
 
 _MOST_RUNS = 100_000
 _SEARCH_OPTIONS: dict[str, Any] = {
@@ -29,6 +30,7 @@ _SEARCH_OPTIONS: dict[str, Any] = {
 }
 
 
+@one_job()
 def compare(
     curves: Any,
     searches: Any = ("de", "aha"),
@@ -141,6 +143,8 @@ def _attempt(
     if isinstance(plan, Plan):
         try:
             return _all_runs(blocks, runs, plan, tick)
+        except DeviceError:
+            raise
         except Exception as error:  # a user's search may raise anything
             plan = error
     fault = str(plan) if isinstance(plan, InputError) else f"{type(plan).__name__}: {plan}"
@@ -155,18 +159,19 @@ def _all_runs(
     blocks: list[Job], runs: int, plan: Plan, tick: Callable
 ) -> tuple[pd.DataFrame, NDArray]:
     """Every run is a row of its own, so runs are batched just as curves are."""
-    parts = []
-    for job in blocks:
-        pairs = np.arange(len(job.table) * runs)
-        parts += [(job, pairs[some]) for some in cut(job.points.counts[pairs // runs], plan)]
 
     def repeated(job: Job, pairs: NDArray) -> Job:
         return replace(job.rows(pairs // runs), run=pairs % runs)
 
-    makers = (partial(repeated, *part) for part in parts)
-    tables, histories = zip(*run_all(makers, plan, tick), strict=True)
+    def share_out(plan: Plan) -> Iterator[Callable[[], Job]]:
+        for job in blocks:
+            pairs = np.arange(len(job.table) * runs)
+            for some in cut(job.points.counts[pairs // runs], plan):
+                yield partial(repeated, job, pairs[some])
+
+    tables, histories = zip(*run_all(share_out, plan, tick), strict=True)
     table = pd.concat(tables, ignore_index=True)
-    table.insert(0, "run", np.concatenate([pairs % runs for _, pairs in parts]))
+    table.insert(0, "run", np.arange(len(table)) % runs)
     return table, np.concatenate(histories)
 
 

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-import jax
 import numpy as np
 import pandas as pd
 
+from pvjax.backend import float64_on_cpu
 from pvjax.circuits.circuit import Circuit, current
 from pvjax.circuits.network import VOLTS_PER_KELVIN
 from pvjax.datasets import classic
@@ -40,7 +40,7 @@ def reproduce() -> list[Section]:
     voltage, measured = curves.points(0)
 
     def scatter(circuit: Circuit) -> dict[str, float]:
-        with jax.enable_x64(True):
+        with float64_on_cpu():
             errors = np.asarray(current(voltage, circuit)) - measured
         return {"rmse": float(np.sqrt(np.mean(errors**2)))}
 

@@ -2,11 +2,11 @@
 
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 import pandas as pd
 from scipy.stats import spearmanr
 
+from pvjax.backend import float64_on_cpu
 from pvjax.circuits.circuit import Circuit, current, key_points
 from pvjax.circuits.network import VOLTS_PER_KELVIN, ZERO_CELSIUS
 from pvjax.curves import Curves
@@ -86,7 +86,7 @@ def stand_in(seed: int = 0) -> Curves:
     thermal = VOLTS_PER_KELVIN * (TEMPERATURE + ZERO_CELSIUS)
     saturations, slopes = np.array([4.41e-9, 3.163286e-6]), np.array([1.149679, 1.831975]) * thermal
     circuit = Circuit(4.994944, tuple(saturations), 0.007187, 12.905787, tuple(slopes))
-    with jax.enable_x64(True):
+    with float64_on_cpu():
         voltage = np.linspace(0, float(key_points(circuit).v_oc), POINTS)
         exact = np.asarray(current(voltage, circuit))
     junction = voltage + exact * 0.007187

@@ -11,11 +11,13 @@ from pvjax.datasheet.measured import measure
 from pvjax.datasheet.methods import METHODS
 from pvjax.errors import InputError, look_up
 from pvjax.fitting.fit import as_curves, fit
+from pvjax.runtime.scope import one_job
 
 _MODELS = {1: "sdm", 2: "ddm"}
 _CIRCUIT = r"^(photocurrent|saturation_current|resistance_(series|shunt)|nNsVth|ideality)(_\d)?$"
 
 
+@one_job()
 def compare_methods(
     curves: Any, methods: Any = None, *, seed: int = 0, **given: Any
 ) -> pd.DataFrame:

@@ -1,9 +1,9 @@
 """Wu and Shang 2020: two diodes from three datasheets."""
 
-import jax
 import numpy as np
 import pandas as pd
 
+from pvjax.backend import float64_on_cpu
 from pvjax.datasheet.fit import fit_datasheet
 from pvjax.datasheet.inputs import STANDARD, read_datasheets
 from pvjax.datasheet.methods import METHODS
@@ -35,7 +35,7 @@ def at_point(module: str, point: tuple[float, ...]) -> dict[str, float]:
     """What their Eqs. 14 to 21 make of both idealities and a series resistance [ohm]."""
     table = pd.DataFrame([MODULES[module]], columns=_INPUTS)
     sheet = read_datasheets(table, METHODS["wu"], None, {}, STANDARD).scaled(0)
-    with jax.enable_x64(True):
+    with float64_on_cpu():
         network, _, extras = wu_point(sheet, np.array(point))  # type: ignore[arg-type]
         currents = [diode.saturation * sheet.amperes for diode in network.diodes]
         values = [

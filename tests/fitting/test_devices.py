@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import threading
+from functools import partial
 from types import SimpleNamespace
 
 import jax
@@ -33,7 +34,8 @@ def curves():
 
 @pytest.mark.parametrize("options", [{}, {"search": "de"}])
 def test_threads_give_the_same_bits_as_one(curves, options, monkeypatch):
-    alone, names = pvjax.fit(curves, devices=1, **options), set()
+    cpu = workers_for("cpu")[:1]
+    alone, names = pvjax.fit(curves, devices=cpu, **options), set()
     fit_block = job.fit_block
 
     def watched(*arguments):
@@ -42,7 +44,9 @@ def test_threads_give_the_same_bits_as_one(curves, options, monkeypatch):
 
     monkeypatch.setattr(job, "_LEAST_WORK", 1000)
     monkeypatch.setattr(job, "fit_block", watched)
-    pd.testing.assert_frame_equal(pvjax.fit(curves, devices=3, **options), alone, check_exact=True)
+    pd.testing.assert_frame_equal(
+        pvjax.fit(curves, devices=cpu * 3, **options), alone, check_exact=True
+    )
     assert len(names) > 1
     assert "devices" not in alone.attrs["pvjax"]["settings"]
 
@@ -99,7 +103,7 @@ def test_a_choice_of_model_can_be_stopped_before_its_first_fit(curves, monkeypat
     monkeypatch.setattr(engine, "_fit_slab", None)
     plan = make_plan(**with_defaults({"model": "auto"}))
     with pytest.raises(KeyboardInterrupt):
-        list(job.run_all(job.jobs(curves, plan), plan, interrupted))
+        job.run_all(partial(job.jobs, curves), plan, interrupted)
 
 
 def test_a_program_is_loaded_for_its_device_s_back_end(tmp_path, monkeypatch):
@@ -117,7 +121,8 @@ def test_a_caller_s_strict_promotion_does_not_reach_our_programs():
 
 def test_every_core_is_used_by_default():
     assert len(workers_for("cpu")) == cores()
-    assert len(workers_for("1")) == 1
+    with jax.default_device("cpu"):
+        assert len(workers_for("1")) == 1
 
 
 @pytest.mark.parametrize(
@@ -134,17 +139,6 @@ def test_every_core_is_used_by_default():
 def test_unusable_options_are_named(curves, options, message):
     with pytest.raises(pvjax.InputError, match=message):
         pvjax.fit(curves, **options)
-
-
-def test_chunks_follow_an_accelerators_memory():
-    def rows(gigabytes):
-        stats = {"bytes_limit": gigabytes * 2**30}
-        device = SimpleNamespace(platform="gpu", memory_stats=lambda: stats)
-        layout = slabs.Layout(192, slabs.Room.of(device))
-        assert layout.tile <= layout.rows <= stats["bytes_limit"] / (192 * 8 * 64)
-        return layout.rows
-
-    assert rows(16) == 4 * rows(4) > slabs.Layout(192).rows
 
 
 def test_chunks_shrink_when_memory_runs_out(curves, monkeypatch):

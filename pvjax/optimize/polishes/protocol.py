@@ -2,12 +2,15 @@
 
 from typing import Any, NamedTuple, Protocol
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
 from pvjax.optimize.linalg import descend_in_box
 from pvjax.optimize.surface import Quadratic, Surface
+
+STEP = "polish_step"  # names its operations in a compiled program
 
 
 class Descent(NamedTuple):
@@ -70,8 +73,11 @@ def advance(
     polish: Polish, state: Descent, surface: Surface, until: ArrayLike, limit: ArrayLike
 ) -> Descent:
     """Step until the polish is done or has taken `until` steps, of `limit` in all."""
+
+    @jax.named_scope(STEP)
+    def step(state: Descent) -> Descent:
+        return polish.step(state, surface, jnp.asarray(limit))
+
     return lax.while_loop(
-        lambda state: ~state.done & (state.steps < jnp.minimum(until, limit)),
-        lambda state: polish.step(state, surface, jnp.asarray(limit)),
-        state,
+        lambda state: ~state.done & (state.steps < jnp.minimum(until, limit)), step, state
     )

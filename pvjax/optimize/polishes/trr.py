@@ -4,9 +4,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array, lax, vmap
+from jax import Array, vmap
 
 from pvjax.optimize.linalg import descend_in_box, solve
+from pvjax.optimize.loops import bounded_while
 from pvjax.optimize.polishes.nr import blank_model, choose, usable
 from pvjax.optimize.polishes.protocol import Descent, unstarted
 from pvjax.optimize.surface import Quadratic, Surface
@@ -134,4 +135,4 @@ def _within_ball(model: Quadratic, radius: Array) -> Array:
         return (tries == 0) | (jnp.linalg.norm(move) > 1.1 * radius) & (tries < _MOST_SHIFTS)
 
     first = (model.gradient, _LEAST_SHIFT * model.value, jnp.zeros((), int))
-    return lax.while_loop(too_long, refine, first)[0]
+    return bounded_while(too_long, refine, first, _MOST_SHIFTS)[0]

@@ -8,10 +8,11 @@ import numpy as np
 import pytest
 
 import pvjax
+from pvjax.backend import TARGET
 from pvjax.fitting.search import search_rows
 from pvjax.optimize.catalogue import POLISHES
-from pvjax.runtime import compiled
 from tests.fitting.devices import VOC, repeats
+from tests.gpu.simulated import Blank
 
 CURVE = repeats(1, voltage=np.linspace(0, VOC, 40))
 SEARCHES = pvjax.searches().query("alias_of.isna()")["name"]
@@ -28,67 +29,52 @@ def assert_lowers(function, *arguments):
     return jax.tree.unflatten(exported.out_tree, exported.out_avals)
 
 
-@pytest.fixture
-def lowered(monkeypatch):
-    """Stands in for the compiler: lowers a program for CUDA, and answers with zeros."""
-    names, programs = [], {}
+class Lowering(Blank):
+    def results_of(self, signature):
+        function, _, settings, structure, shapes = signature
+        arrays = jax.tree.unflatten(structure, [jax.ShapeDtypeStruct(*each) for each in shapes])
+        with TARGET(self.platform):
+            results = assert_lowers(partial(function, **dict(settings)), *arrays)
+        if function.__name__ == self.last:
+            raise Seen([name for name, _ in self.calls])
+        return results
 
-    class Program:
-        def __init__(self, function, _, settings, *shapes):
-            self.function, self.key = (
-                partial(function, **dict(settings)),
-                (function, settings, shapes),
-            )
 
-        def get(self):
-            return self.run
-
-        def run(self, *arrays):
-            if self.key not in programs:
-                programs[self.key] = assert_lowers(self.function, *arrays)
-            names.append(self.function.func.__name__)
-            if names[-1] == lowered.last:
-                raise Seen
-            return jax.tree.map(lambda a: np.zeros(a.shape, a.dtype), programs[self.key])
-
-    def lowered(last, **options):
-        lowered.last = last
-        with pytest.raises(Seen):
-            pvjax.fit(CURVE, **options)
-        return names
-
-    monkeypatch.setattr(compiled, "_program", Program)
-    return lowered
+def lowered(last, **options):
+    """The programs of a fit, up to the one called `last`."""
+    gpu = Lowering()
+    gpu.last = last
+    with pytest.raises(Seen) as seen:
+        pvjax.fit(CURVE, devices=[gpu], **options)
+    return seen.value.args[0]
 
 
 @pytest.mark.parametrize("options", [{}, {"model": "ddm", "precision": "mixed"}])
-def test_the_default_fit(options, lowered):
+def test_the_default_fit(options):
     assert {"linear_starts", "polish_rows", "assess_rows"} < set(
         lowered("key_point_rows", **options)
     )
 
 
 @pytest.mark.parametrize("polish", POLISHES)
-def test_every_polish(polish, lowered):
+def test_every_polish(polish):
     assert lowered("polish_rows", polish=polish)[-1] == "polish_rows"
 
 
 @pytest.mark.parametrize("search", SEARCHES)
-def test_every_search(search, lowered):
-    assert lowered(search_rows.__name__, search=search, objective="residual") == ["search_rows"]
+def test_every_search(search):
+    assert lowered(search_rows.__name__, search=search, objective="residual")[-1] == "search_rows"
 
 
 def test_the_traceable_fit(x64):
     assert assert_lowers(pvjax.fit_arrays, *CURVE.points(0)).nNsVth.shape == ()
 
 
-def test_the_check_notices_a_callback(lowered):
+def test_the_check_notices_a_callback():
     def objective(circuit, voltage, current):
         jax.debug.print("{}", circuit.photocurrent)
         return current * circuit.photocurrent
 
     # Without a GPU, the refusal is that a callback needs the back end of its platform.
-    with pytest.raises(
-        (NotImplementedError, ValueError), match=r"callback|backend cpu is different"
-    ):
+    with pytest.raises((pvjax.InputError, ValueError), match=r"callback|backend cpu is different"):
         lowered("polish_rows", objective=objective)

@@ -1,0 +1,120 @@
+"""What runs on a worker of a cluster: finding its device, and its part of a job."""
+
+import os
+import pickle
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from pvjax import __version__
+from pvjax.backend import cpu_device, start_failure
+from pvjax.errors import DeviceError, InputError
+from pvjax.io.pieces.piece import Piece
+from pvjax.io.pieces.reading import cut
+from pvjax.io.sources import File
+from pvjax.io.text import printable
+from pvjax.runtime.devices import (
+    cause_of,
+    is_accelerator,
+    is_named,
+    platform_and_numbers,
+    using,
+)
+from pvjax.runtime.placement import settle
+from pvjax.runtime.scope import Scope, one_job
+from pvjax.streaming.plan import slab_points
+from pvjax.streaming.task import Reader, Task, Work, finish
+
+_READERS: dict[str, list[Reader]] = {}  # the idle ones, by job
+_SCOPES: dict[str, Scope] = {}
+
+
+class Call(NamedTuple):
+    """A function for a worker to run, and what the worker must first check."""
+
+    job: str
+    version: str
+    sizes: dict[Path, int | None]  # of the input, as the client sees it
+    devices: Any
+    # Of the function and its arguments. Unpickling a JAX array would start JAX on every card.
+    pickled: bytes
+
+
+def serve(call: Call) -> tuple[Any, str]:
+    """The call's result, and why this worker's GPU was given up, if it was."""
+    _check(call)
+    device, devices = _devices_for(call.devices)
+    with using(device), one_job(_SCOPES.setdefault(call.job, Scope(quiet=True))) as scope:
+        function, arguments = pickle.loads(call.pickled)
+        return function(*arguments, devices), scope.failure
+
+
+def capacity(devices: Any) -> int:
+    """`slab_points` of this worker's device."""
+    return slab_points([_devices_for(devices)[0]])
+
+
+def cut_file(file: File, options: Any, step: int, devices: Any) -> list[Piece]:
+    return [replace(piece, content=None) for piece in cut(file, options, step)]
+
+
+def fit_chunk(job: str, work: Work, task: Task, devices: Any) -> bytes:
+    """A reader's own copy of the options stays the same object, so it is compiled only once."""
+    idle = _READERS.setdefault(job, [])
+    try:
+        reader = idle.pop()
+    except IndexError:
+        reader = Reader(work)
+    try:
+        return finish(task, reader.read(task), reader.work.fitting | {"devices": devices})
+    finally:
+        idle.append(reader)
+
+
+def with_options(function: Any, options: dict[str, Any], devices: Any) -> Any:
+    return function(options | {"devices": devices})
+
+
+def forget(job: str) -> None:
+    _SCOPES.pop(job, None)
+    for reader in _READERS.pop(job, []):
+        reader.close()
+
+
+def size_of(path: Path) -> int | None:
+    try:
+        return path.stat().st_size if os.access(path, os.R_OK) else None
+    except OSError:
+        return None
+
+
+def _check(call: Call) -> None:
+    """Without this, a file that a worker lacks would pass for a damaged one."""
+    if call.version != __version__:
+        raise InputError(f"A worker has pvjax {__version__}. Install {call.version} there too.")
+    for path, size in call.sizes.items():
+        if size is not None and (size_of(path) or 0) < size:
+            raise InputError(
+                f"A worker cannot read {printable(str(path))}, or has another file there. "
+                "Workers need the input at the same path, as on a shared disk."
+            )
+
+
+def _devices_for(devices: Any) -> tuple[Any, Any]:
+    """This worker's device, and the option `devices` of its fits, from that of the job."""
+    platform, numbers = platform_and_numbers(devices) or ("", [])
+    place = settle([] if platform == "cpu" else numbers or None)
+    on_card = place.device is not None and is_accelerator(place.device)
+    if platform == "gpu":
+        if on_card and (not numbers or place.number in numbers):
+            return place.device, [place.device]
+        cause = f" JAX failed to start: {cause_of(failure)}" if (failure := start_failure()) else ""
+        raise DeviceError(
+            f"The job asks for {devices}, and a worker has no such card of its own. Start one new "
+            f"worker for each GPU, or name no device, so that the others use the CPU.{cause}"
+        )
+    if on_card and platform != "cpu":
+        return place.device, None
+    if cpu_device() is None:
+        raise DeviceError("A worker has no card of its own, and JAX_PLATFORMS leaves out the CPU.")
+    return cpu_device(), 1 if devices is None or is_named(devices) else devices  # Dask fills cores
