@@ -22,22 +22,32 @@ def by_platform(*operands: Any, cpu: Callable[..., Result], other: Callable[...,
 
 @cache
 def start_failure() -> RuntimeError | None:
-    """Start the back ends. If a GPU's fails, JAX says so once and then goes on with the CPU's."""
+    """Start the back ends. If a GPU's fails, go on with the CPU's where that is allowed."""
     try:
         jax.devices()
     except RuntimeError as error:
+        # JAX gives up at the first that fails, and keeps those that it has started by then.
+        if "cpu" in (jax.config.values["jax_platforms"] or ""):
+            with _setting("jax_platforms", "cpu"):
+                jax.devices()
         return error
     return None
 
 
 def start_with(setting: str, value: str) -> None:
     """Start the back ends, unless they have started, under a setting that JAX reads only then."""
-    before = jax.config.values[setting]
-    jax.config.update(setting, value)
-    try:
+    with _setting(setting, value):
         start_failure()
+
+
+@contextmanager
+def _setting(name: str, value: str) -> Iterator[None]:
+    before = jax.config.values[name]
+    jax.config.update(name, value)
+    try:
+        yield
     finally:
-        jax.config.update(setting, before)
+        jax.config.update(name, before)
 
 
 def cpu_device() -> Any:

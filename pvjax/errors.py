@@ -14,7 +14,7 @@ class InputError(ValueError):
 
 
 class DeviceError(InputError):
-    """The fault is a device's, so other curves or another search would fare no better."""
+    """A device is missing or has failed. That ends a job, and is no fault of one curve or run."""
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:

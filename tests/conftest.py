@@ -22,6 +22,14 @@ def x64():
         yield
 
 
+@pytest.fixture(scope="session", autouse=True)
+def on_the_cpu():
+    """Also where there is a GPU, and in child processes. A test that wants the GPU names it."""
+    if jax.default_backend() != "cpu":
+        jax.config.update("jax_default_device", "cpu")
+        os.environ["JAX_PLATFORMS"] = "cpu"
+
+
 def pytest_configure(config):
     """Keep the user's cache out of it, but share compiled programs among workers and runs."""
     os.environ["PVJAX_CACHE_DIR"] = str(config.rootpath / ".pytest_cache" / "pvjax")

@@ -30,7 +30,7 @@ def doctor(
     RMSE misses its optimum. The exit status is 1 if a device fails.
 
     With --compile-for, it builds the programs of a fit for a card that need not be here. The other
-    options are those of pvjax fit. Without INPUT the fit is of lit curves of 65 to 192 points.
+    options describe it as for pvjax fit. Without INPUT it is of lit curves of 65 to 192 points.
     unknown_loops counts the loops at whose every test a card waits for the host; in_step and
     in_model count those inside a step of the polish and inside an evaluation of the model. The
     exit status is 1 if a program does not build.
@@ -70,6 +70,8 @@ def _build(name: str, inputs: tuple[str, ...], reading: dict, fitting: dict[str,
 
     if "devices" in fitting:
         raise InputError("--compile-for names the device. Leave out --devices.")
+    if not inputs and (reading or fitting.keys() & {"start", "voltage_range"}):
+        raise InputError("--start, --voltage-range and the options of reading need INPUT.")
     start_with("jax_platforms", "cpu")  # or else the plugin wants a driver and CUDA's libraries
     card = Card(name.lower())
     curves = read(list(inputs), **reading) if inputs else usual_curve()

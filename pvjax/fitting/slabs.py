@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pvjax.errors import DeviceError
+from pvjax.errors import DeviceError, InputError
 from pvjax.fitting.bounds import Box
 from pvjax.fitting.points import Points
 from pvjax.fitting.sample import Sample
@@ -173,7 +173,7 @@ def within_memory(attempt: Callable[[Layout], int], width: int) -> int:
                 raise
         if (smaller := room.halved()) is None:
             _ROOMS.pop(device, None)
-            raise DeviceError(
+            raise (DeviceError if room.accelerator else InputError)(
                 f"{device} is out of memory even for the smallest chunk of curves of up to "
                 f"{width:,} points. Free some, or use fewer devices or a smaller population."
             )

@@ -4,6 +4,8 @@ import re
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+import jax
+
 from pvjax.backend import cpu_device, start_failure
 from pvjax.errors import DeviceError
 from pvjax.runtime.devices import cause_of, is_accelerator, is_named, using, workers_for
@@ -15,6 +17,9 @@ Result = TypeVar("Result")
 _STATUS = re.compile(
     "(ABORTED|FAILED_PRECONDITION|INTERNAL|RESOURCE_EXHAUSTED|UNAVAILABLE|UNIMPLEMENTED|UNKNOWN):"
 )
+# A library that fails, or an operation with no rule for the platform, is a plain RuntimeError. So
+# are some faults of a user's own search or objective.
+_OF_A_GPU = re.compile(r"\b(cuda|cublas|cusolver|rocm|gpu)|for platform", re.IGNORECASE)
 
 
 def with_fallback(work: Callable[[tuple[Any, ...]], Result], devices: Any = None) -> Result:
@@ -47,7 +52,9 @@ def with_fallback(work: Callable[[tuple[Any, ...]], Result], devices: Any = None
 def _is_of_the_device(error: Exception) -> bool:
     if isinstance(error, ValueError):
         return isinstance(error, DeviceError) or _STATUS.match(str(error)) is not None
-    return isinstance(error, RuntimeError)
+    if isinstance(error, jax.errors.JaxRuntimeError):
+        return True
+    return isinstance(error, RuntimeError) and _OF_A_GPU.search(str(error)) is not None
 
 
 def _refusal(error: Exception, named: bool) -> DeviceError:

@@ -8,7 +8,6 @@ Nobody hands the cards out, so this also holds for a worker that joins late or i
 import ctypes
 import socket
 import threading
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -21,6 +20,7 @@ class Place(NamedTuple):
     device: Any
     number: int | None = None  # of the card, among those of the machine
     claim: socket.socket | None = None
+    declined: bool = False  # the machine has cards, but the process was told to take none
 
 
 _PLACE: Place | None = None
@@ -44,7 +44,7 @@ def card_ids() -> list[str]:
     return ids
 
 
-def settle(numbers: Sequence[int] | None) -> Place:
+def settle(numbers: list[int] | None) -> Place:
     """This process's place, for life: one of the cards with these `numbers`, or with None any."""
     global _PLACE
     with _SETTLING:
@@ -53,7 +53,7 @@ def settle(numbers: Sequence[int] | None) -> Place:
         return _PLACE
 
 
-def _take_a_place(numbers: Sequence[int] | None) -> Place:
+def _take_a_place(numbers: list[int] | None) -> Place:
     ids, visible = card_ids(), jax.config.values["jax_cuda_visible_devices"]
     for number, uuid in enumerate(ids):
         allowed = visible == "all" or str(number) in visible.split(",")
@@ -64,7 +64,7 @@ def _take_a_place(numbers: Sequence[int] | None) -> Place:
             break
     if ids:
         start_with("jax_platforms", "cpu")
-    return Place(cpu_device())
+    return Place(cpu_device(), declined=bool(ids) and numbers == [])
 
 
 def _claim(uuid: str) -> socket.socket | None:

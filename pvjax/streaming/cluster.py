@@ -54,12 +54,19 @@ class Cluster:
         """Of the least worker, since any may get any chunk. One that fails here says why later."""
         with _explained():
             answers = self._client.run(worker.capacity, self._devices, on_error="return")
-        if self._cards and 0 in answers.values():
+        known = [each if isinstance(each, tuple) else (0, False) for each in answers.values()]
+        if self._cards and (0, False) in answers.values():
             warnings.warn(
                 "A worker got no GPU, and uses the CPU. Its card may be held by another process.",
                 stacklevel=2,
             )
-        return min((n if isinstance(n, int) else 0 for n in answers.values()), default=0)
+        if not is_named(self._devices) and any(declined for _, declined in known):
+            warnings.warn(
+                "Workers stay on the CPU, because their first job asked for it. Restart them to "
+                "use their GPUs.",
+                stacklevel=2,
+            )
+        return min((points for points, _ in known), default=0)
 
     def cut(self, files: list[File], step: int) -> Iterator[Piece]:
         how = (self._work.reading, step)

@@ -49,9 +49,10 @@ def serve(call: Call) -> tuple[Any, str]:
         return function(*arguments, devices), scope.failure
 
 
-def capacity(devices: Any) -> int:
-    """`slab_points` of this worker's device."""
-    return slab_points([_devices_for(devices)[0]])
+def capacity(devices: Any) -> tuple[int, bool]:
+    """`slab_points` of this worker's device, and whether a job has kept it from taking a card."""
+    device, _ = _devices_for(devices)
+    return slab_points([device]), settle(None).declined
 
 
 def cut_file(file: File, options: Any, step: int, devices: Any) -> list[Piece]:
@@ -110,8 +111,8 @@ def _devices_for(devices: Any) -> tuple[Any, Any]:
             return place.device, [place.device]
         cause = f" JAX failed to start: {cause_of(failure)}" if (failure := start_failure()) else ""
         raise DeviceError(
-            f"The job asks for {devices}, and a worker has no such card of its own. Start one new "
-            f"worker for each GPU, or name no device, so that the others use the CPU.{cause}"
+            f"The job asks for {devices}, and a worker has no such NVIDIA card of its own. Start "
+            f"one new worker for each GPU, or name no device, so that others use the CPU.{cause}"
         )
     if on_card and platform != "cpu":
         return place.device, None

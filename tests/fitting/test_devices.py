@@ -141,6 +141,16 @@ def test_unusable_options_are_named(curves, options, message):
         pvjax.fit(curves, **options)
 
 
+def test_a_search_without_memory_costs_a_comparison_only_its_own_rows(curves, monkeypatch):
+    def search_rows(*arrays, hunt, search_rows=engine.search_rows, **settings):
+        if hunt.optimizer != pvjax.search("de"):
+            raise MemoryError
+        return search_rows(*arrays, hunt=hunt, **settings)
+
+    monkeypatch.setattr(engine, "search_rows", search_rows)
+    assert list(pvjax.compare(curves[:1], ["de", "aha"], runs=1)["status"]) == ["ok", "invalid"]
+
+
 def test_chunks_shrink_when_memory_runs_out(curves, monkeypatch):
     expected, fit_slab, most = pvjax.fit(curves), engine._fit_slab, [2048]
 
@@ -174,14 +184,3 @@ def test_the_doctor_checks_each_device_and_fails_with_a_wrong_one(monkeypatch):
     monkeypatch.setattr("pvjax.study.doctor.current", lambda voltage, circuit: voltage)
     result = CliRunner().invoke(main, ["doctor"])
     assert result.exit_code == 1 and "wrong results" in result.stdout
-
-
-@pytest.mark.gpu
-@pytest.mark.parametrize("precision", ["double", "mixed"])
-@pytest.mark.parametrize("options", [{}, {"model": "ddm"}, {"search": "de", "polish": "lbfgs"}])
-def test_a_gpu_agrees_with_the_cpu(options, precision):
-    curves = repeats(500)
-    cpu = pvjax.fit(curves, devices="cpu", **options)
-    gpu = pvjax.fit(curves, devices="gpu", precision=precision, **options)
-    assert np.mean(np.isclose(gpu["rmse"], cpu["rmse"], rtol=1e-3)) >= 0.99
-    np.testing.assert_allclose(gpu["p_mp"], cpu["p_mp"], rtol=1e-3)

@@ -126,9 +126,9 @@ def test_with_no_cpu_to_take_over_the_error_says_so(curves, monkeypatch):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("error", [TypeError("theirs"), ValueError("theirs")])
+@pytest.mark.parametrize("error", [TypeError, ValueError, NotImplementedError, RuntimeError])
 def test_an_error_that_is_not_the_device_s_is_passed_on(curves, error):
-    with using(Blank(failing="", error=error)), pytest.raises(type(error), match="theirs"):
+    with using(Blank(failing="", error=error("theirs"))), pytest.raises(error, match="theirs"):
         pvjax.fit(curves)
 
 
@@ -153,8 +153,9 @@ assert pvjax.fit(cell, devices="cpu")["status"].item() == "ok"
 """
 
 
-def test_a_back_end_that_cannot_start():
-    environment = os.environ | {"JAX_PLATFORMS": "", "CUDA_VISIBLE_DEVICES": ""}
+@pytest.mark.parametrize("platforms", ["", "card,cpu"])
+def test_a_back_end_that_cannot_start(platforms):
+    environment = os.environ | {"JAX_PLATFORMS": platforms, "CUDA_VISIBLE_DEVICES": ""}
     subprocess.run([sys.executable, "-c", CANNOT_START], check=True, env=environment)
 
 
@@ -182,6 +183,7 @@ def test_the_doctor_says_what_a_build_needs(monkeypatch):
     for arguments, message in {
         "--compile-for a100": 'pip install ".[cuda-compiler]"',
         "--compile-for h200": "Choose from h100, a100, a6000, t4",
+        "--compile-for t4 --cells 60": "need INPUT",
         "--model ddm": "Add --compile-for",
     }.items():
         result = CliRunner().invoke(main, ["doctor", *arguments.split()])

@@ -1,7 +1,6 @@
 """Real worker processes on a machine with simulated cards: one each, or else the CPU."""
 
 import ctypes
-import logging
 import os
 import secrets
 import time
@@ -17,11 +16,11 @@ import pytest
 
 import pvjax
 from pvjax.runtime import placement
-from pvjax.runtime.devices import cores, using
+from pvjax.runtime.devices import using
 from pvjax.streaming import cluster, plan, worker
 from pvjax.streaming.state import State
-from tests.gpu.simulated import H100_MEMORY, Blank
-from tests.streaming.inputs import assert_same_file, at_once, curves
+from tests.gpu.simulated import Blank
+from tests.streaming.inputs import assert_same_file, at_once, curves, loopback_cluster
 
 pytestmark = pytest.mark.xdist_group("cluster")
 
@@ -64,21 +63,14 @@ def test_no_two_workers_share_a_card_and_a_restarted_one_takes_its_card_again(id
         return client.run(lambda: (os.getpid(), placement._PLACE.number)).values()
 
     with (
-        distributed.LocalCluster(
-            n_workers=3,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-            silence_logs=logging.CRITICAL,
-        ) as running,
+        loopback_cluster(3) as running,
         distributed.Client(running, set_as_default=False) as client,
     ):
         (warning,) = fit_on(client)
         assert "too much shared data" in warning
         before = {number: pid for pid, number in cards()}
         assert before.keys() == {0, 1, None}
-        assert sorted(client.run(worker.capacity, None).values()) == [0, 2**24, 2**24]
+        assert sorted(n for n, _ in client.run(worker.capacity, None).values()) == [0, 2**24, 2**24]
         with pytest.raises(pvjax.InputError, match=r"one new worker for each GPU|The GPU failed"):
             fit_on(client, devices="gpu")
         assert not fit_on(client, devices="cpu")
@@ -106,12 +98,22 @@ def test_a_local_cluster_has_a_worker_for_each_card_and_their_chunks(ids, monkey
     assert sizes[1].chunk == plan.BATCH_BYTES
 
 
-def test_local_workers_are_counted_by_cards_or_within_the_quota(monkeypatch):
-    monkeypatch.setattr(cluster, "card_ids", lambda: ["a card"])
-    with using(Blank(H100_MEMORY)):
-        assert (cluster._cards_for(None), cluster._cards_for("cpu")) == (1, 0)
-    monkeypatch.setattr(Path, "read_text", lambda _: "50000 100000")
-    assert cores() == 1
+def test_workers_that_an_earlier_job_kept_on_the_cpu_are_pointed_out(ids):
+    with loopback_cluster(1) as running:
+        assert not fit_on(running.scheduler_address, devices="cpu")
+        assert "Restart them" in fit_on(running.scheduler_address)[0]
+
+
+@pytest.mark.parametrize(("devices", "count"), [(None, 1), ("cpu", 5)])
+def test_local_workers_are_counted_by_cards_or_within_the_quota(ids, devices, count, monkeypatch):
+    def counting(n_workers, **_):
+        raise KeyError(n_workers)
+
+    monkeypatch.setattr(distributed, "LocalCluster", counting)
+    monkeypatch.setattr(cluster, "card_ids", lambda: ids)
+    monkeypatch.setattr(cluster, "cores", lambda: 5)
+    with using(Blank()), pytest.raises(KeyError, match=str(count)):
+        fit_on("local", devices=devices)
 
 
 @pytest.fixture

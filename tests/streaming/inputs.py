@@ -1,5 +1,8 @@
 """Simulated curves in many layouts, and the check that streaming them changes nothing."""
 
+import logging
+
+import distributed
 import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
@@ -62,3 +65,14 @@ def at_once(inputs, output, **options):
     reading = {name: options.pop(name) for name in list(options) if hasattr(Options, name)}
     pvjax.write(pvjax.fit(pvjax.read(inputs, **reading), **options), output)
     return output
+
+
+def loopback_cluster(workers):
+    return distributed.LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+        silence_logs=logging.CRITICAL,
+    )

@@ -1,6 +1,5 @@
 """A real Dask scheduler and worker processes, all on loopback."""
 
-import logging
 import os
 import socket
 import zipfile
@@ -15,21 +14,14 @@ from click.testing import CliRunner
 import pvjax
 from pvjax.cli import main
 from pvjax.streaming.state import State
-from tests.streaming.inputs import assert_same_file, at_once, curves, long, nrel
+from tests.streaming.inputs import assert_same_file, at_once, curves, long, loopback_cluster, nrel
 
 pytestmark = pytest.mark.xdist_group("cluster")
 
 
 @pytest.fixture(scope="module")
 def cluster():
-    with distributed.LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-        silence_logs=logging.CRITICAL,
-    ) as running:
+    with loopback_cluster(2) as running:
         yield running
 
 
