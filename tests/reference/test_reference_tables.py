@@ -1,0 +1,42 @@
+"""Every model, method and law still gives the table that is kept for it."""
+
+import numpy as np
+import pytest
+
+from tests.reference.cases import CASES, results, stored
+
+# Another processor rounds differently. A polish then stops a few steps sooner or later, a tiny
+# share of a standard error from where it did, and all that is derived from a vague parameter moves
+# too.
+ROUNDING, OF_AN_ERROR, OF_A_STANDARD_ERROR = 1e-6, 1e-3, 1e-2
+
+
+def numbers(column):
+    return np.array(column[1:], float)
+
+
+def assert_close(name, column, expected):
+    ours, theirs = numbers(column), numbers(expected[name])
+    allowed = (OF_AN_ERROR if name.endswith("_stderr") else ROUNDING) * np.abs(theirs) + 1e-300
+    if name.endswith("_error") or name == "loss":  # which may be nothing but rounding
+        allowed += 1e-9
+    if f"{name}_stderr" in expected:
+        allowed = np.fmax(allowed, OF_A_STANDARD_ERROR * numbers(expected[f"{name}_stderr"]))
+    finite = np.isfinite(theirs)
+    np.testing.assert_array_equal(ours[~finite], theirs[~finite], name)
+    assert np.all(np.abs(ours[finite] - theirs[finite]) <= allowed[finite]), (name, ours, theirs)
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_a_table_is_as_it_was(case):
+    tables, before = results(case), stored(case)
+    assert list(tables) == list(before)
+    for key, table in tables.items():
+        columns, expected = table["columns"], before[key]["columns"]
+        assert [(n, c[0]) for n, c in columns.items()] == [(n, c[0]) for n, c in expected.items()]
+        assert table["metadata"] == before[key]["metadata"]
+        for name, column in columns.items():
+            if column[0] == "float":
+                assert_close(name, column, expected)
+            elif name != "iterations":
+                assert column == expected[name], name
