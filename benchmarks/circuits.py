@@ -25,7 +25,7 @@ from scipy.special import wrightomega
 
 import pvjax
 from pvjax.circuits.model import Values
-from pvjax.circuits.models import MODELS
+from pvjax.circuits.registry import MODELS
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from tests.circuits.devices import KINDS, simulated
@@ -154,7 +154,7 @@ def peer_fit(
         found = peer_current(kind, voltage, current, values | idle)
         return np.nan_to_num(found - current, nan=1e3).clip(-1e3, 1e3)
 
-    low, high = map(encode, np.array([p.held_bounds for p in free]).T)
+    low, high = map(encode, np.array([p.theta_bounds for p in free]).T)
     # An ODE solver's own error would swamp the default step of the differences.
     jacobian = partial(approx_fprime, f=errors, epsilon=1e-5) if model.timed else "2-point"
     starts = model.starts(simpler | {"least_voltage": voltage.min()})

@@ -23,8 +23,8 @@ import numpy as np
 from evosax.algorithms import DifferentialEvolution
 
 import pvjax
-from pvjax.circuits.network import VOLTS_PER_KELVIN
-from pvjax.study import li
+from pvjax.constants import VOLTS_PER_KELVIN
+from pvjax.papers import li
 
 MEMBERS, GENERATIONS, RUNS, PEER_RUNS = 64, 200, 64, 3
 BUDGET = MEMBERS * (GENERATIONS + 1)

@@ -27,7 +27,7 @@ from pvlib.pvsystem import i_from_v
 from workload import command, scipy_rmse, write_year
 
 import pvjax
-from pvjax.optimize.linalg import gram
+from pvjax.numerics.linalg import gram
 from pvjax.runtime.compiled import reordered
 
 SDLE_FILE = DATA / "outdoor" / "sdle.parquet"

@@ -12,31 +12,10 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from pvjax.errors import InputError
+from pvjax.schema.columns import IDENTITY
+from pvjax.schema.tables import Provenance, measured_name
 
-KEY = ["source", "curve_id"]  # unique together
-IDENTITY = ("source", "curve_id", "device_id")
-CONDITIONS = ("timestamp", "irradiance", "temperature", "cells_in_series")
 REMARKS = ("fault", "flags", "message")
-
-
-@dataclass(frozen=True)
-class Provenance:
-    """Where curves came from; stored with every table that is made from them."""
-
-    inputs: tuple[dict[str, str], ...] = ()  # the "name" and "sha256" of each file
-    temperature: str = "unknown"  # or "cell", "back surface"
-    irradiance: str = "unknown"  # or "effective", "plane of array"
-
-    @staticmethod
-    def merge(parts: Sequence[Provenance]) -> Provenance:
-        def agreed(kinds: set[str]) -> str:
-            return kinds.pop() if len(kinds) == 1 else "unknown"
-
-        return Provenance(
-            tuple(file for part in parts for file in part.inputs),
-            agreed({part.temperature for part in parts}),
-            agreed({part.irradiance for part in parts}),
-        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -187,14 +166,6 @@ def concatenate(parts: Sequence[Curves]) -> Curves:
         pd.concat([part._remarks for part in parts], ignore_index=True),
         Provenance.merge([part._provenance for part in parts]),
     )
-
-
-def measured_name(name: str, table: pd.DataFrame) -> str:
-    """What the input's column `name` is called when that name is taken: one that `table` lacks."""
-    name += "_measured"
-    while name in table:
-        name += "_measured"
-    return name
 
 
 def _join_times(columns: list[pd.Series]) -> pd.Series:

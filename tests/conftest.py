@@ -3,6 +3,7 @@ from pathlib import Path
 
 import jax
 import pytest
+from jax.experimental.compilation_cache import compilation_cache
 
 DATA = Path(os.environ.get("PVJAX_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
@@ -20,6 +21,18 @@ def x64():
     """Float64 for one test. The global flag stays off, as it is for most users."""
     with jax.enable_x64(True):
         yield
+
+
+@pytest.fixture
+def without_jaxs_cache(monkeypatch):
+    """For a test of pvjax's own store of programs, which adds none while JAX's cache is on."""
+    before = jax.config.jax_compilation_cache_dir
+    monkeypatch.delenv("JAX_COMPILATION_CACHE_DIR", raising=False)
+    jax.config.update("jax_compilation_cache_dir", None)
+    compilation_cache.reset_cache()
+    yield
+    jax.config.update("jax_compilation_cache_dir", before)
+    compilation_cache.reset_cache()
 
 
 @pytest.fixture(scope="session", autouse=True)

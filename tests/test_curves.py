@@ -2,8 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pvjax.curves import Curves, Provenance, concatenate
+from pvjax.curves import Curves, concatenate
 from pvjax.errors import InputError
+from pvjax.schema.tables import Provenance
 
 VOLTAGES = [[0, 1, 2], [], [3, 4], [5.0]]
 CURRENTS = [[9, 8, 7], [], [6, 5], [np.nan]]

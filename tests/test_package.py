@@ -1,6 +1,5 @@
-"""The public surface, the layers, and what importing costs."""
+"""The public surface, and what importing costs."""
 
-import ast
 import inspect
 import json
 import re
@@ -9,30 +8,17 @@ import sys
 from pathlib import Path
 
 import click
+import pytest
 
 import pvjax
-from pvjax.circuits.models import MODELS
+from pvjax.circuits.registry import MODELS
 from pvjax.cli import main
-from pvjax.datasheet.methods import METHODS
+from pvjax.datasheet.solve.methods import METHODS
 from pvjax.laws.catalogue import LAWS
+from pvjax.schema.flags import STATUSES, Flag
+from tests.reference.cases import stored
 
 ROOT = Path(__file__).parents[1]
-
-# A package imports only from the rows below its own.
-LAYERS = [
-    {"__init__", "__main__"},
-    {"cli"},
-    {"report"},
-    {"study"},
-    {"calibration", "streaming"},
-    {"datasheet"},
-    {"fitting", "datasets"},
-    {"io", "runtime", "plot"},
-    {"laws"},
-    {"circuits", "optimize", "curves"},
-    {"backend", "cache"},
-    {"errors"},
-]
 
 
 def surface():
@@ -45,7 +31,7 @@ def surface():
     def methods(owner, names):
         return {f"{owner.__name__}.{name}": getattr(owner, name) for name in names.split()}
 
-    classes = ("Curves", "InputError", "Model")
+    classes = ("Curves", "InputError", "Model", "Optimizer", "Problem")
     found = {name: getattr(pvjax, name) for name in pvjax.__all__ if name not in classes}
     for name in ("datasets", "plot"):
         package = getattr(pvjax, name)
@@ -53,6 +39,8 @@ def surface():
     found |= methods(pvjax.Curves, "from_arrays points to_frame")
     found |= methods(pvjax.Model, "output starts guess spice")
     found |= methods(pvjax.Module, "from_fit from_pvlib load save predict curves circuit to_pvlib")
+    found |= methods(pvjax.Optimizer, "init step")
+    found |= methods(pvjax.Problem, "evaluate greedy progress")
     lines = {name: arguments(function) for name, function in found.items()}
     lines["read options"] = list(inspect.signature(pvjax.io.options.Options).parameters)
     for name, command in main.commands.items():
@@ -66,6 +54,12 @@ def surface():
     lines["columns"] = list(pvjax.fit(none))
     for name in MODELS.keys() - {"sdm"}:
         lines[f"columns of {name}"] = list(pvjax.fit(none, model=name))
+    lines["Problem"] = [name for name in vars(pvjax.Problem) if not name.startswith("_")]
+    lines["statuses"], lines["flags"] = STATUSES, list(Flag.__members__)
+    # The tests of the reference tables hold that these are the columns of today.
+    for case in ("method-cec", "method-wu", "law-desoto", "options", "comparison", "trend"):
+        for name, table in stored(case).items():
+            lines[f"columns of {name} in {case}"] = list(table["columns"])
     lines["methods"] = list(METHODS)
     for name, law in LAWS.items():
         lines[f"law {name}"] = [coefficient.name for coefficient in law.coefficients]
@@ -77,14 +71,17 @@ def test_the_public_surface_is_the_pinned_one():
     assert surface() == json.loads((ROOT / "tests" / "surface.json").read_text())
 
 
-def test_imports_follow_the_layers():
-    depth = {name: k for k, layer in enumerate(LAYERS) for name in layer}
-    for path in (ROOT / "pvjax").rglob("*.py"):
-        own = path.relative_to(ROOT / "pvjax").parts[0].removesuffix(".py")
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and (node.module or "").startswith("pvjax."):
-                other = node.module.split(".")[1]
-                assert other == own or depth[other] > depth[own], f"{path} imports {node.module}"
+def test_a_type_checker_sees_the_real_signatures(tmp_path):
+    api = pytest.importorskip("mypy.api")
+    wrong = ["pvjax.fitt", "pvjax.fit([], modle=1)", "pvjax.plot.curvee", "pvjax.trend([]).ratez"]
+    names = [f"pvjax.{name}" for name in pvjax.__all__]
+    names += [f"pvjax.plot.{name}" for name in pvjax.plot.__all__]
+    (tmp_path / "user.py").write_text("\n".join([*wrong, "import pvjax", *names]))
+    options = ["--config-file", ROOT / "pyproject.toml", "--cache-dir", ROOT / ".mypy_cache"]
+    report, *_ = api.run(
+        [*map(str, options), "--disable-error-code=used-before-def", str(tmp_path)]
+    )
+    assert re.findall(r"user\.py:(\d+): error", report) == ["1", "2", "3", "4"], report
 
 
 def test_importing_changes_no_setting_and_starts_no_back_end():

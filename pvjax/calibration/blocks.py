@@ -6,7 +6,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from pvjax.runtime.batches import in_batches
+from pvjax.runtime.batching import in_batches
 
 BLOCK = 256
 

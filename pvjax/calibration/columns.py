@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from pvjax.circuits.models import MODELS
-from pvjax.circuits.network import VOLTS_PER_KELVIN, ZERO_CELSIUS, Diode, Network
-from pvjax.fitting.columns import column_units
+from pvjax.circuits.solvers.parallel import Diode, ParallelDiodes
+from pvjax.constants import VOLTS_PER_KELVIN, ZERO_CELSIUS
 
 KEY_POINTS = ("i_sc", "v_oc", "i_mp", "v_mp", "p_mp", "fill_factor")
 DIODES = {"ideal": 1, "series": 1, "sdm": 1, "ddm": 2, "tdm": 3}
@@ -37,27 +36,25 @@ def stem(name: str) -> str:
     return name.removesuffix("_stderr").rstrip("123").rstrip("_")
 
 
-def units_of(names: Any) -> dict[str, str]:
-    return column_units(list(map(str, names)), "A", MODELS["sdm"])
-
-
-def to_network(columns: Mapping[str, Any]) -> Network:
+def to_network(columns: Mapping[str, Any]) -> ParallelDiodes:
     diodes = tuple(
         Diode(columns[f"saturation_current{suffix}"], 1 / columns[f"nNsVth{suffix}"])
         for suffix in suffixes(count_diodes(columns))
     )
     conductance = 1 / columns["resistance_shunt"]
-    return Network(columns["photocurrent"], columns["resistance_series"], conductance, diodes)
+    return ParallelDiodes(
+        columns["photocurrent"], columns["resistance_series"], conductance, diodes
+    )
 
 
-def to_columns(network: Network) -> dict[str, Any]:
+def to_columns(network: ParallelDiodes) -> dict[str, Any]:
     with np.errstate(divide="ignore"):
         values = [
-            network.source,
+            network.photocurrent,
             *(diode.saturation for diode in network.diodes),
-            network.series,
-            1 / network.conductance,
-            *(1 / diode.slope for diode in network.diodes),
+            network.r_series,
+            1 / network.g_shunt,
+            *(1 / diode.inv_nNsVth for diode in network.diodes),
         ]
     return dict(zip(circuit_names(len(network.diodes)), values, strict=True))
 

@@ -12,9 +12,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pvjax.calibration.measurements import Measurements
-from pvjax.curves import Provenance
 from pvjax.errors import InputError
 from pvjax.io.text import option
+from pvjax.schema.tables import Provenance
 
 PLAUSIBLE_CELSIUS = (-100.0, 150.0)
 DEFAULT_EXCLUDE = ("stepped", "extrapolated", "dark")

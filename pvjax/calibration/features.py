@@ -14,9 +14,7 @@ from jax import Array
 from numpy.typing import NDArray
 
 from pvjax.calibration.blocks import in_blocks
-from pvjax.circuits.key_points import solve_key_points
-from pvjax.circuits.network import Diode, Network
-from pvjax.circuits.solve import solve_current
+from pvjax.circuits.solvers.parallel import Diode, ParallelDiodes
 from pvjax.runtime.compiled import compiled
 
 _SHARES_OF_VOC = (0.4, 0.65, 0.8, 0.88, 0.95)
@@ -38,18 +36,18 @@ def importance(count: int) -> NDArray:
     return np.array([1.0, 2, 2, 0, *[1] * len(_SHARES_OF_VOC)])
 
 
-def pack(network: Network, xp: Any = jnp) -> Any:
+def pack(network: ParallelDiodes, xp: Any = jnp) -> Any:
     """ln photocurrent, series resistance, shunt conductance; ln I0 and ln nNsVth of each diode."""
-    diodes = (xp.log(x) for d in network.diodes for x in (d.saturation + 1e-300, 1 / d.slope))
-    return xp.stack([xp.log(network.source), network.series, network.conductance, *diodes], -1)
+    diodes = (xp.log(x) for d in network.diodes for x in (d.saturation + 1e-300, 1 / d.inv_nNsVth))
+    return xp.stack([xp.log(network.photocurrent), network.r_series, network.g_shunt, *diodes], -1)
 
 
 def _features(packed: Array) -> tuple[Array, Array]:
     diodes = tuple(Diode(jnp.exp(i), jnp.exp(-a)) for i, a in packed[3:].reshape(-1, 2))
-    network = Network(jnp.exp(packed[0]), packed[1], packed[2], diodes)
-    i_sc, v_oc, i_mp, v_mp, p_mp, fill_factor = solve_key_points(network)
+    network = ParallelDiodes(jnp.exp(packed[0]), packed[1], packed[2], diodes)
+    i_sc, v_oc, i_mp, v_mp, p_mp, fill_factor = network.key_points()
     levels = jnp.log(jnp.stack([i_sc, v_oc, p_mp, fill_factor, i_mp / i_sc, v_mp / v_oc]))
-    shape = solve_current(jnp.array(_SHARES_OF_VOC) * v_oc, network) / i_sc
+    shape = network.current(jnp.array(_SHARES_OF_VOC) * v_oc) / i_sc
     features = jnp.concatenate([levels, shape])
     return features, features
 
@@ -64,7 +62,7 @@ def linearised_features(packed: NDArray) -> tuple[NDArray, NDArray]:
     return in_blocks(_linearised, packed)
 
 
-def features_of(network: Network) -> NDArray:
+def features_of(network: ParallelDiodes) -> NDArray:
     """The features `OF_CURVES` of each of many circuits."""
     with np.errstate(all="ignore"):
         packed = pack(network, np)

@@ -10,13 +10,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pvjax.curves import Curves, Provenance, assemble
+from pvjax.curves import Curves, assemble
 from pvjax.errors import InputError
 from pvjax.io import read, read_fits
-from pvjax.io.meaning.finishing import kind_of
+from pvjax.io.inference.finishing import kind_of
 from pvjax.io.options import Options
 from pvjax.io.records import Field, Records, read_records
 from pvjax.io.sources import find_files
+from pvjax.schema.tables import Provenance
 
 _CONDITIONS = ("irradiance", "temperature", "cells_in_series")
 _FIELDS = (

@@ -15,7 +15,7 @@ from pvjax.calibration.measurements import Measurements
 from pvjax.calibration.solver import Rows
 from pvjax.calibration.unknowns import VOC_OVER_NNSVTH, Device
 from pvjax.errors import InputError
-from pvjax.fitting.fit import fit
+from pvjax.fitting.api import fit
 from pvjax.io.text import option
 from pvjax.laws.law import BETA_VOC
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from pvjax.calibration.conditions import Conversions, warn_of_other_kind
-from pvjax.curves import Provenance
+from pvjax.schema.tables import Provenance
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from pvjax.calibration.blocks import BLOCK
 from pvjax.calibration.features import OF_CURVES, OF_KEY_POINTS, linearised_features
 from pvjax.calibration.unknowns import Unknowns
-from pvjax.runtime.batches import full_batch
+from pvjax.runtime.batching import full_batch
 
 _CHUNK = 4 * BLOCK
 _MOST_STEPS = 60

@@ -18,7 +18,8 @@ from numpy.typing import NDArray
 from pvjax.calibration.blocks import in_blocks
 from pvjax.calibration.columns import stem, suffixes, thermal_voltage, to_columns
 from pvjax.calibration.features import pack
-from pvjax.circuits.network import ZERO_CELSIUS, Diode, Network
+from pvjax.circuits.solvers.parallel import Diode, ParallelDiodes
+from pvjax.constants import ZERO_CELSIUS
 from pvjax.laws.catalogue import LAWS
 from pvjax.laws.law import Conditions, Law
 from pvjax.runtime.compiled import compiled
@@ -128,10 +129,10 @@ class Unknowns:
         return in_blocks(_translate, x, self.device.amperes, at, law=self.law.name)
 
 
-def _reference(x: Any, amperes: Any, xp: Any) -> Network:
+def _reference(x: Any, amperes: Any, xp: Any) -> ParallelDiodes:
     slopes = xp.exp(-x[4::2])
     saturations = amperes * xp.exp(-x[3::2] * slopes)
-    return Network(xp.exp(x[0]), x[1], x[2], tuple(map(Diode, saturations, slopes)))
+    return ParallelDiodes(xp.exp(x[0]), x[1], x[2], tuple(map(Diode, saturations, slopes)))
 
 
 @compiled

@@ -1,44 +1,55 @@
-"""The protocol of a circuit that can be fitted."""
+"""`Model`: what a circuit must define to be fitted, and helpers for defining one."""
 
-import math
 from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from jax import Array
 
-from pvjax.circuits.elements import diode_lines, source_and_shunt
-from pvjax.circuits.network import Diode, Network
-from pvjax.circuits.parameter import Parameter
-from pvjax.circuits.solve import junction_start
+from pvjax.circuits.netlist import diode_lines, source_and_shunt
+from pvjax.circuits.parameters import (
+    EACH_DIODE,
+    G_SHUNT,
+    PHOTOCURRENT,
+    R_SERIES,
+    SHARED,
+    Parameter,
+    ParameterLayout,
+)
+from pvjax.circuits.solvers.base import CircuitSolver
+from pvjax.circuits.solvers.junction import JunctionCircuit
+from pvjax.circuits.solvers.parallel import NEARLY_ZERO, Diode, ParallelDiodes
 from pvjax.errors import InputError
+from pvjax.schema.columns import diode_suffixes
 
 Values = Mapping[str, Any]  # by column name, in any consistent units
-
-SHARED = (
-    Parameter("photocurrent", "A", (0, 100)),
-    Parameter("resistance_series", "ohm", (0, 10)),
-    Parameter("resistance_shunt", "ohm", (0.01, math.inf), reciprocal=True),
-)
-EACH_DIODE = (
-    Parameter("saturation_current", "A", (0, math.inf)),
-    Parameter("nNsVth", "V", (1 / 250, 2), reciprocal=True),
-)
 
 
 class Model:
     """A circuit to fit. Subclass it, and pass an instance as `model=`.
 
-    Every circuit is a junction behind `resistance_series`. It has a `photocurrent`, a
+    A circuit is a junction behind `resistance_series`. It has a `photocurrent`, a
     `resistance_shunt`, a `saturation_current` and an `nNsVth` for each diode, and its `extras`.
     The methods get these by name in `p`, in consistent units that need not be volts and amperes.
 
     Attributes:
-        name: For messages, and for the table's metadata.
-        diodes: How many. With several, their columns end in `_1`, `_2` and so on.
+        name: What messages and the table's metadata call it.
+        diodes: The number of diodes. With several, their columns end in `_1`, `_2` and so on.
         extras: The other parameters.
-        contains: `sdm`, `ddm` or `tdm`: the circuit that is fitted first, to start from.
-        steps: Of the Newton iteration for the junction voltage.
+        contains: `sdm`, `ddm` or `tdm`: the circuit that is fitted first, for an initial guess.
+        steps: The number of Newton steps for the junction voltage.
+
+    Examples:
+        >>> class Leaky(pvjax.Model):
+        ...     extras = (pvjax.Parameter("leak", "A", (0, 1)),)
+        ...
+        ...     def output(self, junction, p):
+        ...         return super().output(junction, p) - p["leak"] * junction / p["nNsVth"]
+        ...
+        ...     def starts(self, p):
+        ...         return [{**p, "leak": 0.0}]
+        >>> [parameter.name for parameter in Leaky().parameters][-2:]
+        ['nNsVth', 'leak']
     """
 
     name: str = "custom"
@@ -49,10 +60,14 @@ class Model:
     steps: int = 24
 
     # The rest is for pvjax's own circuits.
-    absent: tuple[tuple[str, float], ...] = ()  # parameters that are held at a value
+    absent: tuple[tuple[str, float], ...] = ()  # parameters that are fixed at a value
     interchangeable: tuple[tuple[int, ...], ...] = ()  # diodes that may swap their numbers
     logarithmic: tuple[int, ...] = ()  # diodes that do not see the junction voltage itself
     timed: bool = False  # whether it has `transient`
+    # Whether it is linear in the photocurrent, the shunt and the saturation currents, and has no
+    # extras. Variable projection then gives its initial guess, in place of `contains` and `starts`.
+    separable: bool = False
+    solves_in_float32: bool = False  # whether its solver is accurate enough for mixed precision
 
     def output(self, junction: Array, p: Values) -> Array:
         """The terminal current at a junction voltage, V + I * resistance_series. It must not rise.
@@ -62,7 +77,7 @@ class Model:
         return side_by_side(p, self.suffixes).output(junction)
 
     def starts(self, p: Values) -> Sequence[Values]:
-        """Where to start from, given the fit `p` of the circuit that this one contains.
+        """The initial guesses, given the fit `p` of the circuit that this one contains.
 
         Values are NumPy arrays with one entry a curve, or numbers, with Voc and Isc near 1. Make
         the first start the same curve as `p`, and the fit will never be worse than that one.
@@ -79,11 +94,27 @@ class Model:
 
     def guess(self, voltage: Array, p: Values) -> Array:
         """Roughly the junction voltage at a terminal voltage."""
-        return junction_start(voltage, side_by_side(p, self.suffixes))
+        return side_by_side(p, self.suffixes).guess_junction(voltage)
 
     def transient(self, voltage: Array, interval: Array, p: Values) -> Array:
         """The currents of a sweep whose points each come `interval` after the one before."""
         raise NotImplementedError
+
+    def make_solver(self, p: Values, interval: Array | None) -> CircuitSolver:
+        """The solver for these values. A circuit that is no single junction returns its own."""
+        return JunctionCircuit(self, dict(p), interval)
+
+    def solver_at(self, theta: Sequence[Array] | Array, interval: Array | None) -> CircuitSolver:
+        """The solver for the vector in which the fitter holds the parameters."""
+        values = {
+            p.name: p.sign * (1 / (theta[k] + NEARLY_ZERO) if p.reciprocal else theta[k])
+            for k, p in enumerate(self.parameters)
+        }
+        return self.make_solver(values, interval)
+
+    def as_compiled(self) -> "Model":
+        """A model with the same equations, whose compiled programs this one can share."""
+        return self
 
     def with_options(self, text: str) -> "Model":
         """This circuit as `name:text` asks for it."""
@@ -92,23 +123,37 @@ class Model:
     @property
     def suffixes(self) -> tuple[str, ...]:
         """What tells the diodes' columns apart."""
-        return ("",) if self.diodes == 1 else tuple(f"_{k + 1}" for k in range(self.diodes))
+        return diode_suffixes(self.diodes)
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
-        """In the order in which the engine holds them."""
+        """All the parameters, in the order of theta."""
         numbered = (replace(p, name=p.name + s) for s in self.suffixes for p in EACH_DIODE)
         return (*SHARED, *numbered, *self.extras)
+
+    @property
+    def parameter_layout(self) -> ParameterLayout:
+        return ParameterLayout(self.parameters, self.suffixes)
 
 
 @dataclass(frozen=True)
 class Parallel(Model):
-    """Diodes side by side. These have solvers and starts of their own, which are faster."""
+    """Diodes side by side. These have a solver of their own, which is faster."""
 
     name: str = ""
     description: str = ""
     diodes: int = 1
     absent: tuple[tuple[str, float], ...] = ()
+
+    separable = solves_in_float32 = True
+
+    def solver_at(self, theta: Sequence[Array] | Array, interval: Array | None) -> ParallelDiodes:
+        layout = self.parameter_layout
+        diodes = tuple(map(Diode, theta[layout.saturations], theta[layout.inv_nNsVths]))
+        return ParallelDiodes(theta[PHOTOCURRENT], theta[R_SERIES], theta[G_SHUNT], diodes)
+
+    def as_compiled(self) -> Model:
+        return Parallel(diodes=self.diodes)
 
     @property
     def interchangeable(self) -> tuple[tuple[int, ...], ...]:  # type: ignore[override]
@@ -119,10 +164,12 @@ def diode(p: Values, suffix: str) -> Diode:
     return Diode(p[f"saturation_current{suffix}"], 1 / p[f"nNsVth{suffix}"])
 
 
-def side_by_side(p: Values, suffixes: Sequence[str]) -> Network:
-    """The source, the two resistances and these diodes."""
+def side_by_side(p: Values, suffixes: Sequence[str]) -> ParallelDiodes:
+    """The photocurrent, the two resistances and these diodes."""
     diodes = tuple(diode(p, suffix) for suffix in suffixes)
-    return Network(p["photocurrent"], p["resistance_series"], 1 / p["resistance_shunt"], diodes)
+    return ParallelDiodes(
+        p["photocurrent"], p["resistance_series"], 1 / p["resistance_shunt"], diodes
+    )
 
 
 def pairs_of(p: Values, suffixes: Sequence[str]) -> list[tuple[Any, Any]]:
@@ -139,7 +186,7 @@ def named(suffixes: Sequence[str], pairs: Sequence[tuple[Any, Any]]) -> dict[str
     }
 
 
-def left_out(model: Model, given: Container[str]) -> dict[str, float]:
+def reverse_bias_defaults(model: Model, given: Container[str]) -> dict[str, float]:
     """The values that turn reverse bias off, if none of its parameters is `given`."""
     idle = {p.name: p.unless_reversed for p in model.extras if p.unless_reversed is not None}
     return {} if any(name in given for name in idle) else idle
@@ -150,8 +197,3 @@ def thevenin(voltage: Array, p: Values) -> tuple[Array, Array]:
     divider = 1 / (1 + p["resistance_series"] / p["resistance_shunt"])
     unloaded = (voltage + p["resistance_series"] * p["photocurrent"]) * divider
     return unloaded, p["resistance_series"] * divider
-
-
-def diode_places(diodes: int) -> tuple[slice, slice]:
-    """Where the saturation currents and the slopes are in a vector of held parameters."""
-    return slice(3, 3 + 2 * diodes, 2), slice(4, 3 + 2 * diodes, 2)

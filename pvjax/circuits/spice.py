@@ -7,28 +7,39 @@ from typing import Any
 
 import pandas as pd
 
-from pvjax.circuits.elements import resistor
-from pvjax.circuits.fitted import models_in, values_in
+from pvjax.circuits.from_table import models_in, values_in
 from pvjax.circuits.model import Model
+from pvjax.circuits.netlist import resistor
 from pvjax.errors import InputError
 
 _DESCRIBED = ("source", "curve_id", "device_id", "irradiance", "temperature", "status", "flags")
 _LONGEST_TEXT = 200
 
 
-def to_spice(fits: Any, *, model: Any = None, name: str = "pv") -> str:
-    """A SPICE library with one subcircuit for each row of a table of fits.
+def to_spice(fits: Any, *, model: str | Model | None = None, name: str = "pv") -> str:
+    """Write a SPICE library with one subcircuit for each row of a table of fits.
 
     Row `k`, counted from 0, is `.subckt pv_k p n`, and current leaves by `p`. It gives the fitted
     curve whatever the simulator's temperature. A row without parameters is a comment.
 
     Args:
         fits: A table of fits, one of its rows, or a dict of parameters by column name.
-        model: Needed only for a `Model` of your own; otherwise the table tells.
-        name: Stands in place of `pv`.
+        model: This is needed only for a `Model` of your own. Otherwise the table tells it.
+        name: What the subcircuits are called, in place of `pv`.
+
+    Returns:
+        The library's text, with values in volts, amperes, ohms and farads.
 
     Raises:
         InputError: No row has a circuit.
+
+    Examples:
+        >>> row = {"photocurrent": 5.0, "saturation_current": 1e-9, "nNsVth": 1.0}
+        >>> row |= {"resistance_series": 0.3, "resistance_shunt": 200.0}
+        >>> print(*pvjax.to_spice(row).splitlines()[3:6], sep="\\n")
+        .subckt pv_0 p n
+        Rseries j p 0.3
+        Iphoto n j 5.0
     """
     if not (isinstance(name, str) and re.fullmatch("[A-Za-z][A-Za-z0-9_]{0,63}", name)):
         raise InputError(f"The name must be a letter, then letters, digits or _; not {name!r}.")
@@ -65,7 +76,7 @@ def to_spice(fits: Any, *, model: Any = None, name: str = "pv") -> str:
 
 def _is_physical(model: Model, p: Mapping[str, float]) -> bool:
     return all(
-        p[each.name] * each.sign >= 0 and math.isfinite(each.held(p[each.name]))
+        p[each.name] * each.sign >= 0 and math.isfinite(each.to_theta(p[each.name]))
         for each in model.parameters
     )
 

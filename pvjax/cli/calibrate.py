@@ -11,7 +11,7 @@ from pvjax.cli.modelling import keywords, selection_options, usage
 from pvjax.cli.reading import reading_options
 
 if TYPE_CHECKING:
-    from pvjax.calibration.module import Module
+    from pvjax.modules.module import Module
 
 
 @click.command()
@@ -44,9 +44,9 @@ def calibrate(
     """
     import pvjax
     from pvjax.calibration.measurements import Unread
-    from pvjax.calibration.storage import SUFFIX
     from pvjax.io import check_destination
     from pvjax.io.sources import refuse_to_overwrite
+    from pvjax.modules.storage import SUFFIX
 
     if output:
         refuse_to_overwrite(check_destination(output, [SUFFIX]), inputs)

@@ -49,9 +49,9 @@ def compare(
       pvjax compare cell.csv -o study --search de,aha,pso --runs 30 --evaluations 10000
     """
     import pvjax
+    from pvjax.comparison.folder import write_comparison
+    from pvjax.comparison.summary import overview
     from pvjax.io import check_destination
-    from pvjax.study.folder import write_comparison
-    from pvjax.study.summary import overview
 
     names = [name.strip() for name in search.split(",") if name.strip()]
     if names == ["all"]:

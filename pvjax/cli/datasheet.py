@@ -81,8 +81,8 @@ def datasheet(
       pvjax datasheet --curves sweeps.csv --method phang,atay,hussein
     """
     import pvjax
-    from pvjax.datasheet.inputs import check_names
-    from pvjax.datasheet.methods import METHODS
+    from pvjax.datasheet.prepare.inputs import check_names
+    from pvjax.datasheet.solve.methods import METHODS
     from pvjax.io import check_destination
     from pvjax.io.sources import refuse_to_overwrite
 
@@ -100,7 +100,7 @@ def datasheet(
         )
     source = pvjax.read(list(inputs), **reading) if curves else _table(inputs, options, reading)
     if several:
-        from pvjax.study.methods import compare_methods, ranking
+        from pvjax.comparison.datasheet_methods import compare_methods, ranking
 
         if method == "all" and not quiet:
             note("Running every method. The first time, compiling them takes a few minutes.")
@@ -125,8 +125,8 @@ def datasheet(
 
 def _table(inputs: tuple[str, ...], options: dict[str, Any], reading: dict[str, Any]) -> Any:
     """The one file, or a table of one empty row for the options to fill."""
-    from pvjax.datasheet.inputs import SPELLING
-    from pvjax.datasheet.methods import KEY_POINTS
+    from pvjax.datasheet.prepare.inputs import SPELLING
+    from pvjax.datasheet.solve.methods import KEY_POINTS
 
     for name in reading.keys() - {*_FOR_TABLES, *SPELLING}:
         raise InputError(f"--{name.replace('_', '-')} is for measured curves: add --curves.")

@@ -49,8 +49,8 @@ def doctor(
 
 
 def _check() -> None:
+    from pvjax.doctor.checks import advice, check_devices, surroundings
     from pvjax.io.text import printable
-    from pvjax.study.doctor import advice, check_devices, surroundings
 
     for name, value in surroundings().items():
         click.echo(f"{name:<12} {printable(value)}")
@@ -64,9 +64,9 @@ def _check() -> None:
 
 def _build(name: str, inputs: tuple[str, ...], reading: dict, fitting: dict[str, Any]) -> None:
     from pvjax.backend import start_with
+    from pvjax.doctor.building import build_fit, tabulate, usual_curve
     from pvjax.io import read
     from pvjax.runtime.cards import Card
-    from pvjax.study.building import build_fit, tabulate, usual_curve
 
     if "devices" in fitting:
         raise InputError("--compile-for names the device. Leave out --devices.")

@@ -52,7 +52,7 @@ def fit(
       pvjax fit cell.csv --model ddm --fix ideality_2=2 --cells 1 --temperature 25
       pvjax fit archive.zip -o fits.parquet --resume --scheduler local
     """
-    from pvjax.streaming.fit import fit_files
+    from pvjax.streaming.api import fit_files
 
     if resume and not output:
         raise InputError("--resume goes on with the file of an earlier run. Name that with -o.")

@@ -30,9 +30,9 @@ def listing(kind: str | None) -> None:
 def _table(kind: str) -> "pd.DataFrame":
     import pandas as pd
 
-    from pvjax.circuits.models import MODELS
-    from pvjax.datasheet.methods import methods
-    from pvjax.fitting.objectives import OBJECTIVES
+    from pvjax.circuits.registry import MODELS
+    from pvjax.datasheet.solve.methods import methods
+    from pvjax.fitting.solve.objectives import OBJECTIVES
     from pvjax.io import DATASETS
     from pvjax.laws.catalogue import describe_laws
     from pvjax.optimize.catalogue import POLISHES, searches

@@ -46,7 +46,7 @@ def predict(
     """
     import pvjax
     from pvjax.calibration.conditions import Conversions
-    from pvjax.calibration.weather import predict_table
+    from pvjax.modules.weather import predict_table
 
     reading = {name: value for name, value in reading.items() if value is not None}
     if conditions is None and not {"irradiance", "temperature"} <= reading.keys():

@@ -12,7 +12,7 @@ from pvjax.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
-    from pvjax.study.printed import Section
+    from pvjax.papers.printed import Section
 
 _LEGEND = (
     "RMSE of the residual, in A. li: Table 3. best, median: of our runs. other_rule: the median "
@@ -74,7 +74,7 @@ def reproduce(
 def _other(paper: str, quick: bool, runs: int, seed: int) -> "pd.DataFrame":
     import pandas as pd
 
-    from pvjax.study import atay, g2v, kebir, wu
+    from pvjax.papers import atay, g2v, kebir, wu
 
     sections = {
         "atay": atay.reproduce,
@@ -103,8 +103,8 @@ def _show_findings(findings: list[str]) -> None:
 
 
 def _li(quick: bool, curves: str | None, runs: int, seed: int) -> "pd.DataFrame":
-    from pvjax.study import li, li_translation
-    from pvjax.study.printed import Section
+    from pvjax.papers import li, li_translation
+    from pvjax.papers.printed import Section
 
     curve = li.find_curve(curves)
     population, generations = li.QUICK if quick else li.FULL

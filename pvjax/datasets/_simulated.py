@@ -8,10 +8,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pvjax.backend import float64_on_cpu
-from pvjax.circuits.circuit import Circuit, current, key_points
-from pvjax.circuits.network import VOLTS_PER_KELVIN, ZERO_CELSIUS
-from pvjax.curves import Curves, Provenance
+from pvjax.circuits.api import current, key_points
+from pvjax.circuits.circuit import Circuit
+from pvjax.constants import VOLTS_PER_KELVIN, ZERO_CELSIUS
+from pvjax.curves import Curves
 from pvjax.errors import InputError
+from pvjax.schema.tables import Provenance
 
 _CELLS, _IDEALITY, _KELVIN = 60, 1.05, 298.15
 _LATITUDE = np.radians(44.0)

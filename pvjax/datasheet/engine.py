@@ -10,15 +10,13 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from pvjax.circuits.key_points import solve_key_points
-from pvjax.circuits.network import Network
-from pvjax.circuits.solve import solve_current
+from pvjax.circuits.solvers.parallel import ParallelDiodes
 from pvjax.curves import Curves
 from pvjax.datasheet.blocks import BLOCK_POINTS, Block, blocks
-from pvjax.datasheet.family import Sheet, Solution, Trace
-from pvjax.datasheet.methods import Method
+from pvjax.datasheet.solve.conditions import Sheet, Solution, Trace
+from pvjax.datasheet.solve.methods import Method
 from pvjax.optimize.protocol import Optimizer
-from pvjax.runtime.batches import full_batch, in_batches
+from pvjax.runtime.batching import full_batch, in_batches
 from pvjax.runtime.compiled import compiled
 
 _TILE, _SEARCH_TILE, _TILE_POINTS = 256, 8, 2**13  # on a CPU
@@ -81,12 +79,12 @@ def solve(
     return _scatter([(rows, run(rows))], len(wanted))
 
 
-def key_points(network: Network) -> dict[str, NDArray]:
-    return _map(solve_key_points, _TILE, network)._asdict()
+def key_points(network: ParallelDiodes) -> dict[str, NDArray]:
+    return _map(ParallelDiodes.key_points, _TILE, network)._asdict()
 
 
-def _errors(network: Network, trace: Trace) -> dict[str, Array]:
-    errors = jnp.abs(solve_current(trace.voltage, network) - trace.current)
+def _errors(network: ParallelDiodes, trace: Trace) -> dict[str, Array]:
+    errors = jnp.abs(network.current(trace.voltage) - trace.current)
     return {
         "rmse": jnp.sqrt(trace.weight @ errors**2),
         "mae": trace.weight @ errors,
@@ -94,7 +92,9 @@ def _errors(network: Network, trace: Trace) -> dict[str, Array]:
     }
 
 
-def errors(network: Network, sheet: Sheet, curves: Curves, wanted: NDArray) -> dict[str, NDArray]:
+def errors(
+    network: ParallelDiodes, sheet: Sheet, curves: Curves, wanted: NDArray
+) -> dict[str, NDArray]:
     """Of the solved current at the measured voltages [A]."""
 
     def run(rows: NDArray, trace: Trace, tile: int) -> dict[str, NDArray]:

@@ -5,14 +5,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pvjax.curves import CONDITIONS, IDENTITY, Provenance, measured_name
 from pvjax.datasheet.answers import PVLIB_NAMES, Columns
-from pvjax.datasheet.checks import is_count
-from pvjax.datasheet.estimates import ESTIMATES
-from pvjax.datasheet.inputs import COEFFICIENTS, Datasheets, other_columns
-from pvjax.datasheet.measured import Measured
-from pvjax.datasheet.methods import METHODS
-from pvjax.datasheet.remarks import Remarks
+from pvjax.datasheet.prepare.checks import is_count
+from pvjax.datasheet.prepare.from_curves import Measured
+from pvjax.datasheet.prepare.inputs import COEFFICIENTS, Datasheets, other_columns
+from pvjax.datasheet.prepare.key_point_estimates import ESTIMATES
+from pvjax.datasheet.solve.methods import METHODS
+from pvjax.schema.columns import CONDITIONS, IDENTITY
+from pvjax.schema.diagnostics import Diagnostics
+from pvjax.schema.tables import Provenance, measured_name
 
 _NAMING = ("name", "model", "module", "device_id")
 _UNITS = {
@@ -33,7 +34,7 @@ _UNITS = {
 
 
 def of_datasheets(
-    sheets: Datasheets, columns: Columns, remarks: Remarks, settings: dict[str, Any]
+    sheets: Datasheets, columns: Columns, remarks: Diagnostics, settings: dict[str, Any]
 ) -> pd.DataFrame:
     x, others = sheets.values, other_columns(sheets)
     ours = _conditions(sheets) | columns
@@ -54,7 +55,7 @@ def of_curves(
     measured: Measured,
     sheets: Datasheets,
     columns: Columns,
-    remarks: Remarks,
+    remarks: Diagnostics,
     settings: dict[str, Any],
 ) -> pd.DataFrame:
     curves = measured.curves

@@ -1,48 +1,60 @@
-"""Fit one model to a block of curves, slab by slab."""
+"""Fit one model to a block of curves, one batch at a time."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
-from pvjax.circuits.key_points import KeyPoints
-from pvjax.fitting.assess import Assessment, assess_rows, key_point_rows
-from pvjax.fitting.bounds import NEEDS_CONDITIONS, Box, inverted, units_of
-from pvjax.fitting.extended import from_simpler
-from pvjax.fitting.points import Points
-from pvjax.fitting.polish import Polished
-from pvjax.fitting.problem import Form
-from pvjax.fitting.sample import Chart, Sample
-from pvjax.fitting.search import Terms, search_rows
-from pvjax.fitting.settings import Settings
-from pvjax.fitting.slabs import Layout, widths_for, within_memory
-from pvjax.fitting.strategy import Strategy, by_rising_ideality, in_float32, merged
-from pvjax.fitting.survey import Survey, current_floor, survey
-from pvjax.fitting.timing import time_scales
-from pvjax.fitting.uncertainty import Uncertainty
+from pvjax.circuits.solvers.base import KeyPoints
+from pvjax.fitting.options import ModelSettings
+from pvjax.fitting.prepare.batches import BatchShape, widths_for, within_memory
+from pvjax.fitting.prepare.bounds import NEEDS_CONDITIONS, ThetaBounds, ns_vth_of
+from pvjax.fitting.prepare.points import RaggedPoints
+from pvjax.fitting.prepare.scales import CurveScales, current_floor, measure_scales
+from pvjax.fitting.prepare.sweep_times import time_scales
+from pvjax.fitting.solve.assess import Assessment, assess_rows, key_point_rows
+from pvjax.fitting.solve.covariance import Uncertainty
+from pvjax.fitting.solve.initial_guess.multistart import (
+    MultiStart,
+    by_rising_ideality,
+    in_float32,
+    merged,
+)
+from pvjax.fitting.solve.initial_guess.nested import from_contained_fit, rows_with_start
+from pvjax.fitting.solve.parametrization import ScaledCurve
+from pvjax.fitting.solve.polish import PolishResult
+from pvjax.fitting.solve.search import SearchInputs, search_rows
 from pvjax.runtime.transfer import download, upload
 
 _REVERSE_BIAS = -0.5  # of Voc: a sweep must reach this far to tell of breakdown
 
 
-class Block(NamedTuple):
-    """Curves to fit, with what is known of each."""
+@dataclass(frozen=True)
+class CurveBlock:
+    """The curves that one thread fits, with their selected points and what is known of each."""
 
-    points: Points
-    fault: NDArray
-    thermal: NDArray
-    start: NDArray  # physical parameters, or NaN
-    run: NDArray
+    points: RaggedPoints
+    clipped: NDArray  # whether points at an instrument's limit were left out
+    table: pd.DataFrame  # as `Curves` has these two
+    remarks: pd.DataFrame
+    start: NDArray  # the user's physical parameters, or NaN
+    run: NDArray  # tells repeats of a curve apart, in a comparison
+
+    def rows(self, rows: NDArray) -> "CurveBlock":
+        table, remarks = (t.iloc[rows].reset_index(drop=True) for t in (self.table, self.remarks))
+        points, clipped = self.points.curves(rows), self.clipped[rows]
+        return CurveBlock(points, clipped, table, remarks, self.start[rows], self.run[rows])
 
 
-class Answers(NamedTuple):
+class BatchResult(NamedTuple):
     """One row a curve. Losses are in the table's units, and the rest is scaled."""
 
-    held: NDArray
+    theta: NDArray
     loss: NDArray
     loss_search: NDArray
     evaluations: NDArray
@@ -52,149 +64,131 @@ class Answers(NamedTuple):
     key_points: KeyPoints
 
 
-class Outcome(NamedTuple):
-    survey: Survey
-    box: Box
-    answers: Answers
-    units: NDArray  # the physical size of one scaled unit of each parameter
+class BlockResult(NamedTuple):
+    """The rows of all of a block's batches, and what is needed to scale them back."""
+
+    fits: BatchResult
+    scales: CurveScales
+    bounds: ThetaBounds
+    parameter_scales: NDArray  # the physical size of one scaled unit of each parameter
 
 
 def fit_block(
-    block: Block, settings: Settings, checkpoints: NDArray, tick: Callable[[int], Any]
-) -> Outcome:
-    """`tick` hears of each slab's number of curves as it is finished."""
-    limits, points = settings.limits, block.points
-    found = survey(points, len(limits.free()))
-    fault = np.where(block.fault == "", found.fault, block.fault)
-    if limits.needs_thermal:
-        fault[(fault == "") & np.isnan(block.thermal)] = f"a limit on {NEEDS_CONDITIONS}"
-    found, valid = found._replace(fault=fault), fault == ""
+    block: CurveBlock, settings: ModelSettings, checkpoints: NDArray, tick: Callable[[int], Any]
+) -> BlockResult:
+    """`tick` hears of each batch's number of curves as it is finished."""
+    points, layout, ns_vth = block.points, settings.bounds.layout, ns_vth_of(block.table)
+    scales = measure_scales(points, len(settings.bounds.free()))
+    fault = block.remarks["fault"].to_numpy(object)
+    fault = np.where(fault == "", scales.fault, fault)
+    if any(settings.bounds.by_ideality):
+        fault[(fault == "") & np.isnan(ns_vth)] = f"a limit on {NEEDS_CONDITIONS}"
+    scales, valid = scales._replace(fault=fault), fault == ""
     tick(int(np.sum(~valid)))
 
-    units = units_of(limits.model, found.volts, found.amperes, time_scales(points, found.volts))
-    reverse = points.extremes[0] <= _REVERSE_BIAS * found.volts
-    box = limits.box(units, block.thermal, found.dark, reverse)
+    units = layout.scales(scales.v_scale, scales.i_scale, time_scales(points, scales.v_scale))
+    reverse = points.extremes.v_min <= _REVERSE_BIAS * scales.v_scale
+    bounds = settings.bounds.of_theta(units, ns_vth, scales.dark, reverse)
     floor = np.ones(len(valid))
-    rows = np.flatnonzero(valid & (found.dark | settings.objective.floored))
-    floor[rows] = current_floor(points.curves(rows), found.amperes[rows])
-    start = inverted(limits.model, block.start / units)
-    start = np.where(
-        np.isnan(start).any(axis=1, keepdims=True), np.nan, start.clip(box.low, box.high)
-    )
-    terms = (box.stated_low, box.stated_high, np.nan_to_num(block.thermal, nan=1), start, block.run)
+    rows = np.flatnonzero(valid & (scales.dark | settings.objective.floored))
+    floor[rows] = current_floor(points.curves(rows), scales.i_scale[rows])
+    start = np.full(units.shape, np.nan)
+    if (rows := np.flatnonzero(~np.isnan(block.start).any(axis=1))).size:
+        start[rows] = layout.invert(block.start / units).clip(bounds.low, bounds.high)[rows]
+    known = (bounds.stated_low, bounds.stated_high, np.nan_to_num(ns_vth, nan=1), start, block.run)
 
-    answers = _blank(len(valid), units.shape[1], len(checkpoints))
+    fits = _unfitted(len(valid), units.shape[1], len(checkpoints))
 
-    def fit_some(queue: NDArray, dark: bool, layout: Layout) -> int:
-        """Fits as many of these curves as one slab takes, and says how many that is."""
-        rows = queue[: layout.capacity(settings.hunt, settings.evaluations)]
-        samples = layout.samples(rows, points, found, box, floor)
-        slab_terms = Terms(*(layout.fill(term[rows]) for term in terms))  # type: ignore[arg-type]
-        slab = _fit_slab(samples, slab_terms, len(rows), dark, layout, settings, checkpoints)
-        for column, values in zip(*map(jax.tree.leaves, (answers, slab)), strict=True):
+    def fit_some(queue: NDArray, dark: bool, shape: BatchShape) -> int:
+        """Fits as many of these curves as one batch takes, and says how many that is."""
+        rows = queue[: shape.capacity(settings.search, settings.evaluations)]
+        curves = shape.scaled_curves(rows, points, scales, bounds, floor)
+        inputs = SearchInputs(*(shape.fill(field[rows]) for field in known))  # type: ignore[arg-type]
+        batch = _fit_batch(curves, inputs, len(rows), dark, shape, settings, checkpoints)
+        for column, values in zip(jax.tree.leaves(fits), jax.tree.leaves(batch), strict=True):
             column[rows] = values[: len(rows)]
         return len(rows)
 
     widths = widths_for(points.counts)
     for dark in (False, True):
-        kind = valid & (found.dark == dark)
-        for width in np.unique(widths[kind]).tolist():
-            queue = np.flatnonzero(kind & (widths == width))
+        alike = valid & (scales.dark == dark)
+        for width in np.unique(widths[alike]).tolist():
+            queue = np.flatnonzero(alike & (widths == width))
             while len(queue):
                 done = within_memory(partial(fit_some, queue, dark), width)
                 queue = queue[done:]
                 tick(done)
 
-    broken = valid & ~(np.isfinite(answers.loss) & np.isfinite(answers.assessment.rmse))
+    broken = valid & ~(np.isfinite(fits.loss) & np.isfinite(fits.assessment.rmse))
     fault[broken] = "no parameters that were tried within the bounds give a finite objective"
-    return Outcome(found, box, answers, units)
+    return BlockResult(fits, scales, bounds, units)
 
 
-def _fit_slab(
-    on_host: Sample,
-    terms: Terms,
+def _fit_batch(
+    on_host: ScaledCurve,
+    inputs: SearchInputs,
     count: int,
     dark: bool,
-    layout: Layout,
-    settings: Settings,
+    shape: BatchShape,
+    settings: ModelSettings,
     checkpoints: NDArray,
-) -> Answers:
-    limits, wanted = settings.limits, np.arange(layout.rows) < count
-    samples, sent = upload(on_host, layout.rows), layout.sent(count)
-    chart = _chart(settings, dark)
-    form = Form(chart, settings.dark_objective if dark else settings.objective)
+) -> BatchResult:
+    """Start, polish and assess the first `count` rows. The results come back in one transfer."""
+    row_mask, sent = np.arange(shape.rows) < count, shape.sent(count)
+    curves, problem = upload(on_host, shape.rows), settings.problem(dark)
     mixed = settings.mixed and not dark  # a dark curve spans too many decades
-    strategy = Strategy(
-        samples, form, dark, settings.polish, settings.iterations, layout.tiles, mixed
+    fit = MultiStart(
+        curves, problem, dark, settings.polish, settings.iterations, shape.tiles, mixed
     )
-    without_guess: Callable[[NDArray], Polished] = strategy.without_guess
-    if chart.model:
-        without_guess = partial(from_simpler, strategy, on_host)
-    evaluations: Any = None
-    history: Any = None
 
-    hunt = settings.hunt and replace(settings.hunt, free=limits.free(dark))
-    started = wanted & np.resize(~np.isnan(terms.start).any(axis=1), layout.rows)
-    if hunt and hunt.axes:
+    def from_initial_guess(rows: NDArray) -> PolishResult:
+        if settings.model.separable:
+            return fit.from_initial_guess(rows)
+        return from_contained_fit(fit, on_host, rows)
+
+    spent: Any = None  # a search's evaluations and history
+    search = settings.search and replace(settings.search, free=settings.bounds.free(dark))
+    if search and search.axes:
         seed, budget = np.uint64(settings.seed), np.int64(settings.evaluations)
-        search = partial(
-            search_rows, form=form, hunt=hunt, dark=dark, tile=layout.search_tile(hunt)
-        )
-        searched = in_float32(samples) if mixed else samples
-        winners, _, evaluations, history = search(
-            searched, upload(terms, layout.rows), wanted, seed, budget, checkpoints
-        )
-        best = strategy.polish_from(winners, wanted)
-    elif started.any():
-        best = strategy.polish_from(upload(terms.start, layout.rows), started)
-        if (unstarted := wanted & ~started).any():
-            best = merged(best, without_guess(unstarted), unstarted)
+        rows = (in_float32(curves) if mixed else curves, upload(inputs, shape.rows), row_mask)
+        static = {"problem": problem, "config": search, "tile": shape.search_tile(search)}
+        winners, _, *spent = search_rows(*rows, seed, budget, checkpoints, dark=dark, **static)
+        best = fit.polish_from(winners, row_mask)
+    elif (started := rows_with_start(inputs.start, row_mask)).any():  # type: ignore[arg-type]
+        best = fit.polish_from(upload(inputs.start, shape.rows), started)
+        if (unstarted := row_mask & ~started).any():
+            best = merged(best, from_initial_guess(unstarted), unstarted)
     else:
-        best = without_guess(wanted)
+        best = from_initial_guess(row_mask)
 
-    held = best.held
-    if groups := tuple(tuple(group) for group in limits.interchangeable() if len(group) > 1):
-        held = by_rising_ideality(held, groups=groups, diodes=chart.diodes)
-    assessment = assess_rows(
-        samples,
-        held,
-        best.shape,
-        wanted,
-        form=form,
-        weighted=settings.weighted,
-        tile=layout.tile,
-    )
-    key_points = key_point_rows(
-        held, wanted, tile=layout.scalar_tile, chart=chart if chart.model else None
-    )
-    answers = Answers(
-        held, best.loss, best.loss_before, evaluations, best.steps, history, assessment, key_points
-    )
-    answers = download(answers, sent)  # the one round trip of a slab
-    if evaluations is None:
-        answers = answers._replace(
-            evaluations=np.zeros(sent, int), history=np.zeros((sent, len(checkpoints)))
-        )
-    unit: Any = on_host.amperes if form.objective.amperes else 1
-    return answers._replace(loss=answers.loss * unit, loss_search=answers.loss_search * unit)
+    _, theta, steps = best.path
+    if groups := tuple(tuple(each) for each in settings.bounds.interchangeable() if len(each) > 1):
+        theta = by_rising_ideality(theta, groups=groups)
+    static = {"problem": problem, "weighted": settings.weighted, "tile": shape.tile}
+    assessment = assess_rows(curves, theta, best.smoothing, row_mask, **static)
+    # Key points need no coordinates, so lit, dark and bounded fits share one program.
+    plain = replace(problem.parametrization, logarithmic=())
+    key_points = key_point_rows(theta, row_mask, parametrization=plain, tile=shape.scalar_tile)
+
+    results = (theta, best.loss, best.loss_before, steps, spent, assessment, key_points)
+    theta, loss, before, steps, spent, assessment, key_points = download(results, sent)
+    evaluations, history = spent or (np.zeros(sent, int), np.zeros((sent, len(checkpoints))))
+    unit: Any = on_host.i_scale if problem.objective.in_amperes else 1
+    losses = loss * unit, before * unit
+    return BatchResult(theta, *losses, evaluations, steps, history, assessment, key_points)
 
 
-def _chart(settings: Settings, dark: bool) -> Chart:
-    model, bounded = settings.limits.model, settings.limits.bounded_saturations
-    logarithmic = tuple(dark or bounded[k] or k in model.logarithmic for k in range(model.diodes))
-    return Chart(logarithmic, model, settings.stamp) if settings.stamp else Chart(logarithmic)
-
-
-def _blank(curves: int, size: int, checkpoints: int) -> Answers:
-    def numbers(*shape: int) -> Any:
+def _unfitted(curves: int, size: int, checkpoints: int) -> BatchResult:
+    def nans(*shape: int) -> Any:
         return np.full((curves, *shape), np.nan)
 
     def zeros(dtype: type, *shape: int) -> Any:
         return np.zeros((curves, *shape), dtype)
 
-    uncertainty = Uncertainty(numbers(size, size), zeros(bool, size), numbers())
-    return Answers(
-        numbers(size), numbers(), numbers(), zeros(int), zeros(int), numbers(checkpoints),
-        Assessment(numbers(), numbers(), numbers(), zeros(bool), uncertainty),
-        KeyPoints(*(numbers() for _ in KeyPoints._fields)),
-    )  # fmt: skip
+    uncertainty = Uncertainty(nans(size, size), zeros(bool, size), nans())
+    assessment = Assessment(nans(), nans(), nans(), zeros(bool), uncertainty)
+    key_points = KeyPoints(*(nans() for _ in KeyPoints._fields))
+    counts = zeros(int), zeros(int)
+    return BatchResult(
+        nans(size), nans(), nans(), *counts, nans(checkpoints), assessment, key_points
+    )

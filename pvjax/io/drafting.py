@@ -9,17 +9,17 @@ import numpy as np
 import pandas as pd
 
 from pvjax.errors import InputError
-from pvjax.io.cells.table import Table
-from pvjax.io.cells.tables import find_tables
-from pvjax.io.cells.text_file import Text
-from pvjax.io.guesses import agree, need_whole
+from pvjax.io.inference import facts
+from pvjax.io.inference.draft import Draft
+from pvjax.io.inference.facts import Fact
+from pvjax.io.inference.guesses import agree, need_whole
+from pvjax.io.inference.labels import KEY_POINTS, VOCABULARY, label_of
+from pvjax.io.inference.pairing import NAME_THEM
 from pvjax.io.layouts import TABLE_LAYOUTS, TEXT_LAYOUTS
-from pvjax.io.meaning import facts
-from pvjax.io.meaning.draft import Draft
-from pvjax.io.meaning.facts import Fact
-from pvjax.io.meaning.labels import KEY_POINTS, VOCABULARY, label_of
-from pvjax.io.meaning.pairing import NAME_THEM
 from pvjax.io.options import Options
+from pvjax.io.parsing.table import Table
+from pvjax.io.parsing.tables import find_tables
+from pvjax.io.parsing.text_file import Text
 from pvjax.io.text import quoted
 
 _SEPARATORS = {"\t": "tabs", " ": "spaces", ",": "commas", ";": "semicolons"}

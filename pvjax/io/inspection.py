@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pvjax.curves import Curves
-from pvjax.io.meaning.labels import KEY_POINTS
+from pvjax.io.inference.labels import KEY_POINTS
 from pvjax.io.reading import Reading, read_each
 from pvjax.io.text import printable
 

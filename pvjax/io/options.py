@@ -12,9 +12,9 @@ from typing import Any
 import pandas as pd
 
 from pvjax.errors import InputError, unknown
-from pvjax.io.cells.dates import ORDERS
-from pvjax.io.cells.text_file import Spelling
-from pvjax.io.meaning.units import Unit, parse_unit
+from pvjax.io.inference.units import Unit, parse_unit
+from pvjax.io.parsing.dates import ORDERS
+from pvjax.io.parsing.text_file import Spelling
 from pvjax.io.text import option, quoted
 
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}

@@ -15,16 +15,16 @@ import pandas as pd
 
 from pvjax.curves import Curves, assemble, concatenate
 from pvjax.errors import InputError, look_up
-from pvjax.io.cells.documents import open_document
-from pvjax.io.cells.frames import from_frame
-from pvjax.io.cells.table import Table
-from pvjax.io.cells.text_file import Text
 from pvjax.io.drafting import draft_curves
+from pvjax.io.inference.draft import Draft
+from pvjax.io.inference.finishing import finish
 from pvjax.io.layouts import TABLE_LAYOUTS, TEXT_LAYOUTS
 from pvjax.io.limits import LimitError
-from pvjax.io.meaning.draft import Draft
-from pvjax.io.meaning.finishing import finish
 from pvjax.io.options import Options
+from pvjax.io.parsing.documents import open_document
+from pvjax.io.parsing.frames import from_frame
+from pvjax.io.parsing.table import Table
+from pvjax.io.parsing.text_file import Text
 from pvjax.io.sources import UNREADABLE, File, cannot_read, find_files, sha256, short_names
 
 

@@ -13,13 +13,7 @@ import pandas as pd
 import pyarrow as pa
 
 from pvjax.errors import InputError, look_up
-from pvjax.io.cells.dates import to_dates
-from pvjax.io.cells.documents import open_document
-from pvjax.io.cells.frames import from_frame
-from pvjax.io.cells.headers import Vocabulary
-from pvjax.io.cells.named import find_named_tables
-from pvjax.io.cells.table import Column, Table
-from pvjax.io.meaning.fields import (
+from pvjax.io.inference.fields import (
     OWN_UNITS,
     Field,
     assign,
@@ -29,6 +23,12 @@ from pvjax.io.meaning.fields import (
     unit_of,
 )
 from pvjax.io.options import Options
+from pvjax.io.parsing.dates import to_dates
+from pvjax.io.parsing.documents import open_document
+from pvjax.io.parsing.frames import from_frame
+from pvjax.io.parsing.headers import Vocabulary
+from pvjax.io.parsing.named import find_named_tables
+from pvjax.io.parsing.table import Column, Table
 from pvjax.io.sources import UNREADABLE, cannot_read, find_files, sha256
 from pvjax.io.text import distinct, printable, quoted, snake_case
 

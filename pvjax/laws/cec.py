@@ -1,11 +1,11 @@
 """The California Energy Commission's model (Dobos 2012), as pvlib has it."""
 
-from pvjax.circuits.network import Network
+from pvjax.circuits.solvers.parallel import ParallelDiodes
 from pvjax.laws.desoto import DESOTO
 from pvjax.laws.law import TEMPERATURE, Coefficient, Conditions, Law, Values
 
 
-def translate(reference: Network, c: Values, at: Conditions) -> Network:
+def translate(reference: ParallelDiodes, c: Values, at: Conditions) -> ParallelDiodes:
     adjusted = c["alpha_sc"] * (1 - c["Adjust"] / 100)
     return DESOTO.translate(reference, {**c, "alpha_sc": adjusted}, at)
 

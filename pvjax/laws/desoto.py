@@ -6,20 +6,21 @@ of their idealities, so that a recombination diode gets half the band gap.
 
 import jax.numpy as jnp
 
-from pvjax.circuits.network import VOLTS_PER_KELVIN, Diode, Network
+from pvjax.circuits.solvers.parallel import Diode, ParallelDiodes
+from pvjax.constants import VOLTS_PER_KELVIN
 from pvjax.laws.law import ALPHA_SC, BAND_GAP, Coefficient, Conditions, Law, Values, photocurrent
 
 
-def translate(reference: Network, c: Values, at: Conditions) -> Network:
+def translate(reference: ParallelDiodes, c: Values, at: Conditions) -> ParallelDiodes:
     gap = c["EgRef"] * (1 + c["dEgdT"] * at.warmer)
     activation = (c["EgRef"] / at.kelvin_ref - gap / at.kelvin) / VOLTS_PER_KELVIN
-    first = reference.diodes[0].slope
+    first = reference.diodes[0].inv_nNsVth
     diodes = tuple(
         Diode(saturation * at.heat**3 * jnp.exp(activation * slope / first), slope / at.heat)
         for saturation, slope in reference.diodes
     )
     source = photocurrent(reference, c["alpha_sc"], at)
-    return Network(source, reference.series, reference.conductance * at.suns, diodes)
+    return ParallelDiodes(source, reference.r_series, reference.g_shunt * at.suns, diodes)
 
 
 DESOTO = Law(

@@ -15,30 +15,30 @@ leaves Voc to the saturation current. The shunt conductance is the reference's t
 
 import jax.numpy as jnp
 
-from pvjax.circuits.network import Diode, Network
+from pvjax.circuits.solvers.parallel import Diode, ParallelDiodes
 from pvjax.laws.desoto import DESOTO
 from pvjax.laws.law import APART, IRRADIANCE, TEMPERATURE, Coefficient, Conditions, Law, Values
 
 _DUSK = 0.02
 
 
-def translate(reference: Network, c: Values, at: Conditions) -> Network:
+def translate(reference: ParallelDiodes, c: Values, at: Conditions) -> ParallelDiodes:
     plain = DESOTO.translate(reference, c, at)
     x, brighter = jnp.log((at.suns + _DUSK) / (1 + _DUSK)), at.suns - 1
     steepening = jnp.exp(
         -c["ideality_log"] * x - c["ideality_linear"] * brighter - c["ideality_heat"] * at.warmer
     )
     leak = c["saturation_log"] * x + c["saturation_log2"] * x**2
-    pivot = reference.source
+    pivot = reference.photocurrent
     diodes = tuple(
         Diode(pivot * jnp.exp(steepening * jnp.log(saturation / pivot) + leak), slope * steepening)
         for saturation, slope in plain.diodes
     )
     lit = c["shunt_dark"] + (1 - c["shunt_dark"]) * at.suns ** c["shunt_power"]
-    return Network(
-        plain.source * jnp.exp(c["current_log"] * x + c["current_linear"] * brighter),
-        plain.series * jnp.exp(c["series_log"] * x + c["series_heat"] * at.warmer),
-        reference.conductance * lit * jnp.exp(c["shunt_heat"] * at.warmer),
+    return ParallelDiodes(
+        plain.photocurrent * jnp.exp(c["current_log"] * x + c["current_linear"] * brighter),
+        plain.r_series * jnp.exp(c["series_log"] * x + c["series_heat"] * at.warmer),
+        reference.g_shunt * lit * jnp.exp(c["shunt_heat"] * at.warmer),
         diodes,
     )
 

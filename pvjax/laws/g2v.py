@@ -7,14 +7,13 @@ so that the reference circuit is kept whatever its shunt and however many diodes
 
 import jax.numpy as jnp
 
-from pvjax.circuits.network import Diode, Network
-from pvjax.circuits.solve import solve_current, solve_junction
+from pvjax.circuits.solvers.parallel import Diode, ParallelDiodes
 from pvjax.laws.law import ALPHA_SC, BETA_VOC, Conditions, Law, Values, photocurrent
 
 
-def translate(reference: Network, c: Values, at: Conditions) -> Network:
-    zero = jnp.zeros_like(reference.source)
-    i_sc, v_oc = solve_current(zero, reference), solve_junction(zero, reference)
+def translate(reference: ParallelDiodes, c: Values, at: Conditions) -> ParallelDiodes:
+    zero = jnp.zeros_like(reference.photocurrent)
+    i_sc, v_oc = reference.current(zero), reference.junction_at(zero)
     gain = 1 + c["alpha_sc"] * at.warmer / i_sc
     shifted = v_oc + c["beta_voc"] * at.warmer
     diodes = tuple(
@@ -24,7 +23,9 @@ def translate(reference: Network, c: Values, at: Conditions) -> Network:
         )
         for saturation, slope in reference.diodes
     )
-    return reference._replace(source=photocurrent(reference, c["alpha_sc"], at), diodes=diodes)
+    return reference._replace(
+        photocurrent=photocurrent(reference, c["alpha_sc"], at), diodes=diodes
+    )
 
 
 G2V = Law(

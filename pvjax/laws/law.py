@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from jax import Array
 
-from pvjax.circuits.network import VOLTS_PER_KELVIN, Diode, Network
+from pvjax.circuits.solvers.parallel import Diode, ParallelDiodes
+from pvjax.constants import VOLTS_PER_KELVIN
 
 Values = Mapping[str, Array]
 
@@ -34,7 +35,7 @@ class Conditions(NamedTuple):
         return self.kelvin / self.kelvin_ref
 
     def ideality(self, reference: Diode) -> Array:
-        return 1 / (reference.slope * self.cells * VOLTS_PER_KELVIN * self.kelvin_ref)
+        return 1 / (reference.inv_nNsVth * self.cells * VOLTS_PER_KELVIN * self.kelvin_ref)
 
 
 class Coefficient(NamedTuple):
@@ -65,7 +66,7 @@ class Law:
 
     name: str
     description: str
-    translate: Callable[[Network, Values, Conditions], Network]
+    translate: Callable[[ParallelDiodes, Values, Conditions], ParallelDiodes]
     coefficients: tuple[Coefficient, ...]
     needs_cells: bool = False
 
@@ -77,6 +78,6 @@ BETA_VOC = Coefficient("beta_voc", "V/K", -3.3e-3, 1.5e-3, TEMPERATURE, -1e-2, 0
 BAND_GAP = Coefficient("EgRef", "eV", 1.121, 0.4, TEMPERATURE, 0.05, 6.0)
 
 
-def photocurrent(reference: Network, alpha_sc: Array, at: Conditions) -> Array:
+def photocurrent(reference: ParallelDiodes, alpha_sc: Array, at: Conditions) -> Array:
     """Proportional to irradiance and linear in temperature."""
-    return at.suns * (reference.source + alpha_sc * at.warmer)
+    return at.suns * (reference.photocurrent + alpha_sc * at.warmer)

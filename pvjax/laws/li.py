@@ -8,7 +8,8 @@ saturation currents jump there. Eq. 21 changes the ideality in the diode equatio
 import jax.numpy as jnp
 from jax import Array
 
-from pvjax.circuits.network import VOLTS_PER_KELVIN, Diode, Network
+from pvjax.circuits.solvers.parallel import Diode, ParallelDiodes
+from pvjax.constants import VOLTS_PER_KELVIN
 from pvjax.laws.law import (
     ALPHA_SC,
     IRRADIANCE,
@@ -25,27 +26,29 @@ def _gap_over_kt(kelvin: Array) -> Array:
     return (1.16 - 7.02e-4 * kelvin**2 / (1108 + kelvin)) / (VOLTS_PER_KELVIN * kelvin)  # Eq. 16
 
 
-def uncorrected(reference: Network, c: Values, at: Conditions) -> Network:
+def uncorrected(reference: ParallelDiodes, c: Values, at: Conditions) -> ParallelDiodes:
     activation = _gap_over_kt(at.kelvin_ref) - _gap_over_kt(at.kelvin)
     diodes = tuple(
-        Diode(d.saturation * at.heat**3 * jnp.exp(activation / at.ideality(d)), d.slope / at.heat)
+        Diode(
+            d.saturation * at.heat**3 * jnp.exp(activation / at.ideality(d)), d.inv_nNsVth / at.heat
+        )
         for d in reference.diodes
     )  # Eqs. 12, 13, 17 and 18
     dimming = jnp.maximum(0, 1 - c["series_irradiance"] * jnp.log(at.suns))
-    return Network(
+    return ParallelDiodes(
         photocurrent(reference, c["alpha_sc"], at),  # Eq. 11
-        reference.series * at.heat**3 * dimming,  # Eq. 14
-        reference.conductance * at.suns,  # Eq. 15
+        reference.r_series * at.heat**3 * dimming,  # Eq. 14
+        reference.g_shunt * at.suns,  # Eq. 15
         diodes,
     )
 
 
-def corrected(reference: Network, c: Values, at: Conditions) -> Network:
+def corrected(reference: ParallelDiodes, c: Values, at: Conditions) -> ParallelDiodes:
     dimmer = at.irradiance_ref - at.irradiance
     growth = 1 + c["ideality_irradiance"] * dimmer + c["ideality_temperature"] * at.warmer  # Eq. 21
     network = uncorrected(reference, c, at)
     return network._replace(
-        diodes=tuple(d._replace(slope=d.slope / growth) for d in network.diodes)
+        diodes=tuple(d._replace(inv_nNsVth=d.inv_nNsVth / growth) for d in network.diodes)
     )
 
 

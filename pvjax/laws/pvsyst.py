@@ -6,7 +6,8 @@ With several diodes, all idealities change by the same share as the first.
 
 import jax.numpy as jnp
 
-from pvjax.circuits.network import VOLTS_PER_KELVIN, Diode, Network
+from pvjax.circuits.solvers.parallel import Diode, ParallelDiodes
+from pvjax.constants import VOLTS_PER_KELVIN
 from pvjax.laws.law import (
     ALPHA_SC,
     BAND_GAP,
@@ -20,13 +21,13 @@ from pvjax.laws.law import (
 )
 
 
-def translate(reference: Network, c: Values, at: Conditions) -> Network:
+def translate(reference: ParallelDiodes, c: Values, at: Conditions) -> ParallelDiodes:
     growth = 1 + c["mu_gamma"] * at.warmer / at.ideality(reference.diodes[0])
     activation = c["EgRef"] * (1 / at.kelvin_ref - 1 / at.kelvin) / VOLTS_PER_KELVIN
     diodes = tuple(
         Diode(
             diode.saturation * at.heat**3 * jnp.exp(activation / (at.ideality(diode) * growth)),
-            diode.slope / (at.heat * growth),
+            diode.inv_nNsVth / (at.heat * growth),
         )
         for diode in reference.diodes
     )
@@ -34,7 +35,7 @@ def translate(reference: Network, c: Values, at: Conditions) -> Network:
     bright = jnp.maximum(0, (1 - dark * left) / (1 - left))
     shunt = bright + (dark - bright) * jnp.exp(-c["R_sh_exp"] * at.suns)
     source = photocurrent(reference, c["alpha_sc"], at)
-    return Network(source, reference.series, reference.conductance / shunt, diodes)
+    return ParallelDiodes(source, reference.r_series, reference.g_shunt / shunt, diodes)
 
 
 PVSYST = Law(

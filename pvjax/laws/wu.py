@@ -10,31 +10,34 @@ power point would need a negative shunt, there is none.
 import jax.numpy as jnp
 from jax import Array
 
-from pvjax.circuits.key_points import solve_key_points
-from pvjax.circuits.network import Diode, Network
+from pvjax.circuits.solvers.parallel import Diode, ParallelDiodes
 from pvjax.laws.law import ALPHA_SC, BETA_VOC, Conditions, Law, Values
 
 # The logarithm of Eq. 5 would take the voltages below zero in the last of the light.
 _LEAST_VOLTAGE = 0.05
 
 
-def translate(reference: Network, c: Values, at: Conditions) -> Network:
-    points = solve_key_points(reference)
+def translate(reference: ParallelDiodes, c: Values, at: Conditions) -> ParallelDiodes:
+    points = reference.key_points()
     shape = tuple(
         Diode(saturation * at.heat ** (0.4 if k else 0), slope / at.heat)
         for k, (saturation, slope) in enumerate(reference.diodes)
     )
-    dimming = jnp.maximum(jnp.log(at.suns) / shape[0].slope, (_LEAST_VOLTAGE - 1) * points.v_mp)
+    dimming = jnp.maximum(
+        jnp.log(at.suns) / shape[0].inv_nNsVth, (_LEAST_VOLTAGE - 1) * points.v_mp
+    )
     i_sc = at.suns * (points.i_sc + c["alpha_sc"] * at.warmer)
     i_mp = at.suns * (points.i_mp + c["alpha_imp"] * at.warmer)
     v_oc = points.v_oc + dimming + c["beta_voc"] * at.warmer
     v_mp = points.v_mp + dimming + c["beta_vmp"] * at.warmer
 
     def passed(junction: Array) -> Array:
-        return jnp.sum(jnp.stack([d.saturation * jnp.expm1(d.slope * junction) for d in shape]), 0)
+        return jnp.sum(
+            jnp.stack([d.saturation * jnp.expm1(d.inv_nNsVth * junction) for d in shape]), 0
+        )
 
     # Less the equation at Voc, those at Isc and at the maximum are linear in two unknowns.
-    short, knee = i_sc * reference.series, v_mp + i_mp * reference.series
+    short, knee = i_sc * reference.r_series, v_mp + i_mp * reference.r_series
     to_short, to_knee = passed(v_oc) - passed(short), passed(v_oc) - passed(knee)
     conductance = (i_sc * to_knee - i_mp * to_short) / (
         (v_oc - short) * to_knee - (v_oc - knee) * to_short
@@ -43,7 +46,7 @@ def translate(reference: Network, c: Values, at: Conditions) -> Network:
     factor = (i_sc - conductance * (v_oc - short)) / to_short
     diodes = tuple(d._replace(saturation=factor * d.saturation) for d in shape)
     source = factor * passed(v_oc) + conductance * v_oc
-    return Network(source, reference.series, conductance, diodes)
+    return ParallelDiodes(source, reference.r_series, conductance, diodes)
 
 
 WU = Law(

@@ -6,14 +6,14 @@ import jax.numpy as jnp
 from jax import Array, lax, random
 from jax.typing import ArrayLike
 
+from pvjax.optimize.bounded_problem import BoundedProblem
 from pvjax.optimize.protocol import Optimizer, Problem, State
-from pvjax.optimize.surface import Surface
 
 # A search that evaluates nothing for this many steps in a row is stuck, and is stopped.
 _MOST_IDLE_STEPS = 2000
 
 
-class Found(NamedTuple):
+class SearchResult(NamedTuple):
     """The outcome of a search. `history` is the best loss within each checkpoint's evaluations."""
 
     x: Array
@@ -25,7 +25,7 @@ class Found(NamedTuple):
 def begin(
     search: Optimizer,
     key: Array,
-    surface: Surface,
+    surface: BoundedProblem,
     population: int,
     budget: ArrayLike,
     bound_rule: str | None = None,
@@ -48,14 +48,14 @@ def begin(
 def minimize(
     search: Optimizer,
     key: Array,
-    surface: Surface,
+    surface: BoundedProblem,
     population: int,
     budget: ArrayLike,
     *,
     bound_rule: str | None = None,
     start: Array | None = None,
     checkpoints: ArrayLike | None = None,
-) -> Found:
+) -> SearchResult:
     """Run `search` on one problem until it has spent exactly `budget` evaluations."""
     k_begin, k_steps = random.split(key)
     state, problem = begin(search, k_begin, surface, population, budget, bound_rule, start)
@@ -78,4 +78,4 @@ def minimize(
     zero = jnp.zeros((), int)
     history = record(jnp.full(marks.shape, jnp.inf, state.f.dtype), state)
     state, history, _, _ = lax.while_loop(running, advance, (state, history, zero, zero))
-    return Found(state.best_x, state.best_f, state.evals, history)
+    return SearchResult(state.best_x, state.best_f, state.evals, history)

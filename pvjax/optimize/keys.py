@@ -7,12 +7,15 @@ and need 64-bit types to be on.
 """
 
 import math
+from functools import cache
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax, random
-from jax.extend.random import define_prng_impl
 from jax.typing import ArrayLike
+
+from pvjax.jax_compat import define_generator
 
 _GOLDEN_GAMMA = np.uint64(0x9E3779B97F4A7C15)
 # Splitting and folding start elsewhere than drawing does, so that no child key is also a draw.
@@ -47,18 +50,20 @@ def _fold_in(key: Array, data: ArrayLike) -> Array:
     return _halved(mix((_joined(key) ^ _FOLD) + jnp.asarray(data, np.uint64) * _GOLDEN_GAMMA))
 
 
-_SPLITMIX = define_prng_impl(
-    key_shape=(2,),
-    seed=lambda seed: _halved(mix(seed.astype(np.uint64))),
-    split=lambda key, shape: _halved(_stream(_joined(key) ^ _SPLIT, shape)),
-    random_bits=_random_bits,
-    fold_in=_fold_in,
-    name="splitmix64",
-    tag="smx",
-)
+@cache
+def _splitmix() -> Any:
+    return define_generator(
+        key_shape=(2,),
+        seed=lambda seed: _halved(mix(seed.astype(np.uint64))),
+        split=lambda key, shape: _halved(_stream(_joined(key) ^ _SPLIT, shape)),
+        random_bits=_random_bits,
+        fold_in=_fold_in,
+        name="splitmix64",
+        tag="smx",
+    )
 
 
 def key_from(seed: ArrayLike) -> Array:
     """The key for a 64-bit integer."""
     word = mix(jnp.asarray(seed).astype(np.uint64) + _GOLDEN_GAMMA)
-    return random.wrap_key_data(_halved(word), impl=_SPLITMIX)
+    return random.wrap_key_data(_halved(word), impl=_splitmix() or "threefry2x32")

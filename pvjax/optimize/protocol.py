@@ -10,8 +10,9 @@ import jax.numpy as jnp
 from jax import Array, random, vmap
 from jax.typing import ArrayLike
 
+from pvjax.numerics.linalg import Quadratic
 from pvjax.optimize.bound_rules import repair
-from pvjax.optimize.surface import Quadratic, Surface
+from pvjax.optimize.bounded_problem import BoundedProblem
 
 DEFAULT_POPULATION = 30
 
@@ -40,7 +41,7 @@ class State(NamedTuple):
 class Problem:
     """The box, the budget, and the only way to the loss."""
 
-    _surface: Surface
+    _surface: BoundedProblem
     _key: Array  # for the bound rule
     _first: Array  # evaluations spent when this stage began
     _last: Array  # and when it ends

@@ -4,27 +4,6 @@ A function with one panel takes `ax` and returns it; one with several takes `fig
 a subfigure, and returns that. Without either, it makes a new pyplot figure.
 """
 
-from importlib import import_module
-from typing import Any
+from pvjax.lazy import load_on_use
 
-_HOMES = {
-    "convergence": "comparison",
-    "curve": "fitted",
-    "overview": "glance",
-    "parameters": "series",
-    "prediction": "module",
-    "quality": "series",
-    "ranking": "comparison",
-    "trend": "module",
-}
-__all__ = list(_HOMES)
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'pvjax.plot' has no attribute {name!r}")
-    return getattr(import_module(f"pvjax.plot.{_HOMES[name]}"), name)
-
-
-def __dir__() -> list[str]:
-    return __all__
+__getattr__, __dir__, __all__ = load_on_use(__name__, __file__)

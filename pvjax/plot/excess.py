@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from pvjax.curves import KEY
+from pvjax.schema.columns import KEY
 
 OF_RUNS = ("search", *KEY, "loss", "loss_search")
 OF_HISTORY = ("search", *KEY, "loss", "evaluations")

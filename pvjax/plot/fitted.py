@@ -10,7 +10,7 @@ from matplotlib.figure import FigureBase
 from matplotlib.ticker import EngFormatter
 from numpy.typing import NDArray
 
-from pvjax.circuits.fitted import fitted_current, models_in
+from pvjax.circuits.from_table import fitted_current, models_in
 from pvjax.curves import Curves
 from pvjax.errors import InputError, unknown
 from pvjax.plot import style

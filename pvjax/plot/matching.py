@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pvjax.circuits.fitted import fitted_current, models_in
+from pvjax.circuits.from_table import fitted_current, models_in
 from pvjax.curves import Curves
 from pvjax.plot.labels import about
 from pvjax.plot.tables import has_status, numbers

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pvjax.curves import KEY, parse_times
+from pvjax.curves import parse_times
 from pvjax.errors import InputError, unknown
 from pvjax.plot.labels import STATUSES
+from pvjax.schema.columns import KEY
 
 CONDITIONS = ("timestamp", "irradiance", "temperature")
 ERRORS = ("relative_error", "rmse", "mae", "max_error", "loss", "loss_search")

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pvjax.circuits.fitted import fitted_current
+from pvjax.circuits.from_table import fitted_current
 from pvjax.plot import tables
 from pvjax.plot.labels import COLOURS, ERROR_COLOURS, ERROR_RANGE, STATUSES, Labels, counted, shown
 from pvjax.plot.matching import Measured

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pvjax.curves import KEY
+from pvjax.comparison.summary import Summary, overview, summarize
 from pvjax.plot.excess import LABEL, STAGES, best_first, excess, quartiles
 from pvjax.plot.labels import BLUE, COLOURS, ORANGE, about, counted, listed, shown
 from pvjax.report.charts import Section, band, card, chart, combined
 from pvjax.report.markup import for_plotly, table, tag
 from pvjax.report.words import share
-from pvjax.study.summary import Summary, overview, summarize
+from pvjax.schema.columns import KEY
 
 _HEADINGS = {
     "search": "Search",

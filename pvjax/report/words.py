@@ -1,16 +1,15 @@
 """The opening of the page: what was fitted, how well, and what needs attention."""
 
-import re
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pvjax.circuits.models import MODELS
-from pvjax.fitting.verdict import POOR_RMSE
+from pvjax.circuits.registry import MODELS
 from pvjax.plot import tables
 from pvjax.plot.labels import STATUSES, Labels, about, counted, listed, shown
 from pvjax.report.markup import LONGEST, Html, joined, table, tag
+from pvjax.schema.flags import POOR_RMSE, meaning
 
 _MOST_REASONS, _MOST_FLAGS = 3, 60
 _STATUS_WORDS = {
@@ -18,29 +17,6 @@ _STATUS_WORDS = {
     "poor_fit": f"fitted poorly (for a lit curve, an RMSE over {POOR_RMSE:.0%} of Isc)",
     "not_converged": "stopped short of the optimum: allow more iterations, or use the polish lm",
 }
-_MEANINGS = {
-    "dark": "No photocurrent",
-    "clipped": "Points at the instrument's limit were left out",
-    "stepped": "The curve has a step: shade, mismatch or an S shape",
-    "low_signal": "The noise is over 1% of Isc",
-    "starts_late": "The sweep begins far from 0 V",
-    "stops_early": "The sweep ends far from Voc",
-    "extrapolated": "Voc lies far past the last point, so Voc, Pmp and the fill factor are guesses",
-    "beyond_voc": "Points far past Voc weigh heavily on the fit",
-    "ideality_implausible": "The ideality is not physical, or the cell count is wrong",
-    "units_assumed": "The file states no units",
-    "per_cm2": "The area is unknown, so currents and resistances are for 1 cm²",
-    "columns_assumed": "No heading says which column is the voltage",
-    "conditions_differ": "The pooled curves were not measured alike",
-    "curves_left_out": "Some of the pool's curves were invalid",
-    r"\w+_mismatch": "The fit is over 2% from the value that the file states",
-    r"\w+_on_bound": "The parameter lies on one of its bounds",
-    r"\w+_unresolved": "The points do not determine this parameter",
-}
-
-
-def meaning(flag: str) -> str:
-    return next((text for name, text in _MEANINGS.items() if re.fullmatch(name, flag)), "")
 
 
 def flag_counts(fits: pd.DataFrame) -> pd.Series:

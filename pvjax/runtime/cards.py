@@ -14,6 +14,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from pvjax.backend import start_failure
 from pvjax.errors import InputError, look_up
+from pvjax.jax_compat import absent_gpu
 from pvjax.runtime.compiled import Signature, usual_promotion
 from pvjax.runtime.devices import SimulatedDevice, cause_of
 
@@ -141,16 +142,10 @@ class Card(SimulatedDevice):
 
 
 def _sharding_on(specification: Specification) -> NamedSharding:
-    from jax.experimental import topologies
-
     start_failure()
-    try:
-        topology = topologies.get_topology_desc(
-            platform="cuda", target_config=specification.for_xla(), topology="1x1x1"
-        )
-    except NotImplementedError:
-        raise InputError(f"Building for a card needs JAX's CUDA plugin. {_INSTALL}") from None
-    return NamedSharding(Mesh(np.array(topology.devices), ("card",)), PartitionSpec())
+    if (devices := absent_gpu(specification.for_xla())) is None:
+        raise InputError(f"Building for a card needs JAX's CUDA plugin. {_INSTALL}")
+    return NamedSharding(Mesh(np.array(devices), ("card",)), PartitionSpec())
 
 
 def _lacks_toolkit(error: Exception) -> bool:

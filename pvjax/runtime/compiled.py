@@ -14,7 +14,8 @@ import jaxlib
 from jax.stages import Compiled, Lowered, Traced
 
 from pvjax.backend import TARGET
-from pvjax.runtime import store
+from pvjax.jax_compat import is_traced
+from pvjax.runtime import program_store
 from pvjax.runtime.devices import SimulatedDevice, current_device, is_accelerator
 
 Result = TypeVar("Result")
@@ -89,7 +90,7 @@ def compiled(function: Callable[..., Result], reorder: bool = False) -> Callable
     @wraps(function)
     def call(*arrays: Any, **settings: Hashable) -> Result:
         leaves, structure = jax.tree.flatten(arrays)
-        if any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
+        if any(map(is_traced, leaves)):
             return jax.jit(function, static_argnames=tuple(settings))(*arrays, **settings)
         shapes = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
         signature = Signature(function, reorder, tuple(settings.items()), structure, shapes)
@@ -142,14 +143,14 @@ def _options(reorder: bool, device: Any) -> dict[str, Any]:
 
 def _make(signature: Signature, options: dict[str, Any]) -> Compiled:
     function, _, settings, structure, shapes = signature
-    name = store.name_for(function, settings, str(structure), str(shapes), options)
-    if (program := store.load(name)) is None:
+    name = program_store.name_for(function, settings, str(structure), str(shapes), options)
+    if (program := program_store.load(name)) is None:
         with usual_promotion():
             lowered = signature.trace(current_device().platform).lower()
         if _NARROW_ONLY.search(lowered.as_text()):
             options = {key: value for key, value in options.items() if key not in _WIDE}
         program = _compile(lowered, options)
-        store.save(name, program)
+        program_store.save(name, program)
     return program
 
 

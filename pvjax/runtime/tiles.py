@@ -1,7 +1,7 @@
-"""Run a function of one row over the wanted rows of a slab, a tile at a time, inside `jit`.
+"""Run a function of one row over the masked rows of a batch, a tile at a time, inside `jit`.
 
 On a CPU a tile is small enough to stay in cache, and always of one size, so a row's result does
-not depend on how many others there are. Rows that are not wanted cost nothing.
+not depend on how many others there are. Rows that are not masked cost nothing.
 """
 
 from collections.abc import Callable, Sequence
@@ -19,12 +19,12 @@ Tree = TypeVar("Tree")
 _MOST_WASTE = 3
 
 
-def map_rows(function: Callable[..., Tree], wanted: Array, tile: int, *arguments: Any) -> Tree:
-    """`vmap(function)(*arguments)` on the `wanted` rows, and zeros on the others."""
+def map_rows(function: Callable[..., Tree], row_mask: Array, tile: int, *arguments: Any) -> Tree:
+    """`vmap(function)(*arguments)` on the masked rows, and zeros on the others."""
     batched = jax.jit(jax.vmap(function))  # so that one trace serves the shapes and the loop
     shapes = jax.eval_shape(batched, *_take(arguments, jnp.zeros(tile, int)))
-    blank = jax.tree.map(lambda s: jnp.zeros((len(wanted), *s.shape[1:]), s.dtype), shapes)
-    return _update(lambda _, rows: batched(*_take(arguments, rows)), blank, wanted, tile)
+    blank = jax.tree.map(lambda s: jnp.zeros((len(row_mask), *s.shape[1:]), s.dtype), shapes)
+    return _update(lambda _, rows: batched(*_take(arguments, rows)), blank, row_mask, tile)
 
 
 def iterate_rows(
@@ -57,12 +57,14 @@ def iterate_rows(
     return state
 
 
-def _update(on_tile: Callable[[Tree, Array], Tree], table: Tree, wanted: Array, tile: int) -> Tree:
-    """`table` with its wanted rows replaced. The last of them fills up the last tile."""
-    index = jnp.arange(len(wanted))
-    last = jnp.max(jnp.where(wanted, index, 0))
-    place = jnp.where(wanted, jnp.cumsum(wanted) - 1, len(wanted) + tile)
-    queue = jnp.full(len(wanted) + tile, last).at[place].set(index, mode="drop")
+def _update(
+    on_tile: Callable[[Tree, Array], Tree], table: Tree, row_mask: Array, tile: int
+) -> Tree:
+    """`table` with its masked rows replaced. The last of them fills up the last tile."""
+    index = jnp.arange(len(row_mask))
+    last = jnp.max(jnp.where(row_mask, index, 0))
+    place = jnp.where(row_mask, jnp.cumsum(row_mask) - 1, len(row_mask) + tile)
+    queue = jnp.full(len(row_mask) + tile, last).at[place].set(index, mode="drop")
 
     def run(k: Array, table: Tree) -> Tree:
         rows = lax.dynamic_slice(queue, (k * tile,), (tile,))
@@ -72,7 +74,7 @@ def _update(on_tile: Callable[[Tree, Array], Tree], table: Tree, wanted: Array, 
             on_tile(table, rows),
         )
 
-    return lax.fori_loop(0, (jnp.sum(wanted) + tile - 1) // tile, run, table)
+    return lax.fori_loop(0, (jnp.sum(row_mask) + tile - 1) // tile, run, table)
 
 
 def _take(tree: Tree, rows: Array) -> Tree:

@@ -16,10 +16,10 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from pvjax.io.guesses import Record
+from pvjax.io.inference.guesses import Record
 from pvjax.io.output import to_table
-from pvjax.io.pieces.reading import Hashes
 from pvjax.io.sources import UNREADABLE
+from pvjax.io.splitting.reading import Hashes
 
 _PACKING = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
 _UNPACKING = pa.ipc.IpcReadOptions(use_threads=False)

@@ -14,8 +14,8 @@ from typing import Any
 
 from pvjax import __version__
 from pvjax.errors import InputError
-from pvjax.io.pieces.piece import Piece
 from pvjax.io.sources import File
+from pvjax.io.splitting.piece import Piece
 from pvjax.io.text import printable
 from pvjax.runtime.devices import cores, is_accelerator, is_named, platform_and_numbers, workers_for
 from pvjax.runtime.placement import card_ids

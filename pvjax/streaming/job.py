@@ -8,8 +8,8 @@ from typing import Protocol
 
 import pandas as pd
 
-from pvjax.io.pieces.piece import Piece
 from pvjax.io.sources import File
+from pvjax.io.splitting.piece import Piece
 from pvjax.streaming.ledger import Ledger
 from pvjax.streaming.plan import Batch
 from pvjax.streaming.progress import Progress

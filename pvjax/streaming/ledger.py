@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 
-from pvjax.io.guesses import outcome
+from pvjax.io.inference.guesses import outcome
 from pvjax.streaming.chunk import Chunk, Note, all_distinct
 from pvjax.streaming.plan import Batch
 

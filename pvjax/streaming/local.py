@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-from pvjax.io.pieces.piece import Piece
-from pvjax.io.pieces.reading import cut
 from pvjax.io.sources import File
+from pvjax.io.splitting.piece import Piece
+from pvjax.io.splitting.reading import cut
 from pvjax.runtime.devices import workers_for
 from pvjax.streaming.plan import slab_points
 from pvjax.streaming.task import Reader, Task, Work, finish

@@ -8,13 +8,12 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from pvjax.curves import Curves, Provenance, concatenate
-from pvjax.fitting.job import make_way
+from pvjax.curves import Curves, concatenate
 from pvjax.io.csv_tables import telling_times
+from pvjax.schema.tables import Provenance, rename_clashes, with_input_columns
 from pvjax.streaming.chunk import Chunk, all_distinct
 from pvjax.streaming.ledger import Ledger
 from pvjax.streaming.plan import Batch
-from pvjax.streaming.task import STANDARD
 
 
 @dataclass(frozen=True)
@@ -78,14 +77,15 @@ class Merger:
 
     def tables(self) -> Iterator[pd.DataFrame]:
         for part, (_, inputs) in zip(self._parts, self.inputs(), strict=True):
-            yield _beside(inputs, part.chunk.fits().to_pandas(use_threads=False))
+            yield with_input_columns(inputs, part.chunk.fits().to_pandas(use_threads=False))
 
     def model(self) -> tuple[pd.DataFrame, dict[str, pa.DataType]]:
         """Rows with the final table's columns and types, and the Arrow types of its objects."""
         fits = self._parts[0].chunk.fits()
         blank = pa.array([0 if len(fits) else None] * len(self._sample), pa.int64())
-        model = _beside(self._sample, fits.take(blank).to_pandas(use_threads=False))
-        names = dict(zip(self._sample, make_way(self._sample, fits.column_names), strict=True))
+        model = with_input_columns(self._sample, fits.take(blank).to_pandas(use_threads=False))
+        renamed = rename_clashes(self._sample, fits.column_names)
+        names = dict(zip(self._sample, renamed, strict=True))
         return model, {names[name]: kind for name, kind in self._types.items()}
 
 
@@ -162,8 +162,3 @@ def _common_type(types: set[pa.DataType]) -> pa.DataType:
     except pa.ArrowException:
         return pa.string()
     return pa.string() if pa.types.is_large_string(common) else common
-
-
-def _beside(inputs: pd.DataFrame, fits: pd.DataFrame) -> pd.DataFrame:
-    passing = make_way(inputs.drop(columns=STANDARD), fits.columns)
-    return pd.concat([inputs[STANDARD], fits, passing], axis=1)

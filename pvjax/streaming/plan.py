@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from pvjax.fitting.slabs import Room
-from pvjax.io.pieces.piece import Piece
+from pvjax.fitting.prepare.batches import MemoryBudget
+from pvjax.io.splitting.piece import Piece
 
 BATCH_BYTES = 2**25  # about 11,000 curves of 185 points
 _LEAST_FILE_BYTES = 2**17  # opening a file costs as much as reading and fitting this much
@@ -18,7 +18,7 @@ _SLAB_POINTS_A_BATCH, _MOST_BATCHES = 2**22, 8
 
 def slab_points(devices: Iterable[Any]) -> int:
     """What the accelerators among these devices take at once; 0 if there are none."""
-    return sum(room.slab[0] for room in map(Room.of, set(devices)) if room.accelerator)
+    return sum(each.batch[0] for each in map(MemoryBudget.of, set(devices)) if each.accelerator)
 
 
 @dataclass(frozen=True)

@@ -9,21 +9,15 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from pvjax.circuits.models import model_of
-from pvjax.curves import CONDITIONS, IDENTITY, Curves, concatenate
-from pvjax.errors import InputError
-from pvjax.fitting.bounds import thermal_voltage
-from pvjax.fitting.fit import fit
-from pvjax.fitting.selection import weighted_points
-from pvjax.fitting.timing import point_times
+from pvjax.curves import Curves, concatenate
+from pvjax.fitting.options import make_plan
+from pvjax.fitting.pipeline import fit_chunk, has_conditions, why_untimed
 from pvjax.io.options import Options
-from pvjax.io.pieces.piece import Bookmark
-from pvjax.io.pieces.reading import Hashes, hashes, read_piece
 from pvjax.io.reading import drop_zoneless_times, read_file
+from pvjax.io.splitting.piece import Bookmark
+from pvjax.io.splitting.reading import Hashes, hashes, read_piece
 from pvjax.streaming.chunk import Note, pack
 from pvjax.streaming.plan import Batch
-
-STANDARD = [*IDENTITY, *CONDITIONS]
 
 
 class Work(NamedTuple):
@@ -75,7 +69,7 @@ class Reader:
         note.temperature_kinds = sorted({part._provenance.temperature for part in parts})
         note.irradiance_kinds = sorted({part._provenance.irradiance for part in parts})
         runs = [concatenate(list(alike)) for _, alike in groupby(parts, _types)]
-        note.conditions = any(_has_conditions(run) for run in runs)
+        note.conditions = any(has_conditions(run) for run in runs)
         loaded = Loaded(runs, note, marks)
         if task.part + 1 < task.batch.chunks:
             self._last = key, loaded
@@ -124,66 +118,10 @@ def finish(task: Task, loaded: Loaded, options: dict[str, Any]) -> bytes:
     note = replace(loaded.note, rows=stop - first, tables=len(runs))
     if runs and task.fits:
         curves = concatenate(runs)
-        given = options if task.start is None else options | {"start": task.start}
-        note.untimed = _why_untimed(curves, options)
-        tables["fits"] = _fitted(curves, given, bool(note.untimed))
+        plan = make_plan(**options if task.start is None else options | {"start": task.start})
+        note.untimed = why_untimed(curves, plan)
+        tables["fits"] = fit_chunk(curves, plan).fits
     return pack(note, tables, {} if task.part else loaded.hashes)
-
-
-def _fitted(curves: Curves, options: dict[str, Any], untimed: bool) -> pd.DataFrame:
-    """The columns that the fit adds to those of the curves.
-
-    `fit` refuses a job in which no curve has what an option needs. Other chunks may have it, so
-    here a spare curve does.
-    """
-    count = len(curves)
-    spare: dict[str, Any] = {}
-    if count and depends_on_conditions(options) and not _has_conditions(curves):
-        spare |= {"temperature": 25, "cells_in_series": 1}
-    if untimed and options["times"] is None:
-        spare[options["sweep_rate"] or "sweep_rate"] = 1
-    elif untimed and options["times"] in curves.table:
-        spare[options["times"]] = []
-    if spare:
-        curves = _with_spare(curves, spare)
-        if isinstance(start := options.get("start"), pd.DataFrame) and len(start) == count:
-            options = options | {"start": start.iloc[[*range(count), 0]]}
-    table = fit(curves, **options)
-    added = table.shape[1] - curves.table.shape[1]
-    return table.iloc[:count, len(STANDARD) : len(STANDARD) + added]
-
-
-def _with_spare(curves: Curves, values: dict[str, Any]) -> Curves:
-    """One more curve, with these values in its row. It has no points, and so costs no fit."""
-    rows = np.append(np.arange(len(curves)), 0)
-    table, remarks = (t.iloc[rows].reset_index(drop=True) for t in (curves.table, curves._remarks))
-    for name, value in values.items():
-        if name not in CONDITIONS:  # it may be missing, or of any type
-            table[name] = table[name].astype(object) if name in table else None
-        table.at[len(curves), name] = value
-    offsets = np.append(curves.offsets, curves.offsets[-1])
-    return replace(curves, offsets=offsets, table=table, _remarks=remarks)
-
-
-def _why_untimed(curves: Curves, options: dict[str, Any]) -> str:
-    if options["model"] == "auto" or not model_of(options["model"]).timed:
-        return ""
-    points, _ = weighted_points(curves, None)
-    try:
-        with np.errstate(all="ignore"):
-            point_times(points, curves.table, options["times"], options["sweep_rate"])
-    except InputError as error:
-        return str(error)
-    return ""
-
-
-def depends_on_conditions(options: dict[str, Any]) -> bool:
-    """Whether an option could name an ideality."""
-    return any(options.get(name) is not None for name in ("bounds", "fixed", "start"))
-
-
-def _has_conditions(curves: Curves) -> bool:
-    return not np.isnan(thermal_voltage(curves.table)).all()
 
 
 def _types(curves: Curves) -> object:

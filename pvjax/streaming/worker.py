@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 from pvjax import __version__
 from pvjax.backend import cpu_device, start_failure
 from pvjax.errors import DeviceError, InputError
-from pvjax.io.pieces.piece import Piece
-from pvjax.io.pieces.reading import cut
 from pvjax.io.sources import File
+from pvjax.io.splitting.piece import Piece
+from pvjax.io.splitting.reading import cut
 from pvjax.io.text import printable
 from pvjax.runtime.devices import (
     cause_of,

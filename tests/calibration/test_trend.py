@@ -8,9 +8,9 @@ import pytest
 
 import pvjax
 from pvjax.calibration.conditions import Filters
-from pvjax.calibration.periods import parse_period
-from pvjax.calibration.rates import fit_line
 from pvjax.curves import concatenate
+from pvjax.trends.periods import parse_period
+from pvjax.trends.rates import fit_line
 from tests.calibration.simulation import (
     DESOTO,
     PVSYST,

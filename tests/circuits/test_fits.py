@@ -11,8 +11,8 @@ from pvlib.pvsystem import i_from_v
 
 import pvjax
 from pvjax import Curves, InputError, Model, Parameter
-from pvjax.circuits.fitted import fitted_current, models_in
-from pvjax.circuits.models import MODELS
+from pvjax.circuits.from_table import fitted_current, models_in
+from pvjax.circuits.registry import MODELS
 from pvjax.cli import main
 from tests.circuits.devices import CELL, KINDS, STEADY, simulated, steady_current, transient_current
 

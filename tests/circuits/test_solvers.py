@@ -9,7 +9,7 @@ from scipy.optimize import brentq, minimize_scalar
 
 import pvjax
 from pvjax import InputError, make_circuit
-from pvjax.circuits.device import imbalance_at
+from pvjax.circuits.solvers.junction import imbalance_at
 from tests.circuits.devices import STEADY, parameters, steady_current, transient_current
 
 pytestmark = pytest.mark.usefixtures("x64")

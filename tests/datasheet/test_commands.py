@@ -7,7 +7,7 @@ from pytest import approx
 
 import pvjax
 from pvjax.cli import main
-from pvjax.study import atay, g2v, kebir, wu
+from pvjax.papers import atay, g2v, kebir, wu
 
 OPTIONS = "--v-oc 37 --i-sc 7 --v-mp 30 --i-mp 6 --alpha-sc 0.004 --beta-voc -110mV/K"
 TABLE = "name,Voc,Isc,Vmp,Imp,alpha,beta\n=one,37,7,30,6,0.004,-110\ntwo,37,7,30,7.2,0.004,-110\n"

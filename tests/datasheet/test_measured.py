@@ -8,9 +8,9 @@ from pvlib import pvsystem
 
 import pvjax
 from pvjax import Curves, InputError, fit_datasheet
-from pvjax.datasheet.estimates import ESTIMATES
-from pvjax.datasheet.measured import measure
-from pvjax.study.methods import compare_methods, ranking
+from pvjax.comparison.datasheet_methods import compare_methods, ranking
+from pvjax.datasheet.prepare.from_curves import measure
+from pvjax.datasheet.prepare.key_point_estimates import ESTIMATES
 from tests.datasheet.sheets import CIRCUIT, features
 
 TRUE = (8.214, 9.825e-8, 0.221, 415.4, 1.8036)

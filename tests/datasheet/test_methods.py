@@ -7,10 +7,11 @@ import pytest
 from pytest import approx
 
 from pvjax import fit_datasheet
-from pvjax.datasheet import family, roots
-from pvjax.datasheet.inputs import STANDARD, read_datasheets
-from pvjax.datasheet.methods import METHODS
-from pvjax.study import atay, wu
+from pvjax.datasheet.prepare.inputs import STANDARD, read_datasheets
+from pvjax.datasheet.solve import conditions as family
+from pvjax.datasheet.solve.methods import METHODS
+from pvjax.numerics import roots
+from pvjax.papers import atay, wu
 from tests.datasheet.sheets import (
     CELL,
     KC200GT,
@@ -172,7 +173,7 @@ def test_the_linear_systems_recover_a_circuit(x64):
         ohms = sheet["v_oc"] / sheet["i_sc"]
         found = family.through(rows, tuple(map(rows.slope, idealities)), series / ohms)
         saturations = [d.saturation[0] * sheet["i_sc"] for d in found.diodes]
-        return [found.source[0] * sheet["i_sc"], *saturations, ohms / found.conductance[0]]
+        return [found.photocurrent[0] * sheet["i_sc"], *saturations, ohms / found.g_shunt[0]]
 
     assert network(MODULE, [1.3], 0.221) == approx([8.214, 9.825e-8, 415.4], rel=1e-10, abs=0)
     assert network(TWO_DIODES, [1, 2], 0.03) == approx([0.76, 2e-10, 3e-6, 60], rel=1e-10, abs=0)

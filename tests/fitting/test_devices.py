@@ -15,9 +15,11 @@ from click.testing import CliRunner
 
 import pvjax
 from pvjax.cli import main
-from pvjax.fitting import engine, job, slabs
-from pvjax.fitting.fit import make_plan, with_defaults
-from pvjax.runtime import store
+from pvjax.fitting import engine, pipeline
+from pvjax.fitting.api import with_defaults
+from pvjax.fitting.options import make_plan
+from pvjax.fitting.prepare import batches
+from pvjax.runtime import program_store
 from pvjax.runtime.compiled import compiled
 from pvjax.runtime.devices import cores, workers_for
 from pvjax.runtime.threads import in_threads
@@ -36,14 +38,14 @@ def curves():
 def test_threads_give_the_same_bits_as_one(curves, options, monkeypatch):
     cpu = workers_for("cpu")[:1]
     alone, names = pvjax.fit(curves, devices=cpu, **options), set()
-    fit_block = job.fit_block
+    fit_block = pipeline.fit_block
 
     def watched(*arguments):
         names.add(threading.current_thread().name)
         return fit_block(*arguments)
 
-    monkeypatch.setattr(job, "_LEAST_WORK", 1000)
-    monkeypatch.setattr(job, "fit_block", watched)
+    monkeypatch.setattr(pipeline, "_LEAST_WORK", 1000)
+    monkeypatch.setattr(pipeline, "fit_block", watched)
     pd.testing.assert_frame_equal(
         pvjax.fit(curves, devices=cpu * 3, **options), alone, check_exact=True
     )
@@ -53,11 +55,12 @@ def test_threads_give_the_same_bits_as_one(curves, options, monkeypatch):
 
 SEVERAL_DEVICES = """
 import jax, numpy as np, pandas as pd, pvjax
-from pvjax.fitting import engine, job
+from pvjax.fitting import engine
+from pvjax.fitting import pipeline
 from tests.fitting.devices import VOC, repeats
 
 jax.config.update("jax_num_cpu_devices", 2)
-job._LEAST_WORK, used, assess_rows = 1000, set(), engine.assess_rows
+pipeline._LEAST_WORK, used, assess_rows = 1000, set(), engine.assess_rows
 
 def watched(*arrays, **settings):
     found = assess_rows(*arrays, **settings)
@@ -100,17 +103,17 @@ def test_a_choice_of_model_can_be_stopped_before_its_first_fit(curves, monkeypat
     def interrupted(count):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(engine, "_fit_slab", None)
+    monkeypatch.setattr(engine, "_fit_batch", None)
     plan = make_plan(**with_defaults({"model": "auto"}))
     with pytest.raises(KeyboardInterrupt):
-        job.run_all(partial(job.jobs, curves), plan, interrupted)
+        pipeline.fit_blocks(partial(pipeline.blocks_of, curves), plan, interrupted)
 
 
-def test_a_program_is_loaded_for_its_device_s_back_end(tmp_path, monkeypatch):
+def test_a_program_is_loaded_for_its_device_s_back_end(tmp_path, monkeypatch, without_jaxs_cache):
     monkeypatch.setenv("PVJAX_CACHE_DIR", str(tmp_path))
-    store.save("negative", jax.jit(jax.lax.neg).lower(1.0).compile())
+    program_store.save("negative", jax.jit(jax.lax.neg).lower(1.0).compile())
     monkeypatch.setattr(jax, "devices", lambda backend=None: [SimpleNamespace(client=ANOTHER)])
-    assert store.load("negative")(1.0) == -1
+    assert program_store.load("negative")(1.0) == -1
 
 
 def test_a_caller_s_strict_promotion_does_not_reach_our_programs():
@@ -142,31 +145,31 @@ def test_unusable_options_are_named(curves, options, message):
 
 
 def test_a_search_without_memory_costs_a_comparison_only_its_own_rows(curves, monkeypatch):
-    def search_rows(*arrays, hunt, search_rows=engine.search_rows, **settings):
-        if hunt.optimizer != pvjax.search("de"):
+    def search_rows(*arrays, config, search_rows=engine.search_rows, **settings):
+        if config.optimizer != pvjax.search("de"):
             raise MemoryError
-        return search_rows(*arrays, hunt=hunt, **settings)
+        return search_rows(*arrays, config=config, **settings)
 
     monkeypatch.setattr(engine, "search_rows", search_rows)
     assert list(pvjax.compare(curves[:1], ["de", "aha"], runs=1)["status"]) == ["ok", "invalid"]
 
 
 def test_chunks_shrink_when_memory_runs_out(curves, monkeypatch):
-    expected, fit_slab, most = pvjax.fit(curves), engine._fit_slab, [2048]
+    expected, fit_batch, most = pvjax.fit(curves), engine._fit_batch, [2048]
 
     def limited(samples, *others):
         if len(samples.voltage) > most[0]:
             raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory allocating 1 GB")
-        return fit_slab(samples, *others)
+        return fit_batch(samples, *others)
 
-    monkeypatch.setattr(engine, "_fit_slab", limited)
-    monkeypatch.setattr(slabs, "_ROOMS", {})
+    monkeypatch.setattr(engine, "_fit_batch", limited)
+    monkeypatch.setattr(batches, "_REDUCED_BUDGETS", {})
     found = pvjax.fit(curves, devices="cpu")
     np.testing.assert_allclose(found["rmse"], expected["rmse"], rtol=1e-9)
     most[0] = 0
     with pytest.raises(pvjax.InputError, match="out of memory even for the smallest"):
         pvjax.fit(curves, devices="cpu")
-    assert not slabs._ROOMS
+    assert not batches._REDUCED_BUDGETS
 
 
 @pytest.mark.parametrize("options", [{}, {"search": "de"}])
@@ -181,6 +184,6 @@ def test_the_doctor_checks_each_device_and_fails_with_a_wrong_one(monkeypatch):
     result = CliRunner().invoke(main, ["doctor"])
     assert result.exit_code == 0
     assert f"jax          {jax.__version__}" in result.stdout and "cpu:0" in result.stdout
-    monkeypatch.setattr("pvjax.study.doctor.current", lambda voltage, circuit: voltage)
+    monkeypatch.setattr("pvjax.doctor.checks.current", lambda voltage, circuit: voltage)
     result = CliRunner().invoke(main, ["doctor"])
     assert result.exit_code == 1 and "wrong results" in result.stdout

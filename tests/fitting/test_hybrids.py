@@ -11,7 +11,7 @@ from jax import random
 
 import pvjax
 from pvjax import Curves, InputError
-from pvjax.fitting import slabs
+from pvjax.fitting.prepare import batches
 from pvjax.runtime.compiled import COMPILING
 from tests.fitting.devices import FIVE
 from tests.fitting.test_optimum import CLASSIC
@@ -74,7 +74,7 @@ def test_a_seed_fixes_the_result_whatever_the_company_and_the_chunks(monkeypatch
     curves = Curves.from_arrays(voltage, current + rng.normal(0, 1e-3, (150, 26)))
     fits = pvjax.fit(curves, search="de", seed=5)
     compilations = COMPILING.programs
-    monkeypatch.setattr(slabs, "_SEARCH_CALL_POINTS", 1)
+    monkeypatch.setattr(batches, "_SEARCH_CALL_POINTS", 1)
     order = rng.permutation(150)[:100]
     again = pvjax.fit(curves[order], search="de", seed=5)
     pd.testing.assert_frame_equal(again, fits.iloc[order].reset_index(drop=True), check_exact=True)

@@ -7,8 +7,8 @@ import pytest
 
 import pvjax
 from pvjax import Curves
-from pvjax.circuits.network import VOLTS_PER_KELVIN
-from pvjax.fitting.slabs import widths_for
+from pvjax.constants import VOLTS_PER_KELVIN
+from pvjax.fitting.prepare.batches import widths_for
 from tests.fitting.devices import (
     FIVE,
     MODULE,

@@ -7,8 +7,8 @@ from scipy.optimize import linprog, minimize_scalar
 
 import pvjax
 from pvjax import Circuit, Curves, InputError
-from pvjax.circuits.models import MODELS
-from pvjax.fitting.settings import _objective
+from pvjax.circuits.registry import MODELS
+from pvjax.fitting.options import _objective
 from tests.fitting.devices import (
     FIVE,
     MODULE,

@@ -9,7 +9,7 @@ import pytest
 
 import pvjax
 from pvjax import Curves
-from pvjax.fitting import job
+from pvjax.fitting import pipeline
 from tests.fitting.devices import FIVE, MODULE, VOC, VOLTAGE, exact, noise, repeats
 
 CURRENT = repeats(1).current
@@ -51,7 +51,7 @@ def test_a_curve_gets_the_same_bits_alone_and_in_any_block(monkeypatch):
     pd.testing.assert_frame_equal(
         pvjax.fit(curves[77]), together[77:78].reset_index(drop=True), check_exact=True
     )
-    monkeypatch.setattr(job, "_BLOCK_POINTS", 5000)
+    monkeypatch.setattr(pipeline, "_BLOCK_POINTS", 5000)
     pd.testing.assert_frame_equal(pvjax.fit(curves), together, check_exact=True)
 
 

@@ -7,7 +7,7 @@ import pytest
 
 import pvjax
 from pvjax import Curves, InputError
-from pvjax.fitting.uncertainty import estimate
+from pvjax.fitting.solve.covariance import estimate_covariance
 from tests.fitting.devices import (
     FIVE,
     MODULE,
@@ -74,7 +74,9 @@ def test_the_sandwich_equals_the_dense_formula(x64):
     jacobian, gain = np.stack([t**0, t, np.exp(9 * t)], axis=1), 1 + 3 * t
     inverse = np.linalg.pinv(jacobian)
     r = (np.eye(100) - jacobian @ inverse) @ (gain * noise(100, correlation=0.6))
-    found = estimate(r, list(jacobian.T), jacobian.T @ jacobian, jnp.ones(3, bool), 100, gain)
+    found = estimate_covariance(
+        r, list(jacobian.T), jacobian.T @ jacobian, jnp.ones(3, bool), 100, gain
+    )
     correlation = float(found.autocorrelation) ** np.abs(np.subtract.outer(t, t) * 99)
     covariance = correlation * np.outer(gain, gain)
     hat = jacobian @ inverse
@@ -159,12 +161,12 @@ def test_pools_by_column_leave_out_bad_curves_and_say_so():
     )
 
 
-@pytest.mark.parametrize(("case", "leaderboard"), [("case3a", 4.26), ("case3b", 0.057)])
-def test_pooled_fits_beat_the_ivcurves_leaderboard(data, case, leaderboard):
+@pytest.mark.parametrize(("case", "claimed"), [("case3a", 0.076), ("case3b", 0.042)])
+def test_pooled_fits_of_ivcurves_are_as_accurate_as_the_manual_says(data, case, claimed):
     fit = pvjax.fit(data / "ivcurves" / f"{case}.parquet", pool=True)
     truth = pd.read_csv(data / "ivcurves" / f"{case}.truth.csv")
     ratios = fit[[*FIVE[:4], "ideality"]].to_numpy() / truth[[*FIVE[:4], "n"]].to_numpy()
-    assert np.abs(ratios - 1).sum() < leaderboard
+    assert round(np.abs(ratios - 1).sum(), 3) <= claimed
 
 
 def test_a_smooth_misfit_does_not_excuse_a_poor_circuit():

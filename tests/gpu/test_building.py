@@ -14,12 +14,13 @@ from click.testing import CliRunner
 
 import pvjax
 from pvjax.backend import TARGET, cpu_device
-from pvjax.circuits.models import MODELS, PARALLEL
+from pvjax.circuits.registry import MODELS, PARALLEL
 from pvjax.cli import main
-from pvjax.datasheet.methods import METHODS
-from pvjax.fitting.norms import ROBUST
-from pvjax.fitting.objectives import OBJECTIVES
-from pvjax.fitting.problem import EVALUATION
+from pvjax.datasheet.solve.methods import METHODS
+from pvjax.doctor.building import build_fit, usual_curve
+from pvjax.fitting.solve.losses import ROBUST
+from pvjax.fitting.solve.objectives import OBJECTIVES
+from pvjax.fitting.solve.problem import EVALUATION
 from pvjax.laws.catalogue import LAWS
 from pvjax.optimize.bound_rules import BOUND_RULES
 from pvjax.optimize.catalogue import POLISHES
@@ -27,7 +28,6 @@ from pvjax.optimize.polishes.protocol import STEP
 from pvjax.runtime import compiled
 from pvjax.runtime.cards import CARDS, Card
 from pvjax.runtime.devices import _MOST_THREADS_A_GPU, using
-from pvjax.study.building import build_fit, usual_curve
 from tests.fitting.devices import VOC, exact, repeats
 
 pytestmark = pytest.mark.cuda

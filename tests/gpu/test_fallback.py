@@ -13,12 +13,14 @@ from click.testing import CliRunner
 
 import pvjax
 from pvjax.cli import main
-from pvjax.fitting import job, slabs
-from pvjax.fitting.fit import make_plan, with_defaults
+from pvjax.doctor import checks
+from pvjax.fitting import pipeline
+from pvjax.fitting.api import with_defaults
+from pvjax.fitting.options import make_plan
+from pvjax.fitting.prepare import batches
 from pvjax.runtime import fallback
 from pvjax.runtime.devices import using
 from pvjax.streaming import plan
-from pvjax.study import doctor
 from tests.fitting.devices import VOC, repeats
 from tests.gpu.simulated import NO_BUILD, Blank
 
@@ -63,7 +65,7 @@ def test_a_gpu_without_memory_for_the_least_slab_is_given_up(curves):
     gpu = Blank(failing="", error=NO_MEMORY)
     found, message = on_a_failing(gpu, partial(pvjax.fit, curves))
     assert "out of memory" in message and (found["status"] == "ok").all()
-    assert gpu.failures > 1 and gpu not in slabs._ROOMS
+    assert gpu.failures > 1 and gpu not in batches._REDUCED_BUDGETS
 
 
 def test_progress_counts_each_curve_once(curves):
@@ -71,7 +73,8 @@ def test_progress_counts_each_curve_once(curves):
     some = pvjax.Curves.from_arrays(np.linspace(0, VOC, 30), np.zeros((5, 30)))
     both = pvjax.curves.concatenate([some, curves])
     on_a_failing(
-        Blank(failing=""), lambda: job.run_all(partial(job.jobs, both), chosen, ticks.append)
+        Blank(failing=""),
+        lambda: pipeline.fit_blocks(partial(pipeline.blocks_of, both), chosen, ticks.append),
     )
     assert min(ticks) < 0 and sum(ticks) == len(both)
 
@@ -164,15 +167,15 @@ def test_the_doctor_advises_mixed_precision_only_where_float64_is_slow(capabilit
     gpu = Blank()
     gpu.compute_capability = capability
     with using(gpu):
-        assert ("mixed" in doctor.advice()) == mixed
+        assert ("mixed" in checks.advice()) == mixed
 
 
 @pytest.mark.parametrize(("system", "advice"), [("Windows", "WSL"), ("Linux", "cuda13")])
 def test_the_doctor_advises_cuda_only_where_jax_has_it(system, advice, monkeypatch):
-    monkeypatch.setattr(doctor.platform, "system", lambda: system)
+    monkeypatch.setattr(checks.platform, "system", lambda: system)
     with using(fallback.cpu_device()):
-        assert advice in doctor.advice()
-        assert ("pip install" in doctor.advice()) == (system == "Linux")
+        assert advice in checks.advice()
+        assert ("pip install" in checks.advice()) == (system == "Linux")
 
 
 def test_the_doctor_says_what_a_build_needs(monkeypatch):

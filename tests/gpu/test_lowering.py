@@ -9,7 +9,7 @@ import pytest
 
 import pvjax
 from pvjax.backend import TARGET
-from pvjax.fitting.search import search_rows
+from pvjax.fitting.solve.search import search_rows
 from pvjax.optimize.catalogue import POLISHES
 from tests.fitting.devices import VOC, repeats
 from tests.gpu.simulated import Blank

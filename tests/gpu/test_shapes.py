@@ -14,11 +14,12 @@ from scipy.optimize import lsq_linear
 
 import pvjax
 from pvjax.backend import TARGET
-from pvjax.fitting import job, settings, slabs
-from pvjax.fitting.fit import make_plan, with_defaults
-from pvjax.optimize.linalg import descend_in_box, gram
+from pvjax.fitting import options, pipeline
+from pvjax.fitting.api import with_defaults
+from pvjax.fitting.options import make_plan
+from pvjax.fitting.prepare import batches
+from pvjax.numerics.linalg import Quadratic, active_set_step, gram
 from pvjax.optimize.polishes.lm import LevenbergMarquardt
-from pvjax.optimize.surface import Quadratic
 from pvjax.runtime import devices
 from pvjax.runtime.devices import using, workers_for
 from pvjax.streaming import local
@@ -51,8 +52,8 @@ def test_tiles_shrink_as_real_curves_finish(data, monkeypatch):
     monkeypatch.setattr(devices, "cores", lambda: 16)
     sdle, h100 = pvjax.read(data / "outdoor" / "sdle.parquet"), Gpu(H100_MEMORY)
     cpu = pvjax.fit(sdle, devices="cpu")
-    usual = np.flatnonzero(slabs.widths_for(cpu["n_points"].to_numpy()) == 192)
-    monkeypatch.setattr(settings, "resolve_polish", lambda _: Counting())
+    usual = np.flatnonzero(batches.widths_for(cpu["n_points"].to_numpy()) == 192)
+    monkeypatch.setattr(options, "resolve_polish", lambda _: Counting())
     assert len(usual) == 4132 and cpu["iterations"].max() == 300
     for count in (4132, 43_185):
         rows = np.resize(usual, count)
@@ -97,7 +98,7 @@ def test_both_forms_of_the_linear_algebra_agree_with_scipy(x64):
     def descend(columns, target):
         sums = gram([-target, *columns])
         model = Quadratic(sums[0, 0] / 2, sums[0, 1:], sums[1:, 1:])
-        return descend_in_box(model, np.zeros(5), -np.ones(5), np.ones(5))
+        return active_set_step(model, np.zeros(5), -np.ones(5), np.ones(5))
 
     found = {}
     for platform in ("cpu", "gpu"):
@@ -144,19 +145,21 @@ def test_several_threads_feed_one_gpu_once_each_has_enough_to_do(monkeypatch):
     first, second = Blank(H100_MEMORY), Blank(H100_MEMORY)
     assert workers_for([first, second]) == (first, second) * 4
     plan = make_plan(**with_defaults({"devices": [first]}))
-    assert [len(job.cut(np.full(n, 185), plan)) for n in (4132, 43_185, 200_000)] == [1, 3, 4]
+    assert [len(pipeline.cut(np.full(n, 185), plan)) for n in (4132, 43_185, 200_000)] == [1, 3, 4]
 
-    together, fit_block = threading.Barrier(4, timeout=60), job.fit_block
-    monkeypatch.setattr(job, "fit_block", lambda *block: (together.wait(), fit_block(*block))[1])
+    together, fit_block = threading.Barrier(4, timeout=60), pipeline.fit_block
+    monkeypatch.setattr(
+        pipeline, "fit_block", lambda *block: (together.wait(), fit_block(*block))[1]
+    )
     assert len(pvjax.fit(repeats(1200, voltage=SHORT), devices=[Blank()])) == 1200
 
 
 def test_slabs_follow_the_memory_also_where_it_is_not_counted(monkeypatch):
     def layout(device):
-        return slabs.Layout(192, slabs.Room.of(device))
+        return batches.BatchShape(192, batches.MemoryBudget.of(device))
 
     small, large = (layout(Blank(size * 2**30)) for size in (4, 16))
-    assert large.rows == 4 * small.rows > slabs.Layout(192).rows
+    assert large.rows == 4 * small.rows > batches.BatchShape(192).rows
     assert small.tile <= small.rows <= 4 * 2**30 / (192 * 8 * 64)
     monkeypatch.setattr(Blank, "memory_stats", lambda _: None)
     assert layout(Blank()).tile >= small.tile

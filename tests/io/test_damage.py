@@ -6,7 +6,7 @@ import pytest
 
 from pvjax.errors import InputError
 from pvjax.io import read
-from pvjax.io.cells import decoding, lists
+from pvjax.io.parsing import decoding, lists
 from tests.io.curve_texts import DIM, LIGHT, V, assert_curves, flags, joined, rows
 
 DAMAGE = {

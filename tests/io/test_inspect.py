@@ -15,7 +15,7 @@ ROOT = Path(__file__).parents[2]
 
 
 def test_inspect_says_what_was_understood(tmp_path):
-    text = "Sample;a\x1b[2Jb\nTemperature;298,15 K\nid;U (mV);J\n"
+    text = "ScaledCurve;a\x1b[2Jb\nTemperature;298,15 K\nid;U (mV);J\n"
     text += (
         rows("x\x1b[31m", 1e3 * V, -LIGHT, sep=";") + rows("y", 1e3 * V, -DIM, sep=";")
     ).replace(".", ",")

@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 from pvjax.io import read
-from pvjax.io.cells import decoding
-from pvjax.io.cells.rows import split_rows
 from pvjax.io.layouts import nrel
+from pvjax.io.parsing import decoding
+from pvjax.io.parsing.rows import split_rows
 from tests.io.curve_texts import DIM, LIGHT, V, assert_curves, flags, joined
 
 CURVES = [(V, LIGHT), (V[:20], DIM[:20]), (V[::-1], DIM[::-1])]

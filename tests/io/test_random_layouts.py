@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from pvjax.io.cells import decoding
+from pvjax.io.parsing import decoding
 from tests.io.curve_texts import assert_curves
 
 VOLTAGES = ["V", "U", "Voltage", "voltage", "VOLTAGE", "Bias", "Spannung", "Potential", "V_meas"]

@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 
 import pvjax
 from pvjax.laws.catalogue import LAWS, describe_laws
-from pvjax.study.li_translation import printed_module, translation
+from pvjax.papers.li_translation import printed_module, translation
 from tests.calibration.simulation import CELLS, CIRCUIT, DESOTO, KEY_POINTS, PVSYST, circuits
 
 ONE = dict(zip(CIRCUIT, (9.0, 1.5e-9, 0.32, 350.0, 1.7), strict=True))

@@ -6,9 +6,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from pvjax.optimize.bounded_problem import least_squares
 from pvjax.optimize.driver import begin
 from pvjax.optimize.keys import key_from
-from pvjax.optimize.surface import least_squares
 
 
 @cache

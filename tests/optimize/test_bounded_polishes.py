@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 from scipy import optimize
 
+from pvjax.optimize.bounded_problem import least_squares
 from pvjax.optimize.polishes.ip import InteriorPoint
 from pvjax.optimize.polishes.nr import GaussNewton
 from pvjax.optimize.polishes.trr import TrustRegionReflective
-from pvjax.optimize.surface import least_squares
 from tests.optimize.stepping import unoptimized_jit
 
 POLISHES = {"nr": GaussNewton(), "trr": TrustRegionReflective(), "ip": InteriorPoint()}
@@ -168,7 +168,7 @@ def test_the_surface_is_compiled_once(name, x64):
     calls, polish = [], POLISHES[name]
     plain = least_squares(lambda x: x - 1, jnp.zeros(2), jnp.ones(2))
     surface = plain._replace(
-        loss=None, merit=None, quadratic=lambda x: calls.append(x) or plain.quadratic(x)
+        loss=None, cost=None, quadratic=lambda x: calls.append(x) or plain.quadratic(x)
     )
     jax.eval_shape(lambda x: polish.step(polish.init(x), surface, 9), jnp.zeros(2))
     assert len(calls) == 1

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from pvjax.errors import InputError
+from pvjax.optimize.bounded_problem import least_squares
 from pvjax.optimize.compose import Alternate, Chain, Memetic
 from pvjax.optimize.driver import begin, minimize
 from pvjax.optimize.keys import key_from
@@ -15,7 +16,6 @@ from pvjax.optimize.operators import anywhere
 from pvjax.optimize.polishes.lm import LevenbergMarquardt
 from pvjax.optimize.protocol import Search
 from pvjax.optimize.searches.differential.de import DifferentialEvolution
-from pvjax.optimize.surface import least_squares
 from tests.optimize.stepping import unoptimized_jit
 
 pytestmark = pytest.mark.usefixtures("x64")

@@ -13,12 +13,12 @@ import pytest
 from scipy import constants, stats
 from scipy.optimize import differential_evolution
 
+from pvjax.optimize.bounded_problem import least_squares
 from pvjax.optimize.driver import minimize
 from pvjax.optimize.keys import key_from
 from pvjax.optimize.searches import registry
 from pvjax.optimize.searches.differential import competitive, jade, sade
 from pvjax.optimize.searches.differential.de import DifferentialEvolution
-from pvjax.optimize.surface import least_squares
 from tests.optimize.stepping import scattered, stepped, unoptimized_jit
 
 pytestmark = pytest.mark.usefixtures("x64")

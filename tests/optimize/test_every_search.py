@@ -1,6 +1,8 @@
 """One suite for every search in the registry. Each is compiled once, for all of its checks."""
 
+import json
 from functools import cache
+from pathlib import Path
 from types import SimpleNamespace
 
 import jax
@@ -9,10 +11,10 @@ import numpy as np
 import pytest
 from scipy.stats import mannwhitneyu
 
+from pvjax.optimize.bounded_problem import least_squares
 from pvjax.optimize.driver import minimize
 from pvjax.optimize.keys import key_from
 from pvjax.optimize.searches import registry
-from pvjax.optimize.surface import least_squares
 from tests.optimize.stepping import unoptimized_jit
 
 RUNS, BUDGET = 24, 4001
@@ -27,6 +29,8 @@ NO_BETTER_THAN_RANDOM: dict[str, str] = {
 }
 
 NAMES = [name for name, entry in registry().items() if entry.alias_of is None]
+# The best losses of the first five short runs of each search, as released.
+RELEASED = json.loads((Path(__file__).parents[1] / "reference/tables/searches.json").read_text())
 
 
 def optima(seed):
@@ -98,6 +102,11 @@ class TestEverySearch:
         runs = outcomes(name)
         np.testing.assert_array_equal(runs.plain.x, runs.again.x)
         assert not np.array_equal(runs.short.history, runs.reseeded.history)
+
+    def test_a_seed_gives_the_released_result(self, name):
+        """Another processor's rounding may turn a close comparison, and send one run elsewhere."""
+        same = np.isclose(outcomes(name).short.loss[:5], RELEASED[name], rtol=1e-6, atol=1e-12)
+        assert same.sum() >= 4
 
     def test_bounds_hold(self, name):
         found = outcomes(name).outside

@@ -7,6 +7,7 @@ import pytest
 from scipy import optimize
 
 from pvjax.errors import InputError
+from pvjax.optimize.bounded_problem import least_squares
 from pvjax.optimize.driver import begin
 from pvjax.optimize.keys import key_from
 from pvjax.optimize.protocol import Problem
@@ -20,7 +21,6 @@ from pvjax.optimize.searches.local.nm import NelderMead
 from pvjax.optimize.searches.local.ps import PatternSearch
 from pvjax.optimize.searches.teaching.stlbo import SimplifiedTeaching
 from pvjax.optimize.searches.teaching.tlbo import Teaching
-from pvjax.optimize.surface import least_squares
 from tests.optimize.stepping import unoptimized_jit
 
 pytestmark = pytest.mark.usefixtures("x64")

@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 from jax import random
 
+from pvjax.optimize.bounded_problem import BoundedProblem
 from pvjax.optimize.driver import begin
 from pvjax.optimize.keys import key_from
 from pvjax.optimize.protocol import Problem
@@ -21,9 +22,7 @@ from pvjax.optimize.searches.particle.ibcpso import BarrierSwarm
 from pvjax.optimize.searches.particle.pso import LI_SWARM
 from pvjax.optimize.searches.swarm.fda import FlowDirection
 from pvjax.optimize.searches.swarm.wso import WhiteSharks
-from pvjax.optimize.surface import Surface
-from tests.optimize import numpy_particles as particles
-from tests.optimize import numpy_swarms as swarms
+from tests.optimize import numpy_particles as particles, numpy_swarms as swarms
 from tests.optimize.numpy_run import HIGH, LOW, D, Run, loss
 from tests.optimize.stepping import unoptimized_jit
 
@@ -87,7 +86,9 @@ def hummingbird_draws(search, key, state, problem):
 
 @pytest.mark.parametrize(("statement", "search", "members", "cost", "seed"), CASES)
 def test_a_step_follows_its_equations(x64, statement, search, members, cost, seed):
-    surface = Surface(lambda x: loss(x, jnp), None, None, jnp.asarray(LOW), jnp.asarray(HIGH))
+    surface = BoundedProblem(
+        lambda x: loss(x, jnp), None, None, jnp.asarray(LOW), jnp.asarray(HIGH)
+    )
     last = members + T * cost
     start = unoptimized_jit(lambda: begin(search, key_from(1), surface, members, last)[0])
 

@@ -157,12 +157,12 @@ def test_a_disk_that_has_no_room_for_the_table(whole, tasks, monkeypatch):
 
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
 
-    def replacing(*arguments, replacing=pvjax.streaming.fit.replacing):
+    def replacing(*arguments, replacing=pvjax.streaming.api.replacing):
         resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, limits[1]))
         return replacing(*arguments)
 
     with monkeypatch.context() as patch, pytest.raises(pvjax.InputError, match="Cannot write fits"):
-        patch.setattr(pvjax.streaming.fit, "replacing", replacing)
+        patch.setattr(pvjax.streaming.api, "replacing", replacing)
         try:
             pvjax.fit_files("year.csv", "fits.parquet")
         finally:
@@ -266,6 +266,19 @@ def test_resume_state_of_format_1(tasks):
     assert fits["curve_id"].tolist() == list(range(90))
     assert fits["timestamp"].equals(fresh["timestamp"])
     np.testing.assert_allclose(fits[["rmse", "p_mp"]], fresh[["rmse", "p_mp"]], rtol=1e-4)
+
+
+def test_resume_state_of_format_1_with_a_search_object(tasks):
+    """Its settings hold a hash of the names and fields of the search's classes."""
+    sample, search = SAMPLES / "resume-1", pvjax.chain(pvjax.search("de", weight=0.6), "aha")
+    shutil.copytree(sample / "state-of-a-search", state.folder_of(Path("fits.parquet")))
+    options = {"cells_in_series": 1, "search": search, "evaluations": 300}
+    pvjax.fit_files(sample / "year.csv.gz", "fits.parquet", resume=True, **options)
+    assert len(tasks) == 2
+    at_once(sample / "year.csv.gz", "fresh.parquet", **options)
+    fits, fresh = pvjax.read_fits("fits.parquet"), pvjax.read_fits("fresh.parquet")
+    np.testing.assert_allclose(fits["rmse"], fresh["rmse"], rtol=1e-4)
+    assert np.isclose(fits["loss_search"], fresh["loss_search"], rtol=1e-6).mean() > 0.95
 
 
 def test_the_bar_shows_the_rate_and_the_time_left(whole, monkeypatch, capsys):

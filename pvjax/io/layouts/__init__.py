@@ -5,12 +5,12 @@ A layout returns drafts, or an empty list if the input is not its kind. They are
 
 from collections.abc import Callable
 
-from pvjax.io.cells.table import Table
-from pvjax.io.cells.text_file import Text
+from pvjax.io.inference.draft import Draft
+from pvjax.io.inference.facts import Fact
 from pvjax.io.layouts import columns, lists, nrel, sandia, transposed, wide
-from pvjax.io.meaning.draft import Draft
-from pvjax.io.meaning.facts import Fact
 from pvjax.io.options import Options
+from pvjax.io.parsing.table import Table
+from pvjax.io.parsing.text_file import Text
 
 # Those that make up a whole file. One that declines must not have read past the head.
 TEXT_LAYOUTS: dict[str, Callable[[Text, Options], list[Draft]]] = {

@@ -9,15 +9,15 @@ from itertools import groupby
 import numpy as np
 import pandas as pd
 
-from pvjax.io.cells.table import Table
-from pvjax.io.meaning.draft import Draft, Seams, join
-from pvjax.io.meaning.facts import Fact, in_prose
-from pvjax.io.meaning.grouping import Groups, group_rows
-from pvjax.io.meaning.labels import Label
-from pvjax.io.meaning.pairing import Series, chosen, labelled, listing, pair_columns
-from pvjax.io.meaning.per_curve import add_columns, blame, damage, unit_by_convention
-from pvjax.io.meaning.sweeps import find_cuts
+from pvjax.io.inference.draft import Draft, Seams, join
+from pvjax.io.inference.facts import Fact, in_prose
+from pvjax.io.inference.grouping import Groups, group_rows
+from pvjax.io.inference.labels import Label
+from pvjax.io.inference.pairing import Series, chosen, labelled, listing, pair_columns
+from pvjax.io.inference.per_curve import add_columns, blame, damage, unit_by_convention
+from pvjax.io.inference.sweeps import find_cuts
 from pvjax.io.options import Options
+from pvjax.io.parsing.table import Table
 from pvjax.io.text import quoted
 
 Pair = tuple[Series, Series]

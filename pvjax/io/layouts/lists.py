@@ -7,15 +7,15 @@ import re
 import numpy as np
 
 from pvjax.errors import InputError
-from pvjax.io.cells.lists import Lists, read_lists
-from pvjax.io.cells.table import Table, is_list
-from pvjax.io.meaning.draft import Draft
-from pvjax.io.meaning.facts import Fact
-from pvjax.io.meaning.labels import Label, to_words
-from pvjax.io.meaning.pairing import NAME_THEM, Series, chosen, labelled, listing
-from pvjax.io.meaning.per_curve import finish_rows, unit_by_convention
-from pvjax.io.meaning.units import without_sentinels
+from pvjax.io.inference.draft import Draft
+from pvjax.io.inference.facts import Fact
+from pvjax.io.inference.labels import Label, to_words
+from pvjax.io.inference.pairing import NAME_THEM, Series, chosen, labelled, listing
+from pvjax.io.inference.per_curve import finish_rows, unit_by_convention
+from pvjax.io.inference.units import without_sentinels
 from pvjax.io.options import Options
+from pvjax.io.parsing.lists import Lists, read_lists
+from pvjax.io.parsing.table import Table, is_list
 from pvjax.io.text import option, quoted
 
 

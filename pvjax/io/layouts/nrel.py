@@ -14,15 +14,15 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from pvjax.io.cells.numbers import Floats, Integers, parse_number, spans, to_numbers
-from pvjax.io.cells.plain import split_plain
-from pvjax.io.cells.rows import Rows, blank_out, split_rows
-from pvjax.io.cells.text_file import Text
-from pvjax.io.meaning.draft import Draft, Seams
-from pvjax.io.meaning.facts import Fact
-from pvjax.io.meaning.labels import Label, parse_label
-from pvjax.io.meaning.units import without_sentinels
+from pvjax.io.inference.draft import Draft, Seams
+from pvjax.io.inference.facts import Fact
+from pvjax.io.inference.labels import Label, parse_label
+from pvjax.io.inference.units import without_sentinels
 from pvjax.io.options import Options
+from pvjax.io.parsing.numbers import Floats, Integers, parse_number, spans, to_numbers
+from pvjax.io.parsing.plain import split_plain
+from pvjax.io.parsing.rows import Rows, blank_out, split_rows
+from pvjax.io.parsing.text_file import Text
 from pvjax.io.text import distinct, quoted, snake_case
 
 _FIELDS = 42

@@ -9,13 +9,13 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from pvjax.io.cells.numbers import parse_number, spans, to_numbers
-from pvjax.io.cells.rows import Rows, blank_out
-from pvjax.io.cells.text_file import Text
-from pvjax.io.meaning.draft import Draft
-from pvjax.io.meaning.facts import Fact
-from pvjax.io.meaning.labels import Label, parse_label
+from pvjax.io.inference.draft import Draft
+from pvjax.io.inference.facts import Fact
+from pvjax.io.inference.labels import Label, parse_label
 from pvjax.io.options import Options
+from pvjax.io.parsing.numbers import parse_number, spans, to_numbers
+from pvjax.io.parsing.rows import Rows, blank_out
+from pvjax.io.parsing.text_file import Text
 
 _FIGURES = ("Isc (A)", "Imp (A)", "Vmp (V)", "Voc (V)", None, "Cell temperature (C)", "Ee (W/m2)")
 

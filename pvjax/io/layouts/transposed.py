@@ -5,15 +5,15 @@ from __future__ import annotations
 import numpy as np
 import pyarrow as pa
 
-from pvjax.io.cells.numbers import parse_number
-from pvjax.io.cells.rows import Row
-from pvjax.io.cells.table import Column, Table
+from pvjax.io.inference.draft import Draft
+from pvjax.io.inference.facts import Fact
+from pvjax.io.inference.labels import parse_label
+from pvjax.io.inference.units import parse_unit
 from pvjax.io.layouts import columns
-from pvjax.io.meaning.draft import Draft
-from pvjax.io.meaning.facts import Fact
-from pvjax.io.meaning.labels import parse_label
-from pvjax.io.meaning.units import parse_unit
 from pvjax.io.options import Options
+from pvjax.io.parsing.numbers import parse_number
+from pvjax.io.parsing.rows import Row
+from pvjax.io.parsing.table import Column, Table
 
 _LEAST_POINTS = 5
 

@@ -6,15 +6,15 @@ import re
 
 import numpy as np
 
-from pvjax.io.cells.numbers import Floats, parse_number
-from pvjax.io.cells.table import Table
-from pvjax.io.meaning.draft import Draft
-from pvjax.io.meaning.facts import Fact
-from pvjax.io.meaning.labels import Label, parse_label
-from pvjax.io.meaning.pairing import Series, labelled
-from pvjax.io.meaning.per_curve import damage, finish_rows
-from pvjax.io.meaning.units import parse_unit
+from pvjax.io.inference.draft import Draft
+from pvjax.io.inference.facts import Fact
+from pvjax.io.inference.labels import Label, parse_label
+from pvjax.io.inference.pairing import Series, labelled
+from pvjax.io.inference.per_curve import damage, finish_rows
+from pvjax.io.inference.units import parse_unit
 from pvjax.io.options import Options
+from pvjax.io.parsing.numbers import Floats, parse_number
+from pvjax.io.parsing.table import Table
 
 _LEAST_POINTS = 5
 _AT_A_VOLTAGE = re.compile(

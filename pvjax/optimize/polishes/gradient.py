@@ -9,9 +9,9 @@ import jax.numpy as jnp
 import optax
 from jax import Array, lax
 
-from pvjax.optimize.linalg import descend_in_box, whitener
-from pvjax.optimize.polishes.protocol import Descent, damp, unstarted
-from pvjax.optimize.surface import Quadratic, Surface
+from pvjax.numerics.linalg import Quadratic, active_set_step, whitener
+from pvjax.optimize.bounded_problem import BoundedProblem
+from pvjax.optimize.polishes.protocol import PolishState, damp, unstarted
 
 _ARRIVED = 1e-3  # a whitened gradient this small ends a round: the rest is the next one's
 _LEAST_DAMPING = 1e-12
@@ -36,14 +36,14 @@ class Whitened:
     iterations: int = 1000
     stride: int = 25
 
-    def init(self, x: Array) -> Descent:
+    def init(self, x: Array) -> PolishState:
         return unstarted(x, Memory(jnp.full((), 1e-6, x.dtype)))
 
-    def step(self, state: Descent, surface: Surface, limit: Array) -> Descent:
+    def step(self, state: PolishState, surface: BoundedProblem, limit: Array) -> PolishState:
         (damping,) = state.extra
         model = surface.quadratic(state.x)
         damped = damp(model, damping, surface.low, surface.high)
-        target = descend_in_box(damped, state.x, surface.low, surface.high)
+        target = active_set_step(damped, state.x, surface.low, surface.high)
         expected = model.decrease(target - state.x)
         done = surface.tolerance.negligible(expected, model.value)
 
@@ -57,14 +57,14 @@ class Whitened:
             )
 
         def objective(z: Array) -> Array:
-            merit = surface.merit(place(z))
-            return jnp.where(jnp.isnan(merit), jnp.inf, (merit - model.value) / (2 * expected))
+            cost = surface.cost(place(z))
+            return jnp.where(jnp.isnan(cost), jnp.inf, (cost - model.value) / (2 * expected))
 
         z, change, taken = self._round(objective, jnp.zeros_like(origin), state.steps, steps)
         better = change < 0
         # A round that falls well short of the model calls for a shorter, safer frame.
         damping = jnp.maximum(damping * jnp.where(change < -0.01, 0.1, 30), _LEAST_DAMPING)
-        return Descent(
+        return PolishState(
             jnp.where(better, place(z), state.x),
             jnp.where(better, jnp.maximum(model.value + 2 * expected * change, 0), model.value),
             state.steps + taken,
@@ -98,7 +98,7 @@ class Whitened:
 
 
 def _frame(
-    model: Quadratic, x: Array, target: Array, expected: Array, surface: Surface
+    model: Quadratic, x: Array, target: Array, expected: Array, surface: BoundedProblem
 ) -> tuple[Array, Array]:
     """The origin and the basis vectors, one a row, of a round's coordinates."""
     distance = jnp.sqrt(2 * expected)

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from pvjax.optimize.linalg import solve
+from pvjax.numerics.linalg import Quadratic, solve
+from pvjax.optimize.bounded_problem import BoundedProblem
 from pvjax.optimize.polishes.nr import blank_model, choose, usable
-from pvjax.optimize.polishes.protocol import Descent, damp, promise, unstarted
+from pvjax.optimize.polishes.protocol import PolishState, damp, predicted_reduction, unstarted
 from pvjax.optimize.polishes.trr import STEP_BACK, land
-from pvjax.optimize.surface import Quadratic, Surface
 
 _FIRST_DAMPING, _LEAST_DAMPING = 1e-4, 1e-14
 _GAP = 0.01  # the share of the remaining decrease that the barrier may withhold
@@ -24,7 +24,7 @@ class Iterate(NamedTuple):
 
 class Memory(NamedTuple):
     trial: Array  # the point that the next step evaluates
-    expected: Array  # how far the model says that it lowers the merit plus the barrier
+    expected: Array  # how far the model says that it lowers the cost plus the barrier
     iterate: Iterate  # not always the best point: the barrier may lead uphill
     weight: Array  # of the barrier
     multipliers: Array  # of the lower and the upper walls, (2, dimensions)
@@ -34,7 +34,7 @@ class Memory(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class InteriorPoint:
-    """Newton's method on the merit plus a logarithmic barrier (Fiacco and McCormick 1968).
+    """Newton's method on the cost plus a logarithmic barrier (Fiacco and McCormick 1968).
 
     In the primal-dual form (Nocedal and Wright 2006, chapter 19), with Gauss-Newton curvature and
     Marquardt's damping in place of a line search. One residual and Jacobian a step. The barrier's
@@ -45,12 +45,12 @@ class InteriorPoint:
     iterations: int = 300
     stride: int = 4
 
-    def init(self, x: Array) -> Descent:
+    def init(self, x: Array) -> PolishState:
         zero, multipliers = jnp.zeros((), x.dtype), jnp.zeros((2, len(x)), x.dtype)
         iterate, damping = Iterate(x, blank_model(x)), zero + _FIRST_DAMPING
         return unstarted(x, Memory(x, zero, iterate, zero, multipliers, damping, jnp.array(False)))
 
-    def step(self, state: Descent, surface: Surface, limit: Array) -> Descent:
+    def step(self, state: PolishState, surface: BoundedProblem, limit: Array) -> PolishState:
         trial, expected, iterate, weight, multipliers, damping, landed = state.extra
         found = surface.quadratic(trial)
         better = usable(found) & (found.value <= state.value)
@@ -65,20 +65,20 @@ class InteriorPoint:
         damping = jnp.maximum(damping * factor, _LEAST_DAMPING)
         x, model = iterate = choose(accepted, Iterate(trial, found), iterate)
 
-        weight = _GAP * promise(model, x, surface.low, surface.high) / len(x)
+        weight = _GAP * predicted_reduction(model, x, surface.low, surface.high) / len(x)
         trial, expected, multipliers = _newton(iterate, weight, multipliers, damping, surface)
         trial, landing = land(model, x, trial, expected, accepted & (gain > 0.25), surface)
         memory = Memory(trial, expected, iterate, weight, multipliers, damping, landing)
         done = landing & (landed | jnp.all(trial == x))
-        return Descent(*best, state.steps + 1, done, memory)
+        return PolishState(*best, state.steps + 1, done, memory)
 
 
-def _slacks(x: Array, surface: Surface) -> Array:
+def _slacks(x: Array, surface: BoundedProblem) -> Array:
     return jnp.stack([x - surface.low, surface.high - x])
 
 
 def _newton(
-    iterate: Iterate, weight: Array, multipliers: Array, damping: Array, surface: Surface
+    iterate: Iterate, weight: Array, multipliers: Array, damping: Array, surface: BoundedProblem
 ) -> tuple[Array, Array, Array]:
     """The next trial, the decrease that the whole step expects, and the new multipliers."""
     (x, model), (low, high) = iterate, (surface.low, surface.high)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, tree
 
-from pvjax.optimize.linalg import descend_in_box
-from pvjax.optimize.polishes.protocol import Descent, damp, least_penalty, unstarted
-from pvjax.optimize.surface import Quadratic, Surface
+from pvjax.numerics.linalg import Quadratic, active_set_step
+from pvjax.optimize.bounded_problem import BoundedProblem
+from pvjax.optimize.polishes.protocol import PolishState, damp, least_penalty, unstarted
 
 _LEAST_DAMPING = 1e-14
 # A detour should drop to the valley's floor, not move along it.
@@ -17,7 +17,7 @@ _DETOUR_DAMPING = 100
 
 class Memory(NamedTuple):
     trial: Array  # the point that the next step evaluates
-    expected: Array  # how far the model at the best point said that the merit would fall
+    expected: Array  # how far the model at the best point said that the cost would fall
     model: Quadratic  # at the best point
     damping: Array
     detours: Array  # steps taken from points worse than the best
@@ -38,12 +38,12 @@ class LevenbergMarquardt:
     damping: float = 1e-4
     detours: int = 2
 
-    def init(self, x: Array) -> Descent:
+    def init(self, x: Array) -> PolishState:
         zero = jnp.zeros((), x.dtype)
         model = Quadratic(zero + jnp.inf, jnp.zeros_like(x), jnp.zeros((len(x), len(x)), x.dtype))
         return unstarted(x, Memory(x, zero, model, zero + self.damping, jnp.zeros((), int)))
 
-    def step(self, state: Descent, surface: Surface, limit: Array) -> Descent:
+    def step(self, state: PolishState, surface: BoundedProblem, limit: Array) -> PolishState:
         trial, expected, model, damping, detours = state.extra
         found = surface.quadratic(trial)
         usable = jnp.isfinite(found.value + jnp.trace(found.curvature))
@@ -59,7 +59,7 @@ class LevenbergMarquardt:
         damped = damp(
             local, damping * jnp.where(detour, _DETOUR_DAMPING, 1), surface.low, surface.high
         )
-        trial = descend_in_box(damped, origin, surface.low, surface.high)
+        trial = active_set_step(damped, origin, surface.low, surface.high)
         expected = jnp.where(detour, expected, model.decrease(trial - x))
 
         # On a plateau it is the damping's floor that keeps the step short, not the optimum.
@@ -71,7 +71,7 @@ class LevenbergMarquardt:
         held_back = settled & flat & better & (damping > _LEAST_DAMPING)
         damping *= jnp.where(held_back, 1e-3, 1)
         memory = Memory(trial, expected, model, damping, jnp.where(detour, detours + 1, 0))
-        return Descent(x, model.value, state.steps + 1, settled & ~held_back, memory)
+        return PolishState(x, model.value, state.steps + 1, settled & ~held_back, memory)
 
 
 def _either(first: Array, one: tuple, other: tuple) -> tuple:

@@ -6,9 +6,9 @@ from typing import NamedTuple, TypeVar
 import jax.numpy as jnp
 from jax import Array, tree
 
-from pvjax.optimize.linalg import descend_in_box
-from pvjax.optimize.polishes.protocol import Descent, unstarted
-from pvjax.optimize.surface import Quadratic, Surface
+from pvjax.numerics.linalg import Quadratic, active_set_step
+from pvjax.optimize.bounded_problem import BoundedProblem
+from pvjax.optimize.polishes.protocol import PolishState, unstarted
 
 Tree = TypeVar("Tree")
 
@@ -31,21 +31,21 @@ class GaussNewton:
     iterations: int = 300
     stride: int = 4
 
-    def init(self, x: Array) -> Descent:
+    def init(self, x: Array) -> PolishState:
         return unstarted(x, Memory(x, blank_model(x), jnp.ones((), x.dtype)))
 
-    def step(self, state: Descent, surface: Surface, limit: Array) -> Descent:
+    def step(self, state: PolishState, surface: BoundedProblem, limit: Array) -> PolishState:
         trial, model, share = state.extra
         found = surface.quadratic(trial)
         better = usable(found) & (found.value < state.value)
         x, model = choose(better, (trial, found), (state.x, model))
         share = jnp.where(better, jnp.minimum(2 * share, 1), share / 2)
 
-        target = descend_in_box(model, x, surface.low, surface.high)
+        target = active_set_step(model, x, surface.low, surface.high)
         # A whole step lands on a wall exactly.
         trial = jnp.where(share == 1, target, x + share * (target - x))
         done = surface.tolerance.negligible(model.decrease(trial - x), model.value)
-        return Descent(x, model.value, state.steps + 1, done, Memory(trial, model, share))
+        return PolishState(x, model.value, state.steps + 1, done, Memory(trial, model, share))
 
 
 def blank_model(x: Array) -> Quadratic:

@@ -7,14 +7,14 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from pvjax.optimize.linalg import descend_in_box
-from pvjax.optimize.surface import Quadratic, Surface
+from pvjax.numerics.linalg import Quadratic, active_set_step
+from pvjax.optimize.bounded_problem import BoundedProblem
 
 STEP = "polish_step"  # names its operations in a compiled program
 
 
-class Descent(NamedTuple):
-    """Where a polish stands. `x` is the best point so far and `value` its merit."""
+class PolishState(NamedTuple):
+    """Where a polish stands. `x` is the best point so far and `value` its cost."""
 
     x: Array
     value: Array
@@ -38,15 +38,17 @@ class Polish(Protocol):
     def stride(self) -> int:
         """How many steps to take before finished problems are set aside."""
 
-    def init(self, x: Array) -> Descent: ...
+    def init(self, x: Array) -> PolishState: ...
 
-    def step(self, state: Descent, surface: Surface, limit: Array) -> Descent:
+    def step(self, state: PolishState, surface: BoundedProblem, limit: Array) -> PolishState:
         """Advance `state.steps`, but not past `limit`. Never leave the box or raise `value`."""
 
 
-def unstarted(x: Array, extra: Any = ()) -> Descent:
+def unstarted(x: Array, extra: Any = ()) -> PolishState:
     """The state of a polish that has not yet looked at `x`."""
-    return Descent(x, jnp.full((), jnp.inf, x.dtype), jnp.zeros((), int), jnp.array(False), extra)
+    return PolishState(
+        x, jnp.full((), jnp.inf, x.dtype), jnp.zeros((), int), jnp.array(False), extra
+    )
 
 
 def least_penalty(model: Quadratic, low: Array, high: Array) -> Array:
@@ -64,18 +66,18 @@ def damp(model: Quadratic, damping: ArrayLike, low: Array, high: Array) -> Quadr
     return model._replace(curvature=model.curvature + jnp.diag(penalty))
 
 
-def promise(model: Quadratic, x: Array, low: Array, high: Array) -> Array:
-    """How far a bounded Gauss-Newton step from `x` expects to lower the merit."""
-    return model.decrease(descend_in_box(model, x, low, high) - x)
+def predicted_reduction(model: Quadratic, x: Array, low: Array, high: Array) -> Array:
+    """How far a bounded Gauss-Newton step from `x` expects to lower the cost."""
+    return model.decrease(active_set_step(model, x, low, high) - x)
 
 
 def advance(
-    polish: Polish, state: Descent, surface: Surface, until: ArrayLike, limit: ArrayLike
-) -> Descent:
+    polish: Polish, state: PolishState, surface: BoundedProblem, until: ArrayLike, limit: ArrayLike
+) -> PolishState:
     """Step until the polish is done or has taken `until` steps, of `limit` in all."""
 
     @jax.named_scope(STEP)
-    def step(state: Descent) -> Descent:
+    def step(state: PolishState) -> PolishState:
         return polish.step(state, surface, jnp.asarray(limit))
 
     return lax.while_loop(

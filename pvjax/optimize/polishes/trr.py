@@ -6,11 +6,11 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, vmap
 
-from pvjax.optimize.linalg import descend_in_box, solve
-from pvjax.optimize.loops import bounded_while
+from pvjax.numerics.linalg import Quadratic, active_set_step, solve
+from pvjax.numerics.loops import bounded_while
+from pvjax.optimize.bounded_problem import BoundedProblem
 from pvjax.optimize.polishes.nr import blank_model, choose, usable
-from pvjax.optimize.polishes.protocol import Descent, unstarted
-from pvjax.optimize.surface import Quadratic, Surface
+from pvjax.optimize.polishes.protocol import PolishState, unstarted
 
 STEP_BACK = 0.995  # the share of the way to a wall that a step may go
 _LEAST_SHIFT, _MOST_SHIFTS = 1e-14, 12
@@ -18,7 +18,7 @@ _LEAST_SHIFT, _MOST_SHIFTS = 1e-14, 12
 
 class Memory(NamedTuple):
     trial: Array  # the point that the next step evaluates
-    expected: Array  # how far the model says that it lowers the merit
+    expected: Array  # how far the model says that it lowers the cost
     length: Array  # of the step to it, in the units of the radius
     model: Quadratic  # at the best point
     radius: Array
@@ -41,11 +41,11 @@ class TrustRegionReflective:
     iterations: int = 300
     stride: int = 4
 
-    def init(self, x: Array) -> Descent:
+    def init(self, x: Array) -> PolishState:
         one = jnp.ones((), x.dtype)
         return unstarted(x, Memory(x, 0 * one, 0 * one, blank_model(x), one, jnp.array(False)))
 
-    def step(self, state: Descent, surface: Surface, limit: Array) -> Descent:
+    def step(self, state: PolishState, surface: BoundedProblem, limit: Array) -> PolishState:
         trial, expected, length, model, radius, landed = state.extra
         found = surface.quadratic(trial)
         better = usable(found) & (found.value <= state.value)
@@ -71,17 +71,22 @@ class TrustRegionReflective:
         trial, landing = land(model, x, trial, expected, gain > 0.25, surface)
         memory = Memory(trial, expected, jnp.linalg.norm(move), model, radius, landing)
         done = landing & (landed | jnp.all(trial == x))
-        return Descent(x, model.value, state.steps + 1, done, memory)
+        return PolishState(x, model.value, state.steps + 1, done, memory)
 
 
 def land(
-    model: Quadratic, x: Array, trial: Array, expected: Array, gaining: Array, surface: Surface
+    model: Quadratic,
+    x: Array,
+    trial: Array,
+    expected: Array,
+    gaining: Array,
+    surface: BoundedProblem,
 ) -> tuple[Array, Array]:
     """`trial`, or the bounded Gauss-Newton step once there is no more to gain; and which it is.
 
     While steps are `gaining` what they should, a small `expected` is a plateau and not the end.
     """
-    target = descend_in_box(model, x, surface.low, surface.high)
+    target = active_set_step(model, x, surface.low, surface.high)
     stalled = ~gaining & surface.tolerance.negligible(expected, model.value)
     landing = stalled | surface.tolerance.negligible(model.decrease(target - x), model.value)
     return jnp.where(landing, target, trial), landing

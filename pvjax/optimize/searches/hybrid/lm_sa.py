@@ -7,11 +7,11 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax, random, tree
 
-from pvjax.optimize.linalg import descend_in_box
-from pvjax.optimize.polishes.protocol import damp, promise
+from pvjax.numerics.linalg import active_set_step
+from pvjax.optimize.bounded_problem import Tolerance
+from pvjax.optimize.polishes.protocol import damp, predicted_reduction
 from pvjax.optimize.protocol import Problem, Search, State
 from pvjax.optimize.searches.local.starts import Starts
-from pvjax.optimize.surface import Tolerance
 
 # Dampings are held as powers of ten.
 _LEAST_POWER, _FIRST_POWER, _MOST_POWER = -14.0, -3.0, 8.0
@@ -71,7 +71,7 @@ class AnnealedDamping(Search):
             (state, chain, best), (shift, allowance) = carry, draws
             power = jnp.maximum(chain.power + shift, _LEAST_POWER)
             damped = damp(model, 10**power, problem.low, problem.high)
-            aim = descend_in_box(damped, current.x, problem.low, problem.high)
+            aim = active_set_step(damped, current.x, problem.low, problem.high)
             state, x, f = problem.evaluate(state, aim, parent=current.x)
             trial, accepted = Trial(x, f, power), f <= chain.f + allowance * jnp.abs(chain.f)
             chain = tree.map(partial(jnp.where, accepted), trial, chain)
@@ -86,7 +86,7 @@ class AnnealedDamping(Search):
         state, _, best = lax.scan(anneal, (state, untried, failed), draws)[0]
 
         converged = Tolerance().negligible(
-            promise(model, current.x, problem.low, problem.high), model.value
+            predicted_reduction(model, current.x, problem.low, problem.high), model.value
         )
         starts, state = starts.keep(state, best.x, best.f)
         return state._replace(extra=Memory(starts, best, converged | (best.power > _MOST_POWER)))

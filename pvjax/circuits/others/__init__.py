@@ -1,1 +1,0 @@
-"""The circuits beyond parallel diodes, one a file. `models.py` registers them."""

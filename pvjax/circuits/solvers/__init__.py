@@ -1,0 +1,1 @@
+"""Traced JAX: the `CircuitSolver` interface and its implementations."""

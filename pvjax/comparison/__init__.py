@@ -1,0 +1,1 @@
+"""Compare searches on curves, or datasheet methods with the best fit."""

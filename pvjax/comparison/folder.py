@@ -1,0 +1,79 @@
+"""A comparison as a folder of tables and figures."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from pvjax.comparison.summary import Summary
+from pvjax.io import write
+from pvjax.io.output import writing
+from pvjax.io.text import printable
+from pvjax.plot.comparison import convergence, ranking, ranking_size
+
+
+def write_comparison(
+    folder: Path, runs: pd.DataFrame, history: pd.DataFrame, summary: Summary
+) -> None:
+    tables = {
+        "runs.parquet": runs,
+        "history.parquet": history,
+        "summary.csv": summary.losses,
+        "ranks.csv": summary.ranks,
+        "wilcoxon.csv": summary.tests,
+    }
+    for name, table in tables.items():
+        write(table, folder / name)
+    for name, markup in (("summary.md", markdown), ("summary.tex", latex)):
+        with writing(folder / name) as draft:
+            draft.write_text(f"{markup(summary.losses)}\n{markup(summary.ranks)}", encoding="utf-8")
+    lines, boxes = (Figure(size, layout="constrained") for size in ((8, 5), ranking_size(runs)))
+    convergence(runs, history, ax=lines.subplots())
+    ranking(runs, figure=boxes)
+    for name, figure in (("convergence.png", lines), ("boxes.png", boxes)):
+        with writing(folder / name) as draft:
+            figure.savefig(draft, format="png", dpi=150)
+
+
+# Tables as Markdown and LaTeX, in which users' text stays text.
+
+_LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+_LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "*": "{*}"}
+
+
+def markdown(table: pd.DataFrame) -> str:
+    header, *rows = _cells(
+        table, lambda text: re.sub(r"[\\`*\[\]<>|&~$!]|\b_|_\b", r"\\\g<0>", text)
+    )
+    rule = ["---:" if numeric else "---" for numeric in _numeric(table)]
+    return "".join(f"| {' | '.join(row)} |\n" for row in (header, rule, *rows))
+
+
+def latex(table: pd.DataFrame) -> str:
+    """A `tabular` that needs the booktabs package."""
+
+    def escape(text: str) -> str:
+        return re.sub(
+            r"[\\~^<>|\[*&%$#_{}]", lambda found: _LATEX.get(found[0], "\\" + found[0]), text
+        )
+
+    header, *rows = (" & ".join(row) + r" \\" for row in _cells(table, escape))
+    columns = "".join("r" if numeric else "l" for numeric in _numeric(table))
+    lines = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", header, r"\midrule", *rows]
+    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
+
+
+def _numeric(table: pd.DataFrame) -> list[bool]:
+    return [pd.api.types.is_numeric_dtype(dtype) for dtype in table.dtypes]
+
+
+def _cells(table: pd.DataFrame, escape: Callable[[str], str]) -> list[list[str]]:
+    def spell(value: Any) -> str:
+        if pd.isna(value):
+            return ""
+        return f"{value:.6g}" if isinstance(value, float) else escape(printable(str(value)))
+
+    return [list(map(spell, row)) for row in (table.columns, *table.itertuples(index=False))]

@@ -1,0 +1,1 @@
+"""`pvjax.correct`: measured curves, moved to other conditions."""

@@ -1,0 +1,254 @@
+"""The options of a fit, checked and resolved before anything is traced."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pvjax.circuits.model import Model
+from pvjax.circuits.registry import MODELS, PARALLEL, model_of
+from pvjax.errors import InputError, look_up
+from pvjax.fitting.prepare.bounds import UserBounds
+from pvjax.fitting.prepare.selection import VoltageRange
+from pvjax.fitting.prepare.sweep_times import check_timing
+from pvjax.fitting.solve.losses import ROBUST, RootMeanSquare
+from pvjax.fitting.solve.objectives import OBJECTIVES, Objective, UserFunction
+from pvjax.fitting.solve.parametrization import Parametrization
+from pvjax.fitting.solve.problem import LeastSquaresProblem
+from pvjax.fitting.solve.search import COORDINATES, SearchConfig
+from pvjax.fitting.user_code import model_fingerprint, objective_fingerprint, search_fingerprint
+from pvjax.optimize.bound_rules import BOUND_RULES
+from pvjax.optimize.catalogue import least_population, resolve_polish, resolve_search
+from pvjax.optimize.polishes.protocol import Polish
+from pvjax.optimize.protocol import DEFAULT_POPULATION
+from pvjax.runtime.devices import workers_for
+
+# Some searches hold a table of every pair of members, for every curve of a tile.
+MOST_MEMBERS = 1000
+_MOST_COUNT = 2**40
+# The default budget. `benchmarks/searches.py` measures how often the polish then finishes the job.
+_EVALUATIONS_PER_UNKNOWN, _LEAST_GENERATIONS = 600, 30
+_CHECKPOINTS = 128
+
+
+@dataclass(frozen=True)
+class ModelSettings:
+    """How to fit one model. `search` is the search on a lit curve, if there is one."""
+
+    model: Model
+    fingerprint: str  # of the model
+    bounds: UserBounds
+    objective: Objective
+    dark_objective: Objective
+    polish: Polish | None
+    iterations: int
+    search: SearchConfig | None
+    evaluations: int
+    seed: int
+    voltage_range: VoltageRange | None
+    weighted: bool
+    correlations: bool
+    mixed: bool  # whether the search and the early rounds run in float32
+
+    def problem(self, dark: bool) -> LeastSquaresProblem:
+        bounded = enumerate(self.bounds.bounded_saturations)
+        logarithmic = tuple(
+            dark or limited or k in self.model.logarithmic for k, limited in bounded
+        )
+        parametrization = Parametrization(self.model.as_compiled(), self.fingerprint, logarithmic)
+        return LeastSquaresProblem(parametrization, self.dark_objective if dark else self.objective)
+
+
+@dataclass(frozen=True)
+class FitPlan:
+    """All the options of `fit`. `candidates` has the settings of each model to choose from."""
+
+    candidates: Mapping[str, ModelSettings]
+    start: Any
+    weights: Any
+    pool: Any
+    times: Any
+    sweep_rate: Any
+    devices: Any  # as the user gave it
+    workers: tuple[Any, ...]  # the device of each thread
+
+    @property
+    def automatic(self) -> bool:
+        return len(self.candidates) > 1
+
+    @property
+    def simplest(self) -> ModelSettings:
+        return next(iter(self.candidates.values()))
+
+    @property
+    def checkpoints(self) -> NDArray:
+        """The counts of evaluations at which a search's best loss is recorded; some may repeat."""
+        if self.simplest.search is None:
+            return np.zeros(0, int)
+        budget = max(settings.evaluations for settings in self.candidates.values())
+        return np.geomspace(max(budget // 200, 1), budget, _CHECKPOINTS).round().astype(int)
+
+
+def make_plan(
+    *, model: Any, start: Any, pool: Any, times: Any, sweep_rate: Any, devices: Any, **options: Any
+) -> FitPlan:
+    """Check all the options of `fit` but `progress`. An `InputError` says which is wrong."""
+    automatic = isinstance(model, str) and model == "auto"
+    models = [MODELS[name] for name in PARALLEL] if automatic else [model_of(model, ("auto",))]
+    check_timing(models[0], times, sweep_rate)
+    workers = workers_for(devices)
+    if automatic and (start is not None or options["bounds"] or options["fixed"]):
+        raise InputError("start, bounds and fixed belong to one circuit. Name it in place of auto.")
+    candidates = {each.name: _settings(each, **options) for each in models}
+    return FitPlan(candidates, start, options["weights"], pool, times, sweep_rate, devices, workers)
+
+
+def _settings(
+    model: Model,
+    *,
+    search: Any,
+    population: int | None,
+    evaluations: int | None,
+    polish: Any,
+    iterations: int | None,
+    objective: Any,
+    bounds: Mapping | None,
+    fixed: Mapping | None,
+    seed: int,
+    coordinates: str,
+    bound_rule: str | None,
+    voltage_range: Any,
+    weights: Any,
+    robust: str | None,
+    correlations: bool,
+    precision: str,
+) -> ModelSettings:
+    fingerprint = model_fingerprint(model)
+    user_bounds = UserBounds.parse(model, bounds, fixed)
+    lit = _objective("current" if objective is None else objective, robust, model)
+    dark = _objective("log_current", robust, model) if objective is None else lit
+    polish = resolve_polish(polish)
+    if iterations is None:
+        iterations = polish.iterations * len(lit.norm.stages) if polish else 0
+
+    look_up("coordinates", coordinates, COORDINATES)
+    if coordinates == "reduced" and not model.separable:
+        raise InputError(
+            f"Reduced coordinates are for parallel diodes, not {model.name}. Use scaled or raw."
+        )
+    config = None
+    if search is not None:
+        if bound_rule is not None:
+            look_up("bound rule", bound_rule, BOUND_RULES)
+        search, free = resolve_search(search), user_bounds.free()
+        config = SearchConfig(search, search_fingerprint(search), 0, coordinates, bound_rule, free)
+        config, evaluations = _sized(config, population, evaluations)
+    elif coordinates != "scaled" or (population, evaluations, bound_rule) != (None,) * 3:
+        raise InputError(
+            "population, evaluations, coordinates and bound_rule belong to a search, and none is "
+            "chosen. Add search='de' (--search de), for example."
+        )
+    return ModelSettings(
+        model,
+        fingerprint,
+        user_bounds,
+        lit,
+        dark,
+        polish,
+        whole_number("iterations", iterations, 0),
+        config,
+        evaluations or 0,
+        whole_number("seed", seed, -(2**63), 2**64 - 1) % 2**64,
+        _voltage_range(voltage_range),
+        weighted=weights is not None,
+        correlations=bool(correlations),
+        mixed=_is_mixed(precision, lit, model),
+    )
+
+
+def whole_number(name: str, value: Any, least: int, most: int = _MOST_COUNT) -> int:
+    """`value` as an int; 2e4 will do."""
+    whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
+    if isinstance(value, bool) or not whole:
+        raise InputError(f"{name} must be a whole number, not {value!r}.")
+    if not least <= int(value) <= most:
+        raise InputError(f"{name} must be a whole number from {least:,} to {most:,}, not {value}.")
+    return int(value)
+
+
+def default_evaluations(unknowns: int, population: int) -> int:
+    """The budget that lets the default polish finish the job."""
+    return max(_EVALUATIONS_PER_UNKNOWN * unknowns, _LEAST_GENERATIONS * population)
+
+
+def _sized(
+    config: SearchConfig, population: int | None, evaluations: int | None
+) -> tuple[SearchConfig, int]:
+    dimensions = len(config.axes)
+    if not dimensions:
+        raise InputError("Every parameter that the search would move is fixed. Drop the search.")
+    least = least_population(config.optimizer, dimensions)
+    if population is None:
+        population = max(getattr(config.optimizer, "population", DEFAULT_POPULATION), least)
+    population = whole_number("population", population, -_MOST_COUNT)
+    if population < least:
+        raise InputError(
+            f"A population of {population} is too small for this search on {dimensions} unknowns. "
+            f"The least that works is {least}."
+        )
+    if population > MOST_MEMBERS:
+        raise InputError(f"A population of {population:,} is past the limit of {MOST_MEMBERS:,}.")
+    if evaluations is None:
+        evaluations = default_evaluations(dimensions, population)
+    evaluations = whole_number("evaluations", evaluations, -_MOST_COUNT)
+    if evaluations < population:
+        raise InputError(
+            f"A budget of {evaluations} evaluations does not cover the first population. The least "
+            f"that works is {population}, and the search only moves with more."
+        )
+    return replace(config, population=population), evaluations
+
+
+def _objective(given: Any, robust: str | None, model: Model) -> Objective:
+    if callable(given):
+        error = UserFunction(given, (id(given), objective_fingerprint(given, model)))
+        objective = Objective(error, "The user's function", pointwise=False)
+    else:
+        objective = look_up("objective", given, OBJECTIVES)
+    if robust is None:
+        return objective
+    if objective.norm != RootMeanSquare():
+        raise InputError(f"A robust loss replaces a sum of squares, and {given} is not one.")
+    return replace(objective, norm=look_up("robust loss", robust, ROBUST))
+
+
+def _is_mixed(precision: str, objective: Objective, model: Model) -> bool:
+    mixed = look_up("precision", precision, {"double": False, "mixed": True})
+    sum_of_squares = objective.pointwise and len(objective.norm.stages) == 1
+    if mixed and not (model.solves_in_float32 and sum_of_squares):
+        raise InputError(
+            "Mixed precision is for parallel diodes and pvjax's own sums of squares. Leave it out "
+            "with another circuit, mae, max_error, a robust loss or an objective of your own."
+        )
+    return mixed
+
+
+def _voltage_range(given: Any) -> VoltageRange | None:
+    def is_voltage(end: Any) -> bool:
+        return end is None or (isinstance(end, Real) and end == end)
+
+    match given.tolist() if hasattr(given, "tolist") else given:
+        case None:
+            return None
+        case [low, "voc"] if is_voltage(low):
+            return low, "voc"
+        case [low, high] if is_voltage(low) and is_voltage(high):
+            if None in (low, high) or low < high:
+                return low, high
+    raise InputError(
+        f"voltage_range must be (low, high) in volts with low below high, not {given!r}. Either "
+        "may be None, and high may be 'voc'."
+    )

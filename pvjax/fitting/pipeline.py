@@ -1,0 +1,199 @@
+"""From `Curves` to rows of the table: cut them into blocks, and fit each block on a thread.
+
+`check_job` refuses a job in which no curve at all has what an option needs. `fit_chunk` fits any
+part of a job, and there such a curve only costs its own row.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from functools import partial
+from itertools import pairwise, starmap
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from pvjax.curves import Curves
+from pvjax.errors import InputError
+from pvjax.fitting.engine import BlockResult, CurveBlock, fit_block
+from pvjax.fitting.options import FitPlan
+from pvjax.fitting.prepare import sweep_times
+from pvjax.fitting.prepare.batches import memory_budget
+from pvjax.fitting.prepare.bounds import NEEDS_CONDITIONS, ns_vth_of
+from pvjax.fitting.prepare.pooling import groups_of, pooled
+from pvjax.fitting.prepare.selection import BAD_WEIGHTS, select, weighted_points
+from pvjax.fitting.prepare.user_start import start_table, starting_values
+from pvjax.fitting.results.model_selection import least_bic
+from pvjax.fitting.results.table import fit_columns, of_chosen_models
+from pvjax.runtime.fallback import with_fallback
+from pvjax.runtime.threads import Tick, in_threads
+from pvjax.schema.tables import rename_clashes, with_input_columns
+
+# Bounds the temporary arrays, and is long enough that batches are mostly full.
+_BLOCK_POINTS = 2**21
+_POINTS_OF_A_ROW = 128  # what a curve costs however short it is
+# A thread of its own pays from a plain fit of this many points, or a search that takes as long.
+_LEAST_WORK, _EVALUATIONS_OF_A_FIT = 2**17, 50
+
+MakeBlock = Callable[[], CurveBlock]  # called on the thread that fits the block
+
+
+class ChunkResult(NamedTuple):
+    """One row for each curve, or for each pool."""
+
+    inputs: pd.DataFrame  # the curves' own columns
+    fits: pd.DataFrame  # the columns that the fit adds
+    history: NDArray  # a search's best loss at each of the plan's checkpoints
+
+    def table(self) -> pd.DataFrame:
+        return with_input_columns(self.inputs, self.fits)
+
+
+def check_job(curves: Curves, plan: FitPlan) -> None:
+    """Raise an `InputError` if an option needs something that not one of the curves has."""
+    if len(curves) and not has_conditions(curves):
+        refuse_idealities(plan)
+    if reason := why_untimed(curves, plan):
+        raise InputError(reason)
+
+
+def has_conditions(curves: Curves) -> bool:
+    """Whether any curve has both a temperature and a cell count."""
+    return not np.isnan(ns_vth_of(curves.table)).all()
+
+
+def refuse_idealities(plan: FitPlan) -> None:
+    """For a job without `has_conditions`: raise an `InputError` if an option names an ideality."""
+    if any(plan.simplest.bounds.by_ideality):
+        raise InputError(
+            f"A limit on {NEEDS_CONDITIONS}, and no curve has both. Give temperature= and "
+            "cells_in_series= when reading (--temperature and --cells), or limit nNsVth instead."
+        )
+    started = () if plan.start is None else start_table(plan.start).columns
+    for name, ideality in plan.simplest.bounds.layout.idealities.items():
+        if ideality in started and name not in started:
+            raise InputError(f"start gives {ideality}, but {NEEDS_CONDITIONS}.")
+
+
+def why_untimed(curves: Curves, plan: FitPlan) -> str:
+    """If the model needs times and no curve has them, the reason; otherwise ""."""
+    if not plan.simplest.model.timed:
+        return ""
+    with np.errstate(all="ignore"):
+        points, _ = weighted_points(curves, None)
+        return sweep_times.why_untimed(points, curves.table, plan.times, plan.sweep_rate)
+
+
+def fit_chunk(curves: Curves, plan: FitPlan, tick: Tick = lambda _: None) -> ChunkResult:
+    """Fit all these curves. `tick` hears of the number of curves in each finished batch."""
+    return fit_blocks(partial(blocks_of, curves), plan, tick)
+
+
+def blocks_of(curves: Curves, plan: FitPlan) -> Iterator[MakeBlock]:
+    """The curves in blocks, pooled if the plan says so."""
+    settings, table, remarks = plan.simplest, curves.table, curves._remarks
+    select_from = partial(select, voltage_range=settings.voltage_range, weights=plan.weights)
+    with np.errstate(all="ignore"):
+        points, unusable = weighted_points(curves, plan.weights)
+        remarks = remarks.assign(fault=remarks["fault"].mask(unusable, BAD_WEIGHTS))
+        if settings.model.timed:
+            time, untimed = sweep_times.point_times(points, table, plan.times, plan.sweep_rate)
+            points = replace(points, time=time)
+            remarks = remarks.assign(fault=remarks["fault"].mask(remarks["fault"] == "", untimed))
+        clipped = None
+        if plan.pool is not None and plan.pool is not False and len(curves):
+            groups, table = groups_of(table, plan.pool), rename_clashes(table, ["n_curves"])
+            points, clipped, table, remarks = pooled(*select_from(points), table, remarks, groups)
+    start = starting_values(plan.start, settings.model, table)
+
+    def block(rows: slice) -> CurveBlock:
+        first = points.counts[: rows.start].sum()
+        some = points.at(slice(first, first + points.counts[rows].sum()), points.counts[rows])
+        with np.errstate(all="ignore"):
+            selected = select_from(some) if clipped is None else (some, clipped[rows])
+        own, remarked = (t.iloc[rows].reset_index(drop=True) for t in (table, remarks))
+        return CurveBlock(*selected, own, remarked, start[rows], np.zeros(len(own), int))
+
+    return (partial(block, rows) for rows in cut(points.counts, plan))
+
+
+def cut(counts: NDArray, plan: FitPlan) -> list[slice]:
+    """Even runs of curves with these numbers of points: as many for each thread, if worth it."""
+    ends = np.cumsum(np.maximum(counts, _POINTS_OF_A_ROW))
+    total, threads = ends[-1] if len(ends) else 0, len(plan.workers)
+    most = max(_BLOCK_POINTS, memory_budget(plan.workers[0]).batch[0])
+    number = min(math.ceil(total / most / threads) * threads, _blocks_worth_making(total, plan))
+    number = max(number, math.ceil(total / most), 1)
+    cuts = np.unique(np.searchsorted(ends, np.arange(1, number) * total // number, "right"))
+    return list(starmap(slice, pairwise([0, *cuts[cuts > 0].tolist(), len(counts)])))
+
+
+def _blocks_worth_making(points: int, plan: FitPlan) -> int:
+    """The threads of an accelerator share it, so each of its blocks should fill half a tile."""
+    budget, settings = memory_budget(plan.workers[0]), plan.simplest
+    if not budget.accelerator:
+        return points * (1 + settings.evaluations // _EVALUATIONS_OF_A_FIT) // _LEAST_WORK
+    if settings.search:
+        return points * settings.search.population // budget.search_tile[0]
+    return 2 * points // budget.tile[0]
+
+
+def fit_blocks(
+    share_out: Callable[[FitPlan], Iterable[MakeBlock]], plan: FitPlan, tick: Tick
+) -> ChunkResult:
+    """Fit each block of `share_out(plan)` on one of the plan's threads.
+
+    If a GPU fails, all are shared out and fitted again for the CPU.
+    """
+    done = 0
+
+    def count(curves: int) -> None:
+        nonlocal done
+        done += curves
+        tick(curves)
+
+    def attempt(workers: tuple[Any, ...]) -> list[ChunkResult]:
+        if done:
+            count(-done)
+        placed = replace(plan, workers=workers)
+        tasks = (partial(_fit_one_block, make, placed) for make in share_out(placed))
+        return list(in_threads(tasks, workers, count))
+
+    inputs, fits, histories = zip(*with_fallback(attempt, plan.devices), strict=True)
+    inputs, fits = (pd.concat(parts, ignore_index=True) for parts in (inputs, fits))
+    return ChunkResult(inputs, fits, np.concatenate(histories))
+
+
+def _fit_one_block(make: MakeBlock, plan: FitPlan, tick: Tick) -> ChunkResult:
+    block = make()
+    # Invalid rows are NaN throughout, and no shunt is a division by zero.
+    with jax.enable_x64(True), np.errstate(all="ignore"):
+        if plan.automatic:
+            return _fit_and_choose(block, plan, tick)
+        result = fit_block(block, plan.simplest, plan.checkpoints, tick)
+        fits = fit_columns(block, result, plan.simplest)
+        return ChunkResult(block.table, fits, result.fits.history)
+
+
+def _fit_and_choose(block: CurveBlock, plan: FitPlan, tick: Tick) -> ChunkResult:
+    """Fit each candidate model, and keep for each curve the one with the least BIC."""
+    results: list[BlockResult] = []
+    chosen, tables = np.zeros(len(block.table), int), {}
+    for place, (name, settings) in enumerate(plan.candidates.items()):
+        # A third diode is tried only where a second was wanted.
+        skipped = (settings.model.diodes > 2) & (chosen != place - 1)
+        remarks = block.remarks.assign(fault=block.remarks["fault"].mask(skipped, "not tried"))
+        tried = replace(
+            block, remarks=remarks, start=starting_values(None, settings.model, remarks)
+        )
+        results.append(
+            fit_block(tried, settings, plan.checkpoints, lambda _: tick(0))
+        )  # for Ctrl-C
+        tables[name] = fit_columns(block, results[-1], settings)
+        chosen = least_bic(results, block.points.counts, settings)
+    tick(len(chosen))
+    history = np.stack([result.fits.history for result in results])[chosen, np.arange(len(chosen))]
+    return ChunkResult(block.table, of_chosen_models(tables, chosen), history)

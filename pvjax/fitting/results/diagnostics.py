@@ -1,0 +1,176 @@
+"""The status, message and flags of each fit, from its points, residuals and parameters."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from pvjax.circuits.parameters import R_SERIES, ParameterLayout
+from pvjax.fitting.engine import BlockResult, CurveBlock
+from pvjax.fitting.options import ModelSettings
+from pvjax.fitting.prepare.points import RaggedPoints
+from pvjax.fitting.prepare.scales import noise
+from pvjax.schema import flags
+from pvjax.schema.diagnostics import Diagnostics
+from pvjax.schema.flags import Flag
+
+_POOR_LOG_ERROR, _POOR_DARK_RMSE = 0.25, 0.1  # the second is of the largest current
+_WORTH_A_LOOK = 0.002  # an RMSE under this leaves no room for a step or for heavy noise
+# A series resistance of 0 is an answer, unless its error is this share of Voc / Isc.
+_VAGUE_SERIES = 0.1
+_IN_FLAGS = {"resistance_series": "series", "resistance_shunt": "shunt", "nNsVth": "ideality"}
+_STATED = {Flag.isc_mismatch: "i_sc", Flag.voc_mismatch: "v_oc", Flag.pmp_mismatch: "p_mp"}
+# The test for steps: its bins of voltage, the half-lengths of its chords in bins, and the least sag
+# in units of Voc and Isc. A curve has about 80 chords, so noise must not pass for one in millions.
+_BINS, _REACHES, _LEAST_DEPTH, _SIGMAS = 24, (1, 2, 3, 5, 8), 0.01, 6
+
+_POOR = "the residuals are too large: the circuit does not describe this curve"
+_UNCONVERGED = "the loss still falls from here: allow more iterations, or use polish lm"
+_LIMITED = "a bound or a fixed value may be the cause"
+_MAYBE_LIT = "it was taken as dark: if it is lit, bound the photocurrent, from 0"
+_EXTRAPOLATED = (
+    "the sweep ends far short of the fitted Voc: do not rely on v_oc, p_mp or fill_factor"
+)
+_BEYOND_VOC = (
+    "points far beyond Voc weigh heavily on this fit: leave them out with "
+    "voltage_range=(None, 'voc'), or --voltage-range :voc"
+)
+_STALLED = "the search stopped evaluating before its budget was spent"
+
+
+def diagnose(
+    block: CurveBlock, result: BlockResult, settings: ModelSettings, columns: dict[str, NDArray]
+) -> Diagnostics:
+    """`columns` are the fit's parameters and key points, in physical units."""
+    diagnostics, fault = Diagnostics(len(block.table)), result.scales.fault
+    diagnostics.refuse(fault != "", "{}", fault)
+    diagnostics.flags.extend(block.remarks["flags"].to_numpy(object))
+    diagnostics.flag(block.clipped, Flag.clipped)
+    _judge_residuals(diagnostics, result, settings)
+    _flag_sweep(diagnostics, block.points, result, settings, columns["v_oc"])
+    _flag_parameters(diagnostics, block.table, result, settings.bounds.layout, columns)
+    evaluations = result.fits.evaluations
+    diagnostics.note(
+        diagnostics.valid & (evaluations > 0) & (evaluations < settings.evaluations), _STALLED
+    )
+    diagnostics.messages.extend(block.remarks["message"].to_numpy(object))
+    return diagnostics
+
+
+def unresolved(result: BlockResult, layout: ParameterLayout) -> NDArray:
+    """For each curve and parameter, whether the data leave it open.
+
+    That is when it lies within two standard errors of having no effect: the shunt, for one, might
+    then be infinite. A saturation current is uncertain by a factor, so there it is one error.
+    """
+    (covariance, singular, _), free = result.fits.assessment.uncertainty, result.bounds.free
+    most = result.fits.theta / 2
+    most[:, layout.saturations] *= 2
+    most[:, R_SERIES] = np.maximum(most[:, R_SERIES], _VAGUE_SERIES)
+    vague = singular | ~(np.sqrt(np.diagonal(covariance, axis1=1, axis2=2)) < most)
+    vague[:, layout.saturations] |= (vague & free)[:, layout.inv_nNsVths]
+    return vague & free
+
+
+def _judge_residuals(
+    diagnostics: Diagnostics, result: BlockResult, settings: ModelSettings
+) -> None:
+    assessment, dark = result.fits.assessment, result.scales.dark
+    poor = np.asarray(assessment.rmse) > flags.POOR_RMSE
+    if not settings.dark_objective.in_amperes:
+        poor_dark = (result.fits.loss > _POOR_LOG_ERROR) | (assessment.rmse > _POOR_DARK_RMSE)
+        poor = np.where(dark, poor_dark, poor)
+    diagnostics.poor, diagnostics.unconverged = (
+        diagnostics.valid & poor,
+        diagnostics.valid & ~assessment.converged,
+    )
+    limited = settings.bounds.intervals
+    diagnostics.note(diagnostics.poor, _POOR)
+    diagnostics.note(diagnostics.poor & (len(limited) > len(settings.model.absent)), _LIMITED)
+    diagnostics.note(diagnostics.poor & dark & ("photocurrent" not in limited), _MAYBE_LIT)
+    diagnostics.note(diagnostics.unconverged, _UNCONVERGED)
+
+
+def _flag_sweep(
+    diagnostics: Diagnostics,
+    points: RaggedPoints,
+    result: BlockResult,
+    settings: ModelSettings,
+    v_oc: NDArray,
+) -> None:
+    (v_scale, i_scale, dark, _), (v_min, v_max, i_min, _) = result.scales, points.extremes
+    rows = np.flatnonzero(diagnostics.valid & (result.fits.assessment.rmse > _WORTH_A_LOOK))
+    rough, stepped, scatter = points.curves(rows), np.zeros(len(dark), bool), np.zeros(len(dark))
+    scatter[rows] = noise(rough)
+    stepped[rows] = is_stepped(rough, v_scale[rows], i_scale[rows], scatter[rows])
+    lit = diagnostics.valid & ~dark
+    diagnostics.flag(diagnostics.valid & dark, Flag.dark)
+    diagnostics.flag(lit & stepped, Flag.stepped)
+    diagnostics.flag(diagnostics.valid & (scatter > flags.LOUD_NOISE * i_scale), Flag.low_signal)
+    diagnostics.flag(lit & (v_min > flags.LATE_START * v_scale), Flag.starts_late)
+    diagnostics.flag(lit & (i_min > flags.EARLY_STOP * i_scale), Flag.stops_early)
+    diagnostics.flag(
+        lit & (v_oc > flags.FAR_PAST_LAST_POINT * v_max), Flag.extrapolated, _EXTRAPOLATED
+    )
+    advice = _BEYOND_VOC if settings.voltage_range is None else ""
+    diagnostics.flag(lit & (i_min < -i_scale), Flag.beyond_voc, advice)
+
+
+def _flag_parameters(
+    diagnostics: Diagnostics,
+    table: pd.DataFrame,
+    result: BlockResult,
+    layout: ParameterLayout,
+    columns: dict[str, NDArray],
+) -> None:
+    theta, bounds, lit = result.fits.theta, result.bounds, diagnostics.valid & ~result.scales.dark
+    ideality = np.stack([columns[name] for name in layout.idealities.values()], axis=1)
+    v_oc = np.where(lit, result.fits.key_points.v_oc, np.nan)
+    odd = flags.is_implausible(ideality, theta[:, layout.inv_nNsVths] * v_oc[:, None])
+    odd &= theta[:, layout.saturations] > 0
+    diagnostics.flag(diagnostics.valid & odd.any(axis=1), Flag.ideality_implausible)
+
+    for flag, name in _STATED.items():
+        if name in table:
+            stated = pd.to_numeric(table[name], errors="coerce").to_numpy(float, na_value=np.nan)
+            diagnostics.flag(
+                lit & (np.abs(columns[name] / np.abs(stated) - 1) > flags.MISMATCH), flag
+            )
+
+    low, high = (np.isclose(theta, side, rtol=1e-6, atol=0) for side in (bounds.low, bounds.high))
+    on_bound, vague = (low | high) & bounds.free, unresolved(result, layout)
+    for k, name in enumerate(layout.names):
+        for quantity, short in _IN_FLAGS.items():
+            name = name.replace(quantity, short)
+        diagnostics.flag(diagnostics.valid & on_bound[:, k], Flag.on_bound, parameter=name)
+        diagnostics.flag(diagnostics.valid & vague[:, k], Flag.unresolved, parameter=name)
+
+
+def is_stepped(
+    points: RaggedPoints, v_scale: NDArray, i_scale: NDArray, scatter: NDArray
+) -> NDArray:
+    """Whether each curve sags below a chord by more than its `scatter` [A] explains.
+
+    Every circuit of parallel diodes gives a concave curve, and the means of its points in bins of
+    voltage are concave too. So this needs no fit, and a merely poor fit does not trigger it.
+    """
+    curves = len(points.counts)
+    v, i = points.voltage / points.spread(v_scale), points.current / points.spread(i_scale)
+    inside = (v >= 0) & (v <= 1)  # breakdown in reverse bias is convex, and is no step
+    bins = points.spread(np.arange(curves) * _BINS) + np.clip(v * _BINS, 0, _BINS - 1).astype(int)
+    sums = [
+        np.bincount(bins, inside * values, curves * _BINS).reshape(curves, _BINS)
+        for values in (1, v, i)
+    ]
+    filled_first = np.argsort(sums[0] == 0, axis=1, kind="stable")
+    count, v, i = (np.take_along_axis(total, filled_first, axis=1) for total in sums)
+    v, i = v / count, i / count
+
+    stepped = np.zeros(curves, bool)
+    for reach in _REACHES:
+        left, middle, right = np.s_[:, : -2 * reach], np.s_[:, reach:-reach], np.s_[:, 2 * reach :]
+        dv, di = v[right] - v[left], i[right] - i[left]
+        depth = (di * (v[middle] - v[left]) - dv * (i[middle] - i[left])) / np.hypot(dv, di)
+        fewest = np.minimum(count[middle], np.minimum(count[left], count[right]))
+        chance = _SIGMAS * (scatter / i_scale)[:, None] / np.sqrt(fewest)
+        stepped |= np.any(depth > np.maximum(_LEAST_DEPTH, chance), axis=1)
+    return stepped

@@ -1,0 +1,121 @@
+"""A block's results as columns in physical units, and the table's record of its settings."""
+
+import math
+from collections.abc import Mapping
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from pvjax.fitting.engine import BlockResult, CurveBlock
+from pvjax.fitting.options import FitPlan, ModelSettings
+from pvjax.fitting.prepare.bounds import ns_vth_of
+from pvjax.fitting.results.diagnostics import diagnose, unresolved
+from pvjax.optimize.catalogue import describe_method
+from pvjax.schema.columns import circuit_columns, units_of
+from pvjax.schema.tables import Provenance, describe
+
+_MOST_LISTED = 32
+
+Columns = dict[str, NDArray]
+
+
+def fit_columns(block: CurveBlock, result: BlockResult, settings: ModelSettings) -> pd.DataFrame:
+    """The columns that a fit adds to those of its curves, in the table's order."""
+    fits, (v_scale, i_scale, _, fault) = result.fits, result.scales
+    values, errors = _parameters(result, settings, ns_vth_of(block.table))
+    scales = (i_scale, v_scale, i_scale, v_scale, v_scale * i_scale, 1)
+    for (name, scaled), scale in zip(fits.key_points._asdict().items(), scales, strict=True):
+        values[name] = scaled * scale
+    for name in ("rmse", "mae", "max_error"):
+        values[name] = getattr(fits.assessment, name) * i_scale
+    values |= {"loss": fits.loss, "loss_search": fits.loss_search}
+    counts = {"n_points": block.points.counts, "evaluations": fits.evaluations}
+    counts["iterations"] = fits.iterations
+    texts = diagnose(block, result, settings, values).columns()
+    invalid = fault != ""
+
+    def if_valid(columns: Columns) -> Columns:
+        return {name: np.where(invalid, np.nan, column) for name, column in columns.items()}
+
+    return pd.DataFrame(if_valid(values) | counts | texts | if_valid(errors))
+
+
+def _parameters(
+    result: BlockResult, settings: ModelSettings, ns_vth: NDArray
+) -> tuple[Columns, Columns]:
+    """The parameters; and, apart, their standard errors and correlations."""
+    layout, theta, scales = settings.bounds.layout, result.fits.theta, result.parameter_scales
+    sizes, signs = layout.invert(theta) * scales, np.array([p.sign for p in layout.parameters])
+    covariance = np.asarray(result.fits.assessment.uncertainty.covariance)
+    deviation = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))
+    # By the delta method, the error of 1 / x is that of x over x squared.
+    stderr = deviation * scales / np.where(layout.reciprocal, theta**2, 1)
+    stderr[unresolved(result, layout)] = np.inf
+    stderr[result.bounds.low == result.bounds.high] = np.nan
+
+    values, errors = {}, {}
+    for name, k in layout.columns.items():
+        divisor = ns_vth if name in layout.idealities.values() else 1
+        values[name] = signs[k] * settings.bounds.clip(name, sizes[:, k] / divisor)
+        errors[f"{name}_stderr"] = stderr[:, k] / divisor
+    if settings.correlations:
+        directions = np.where(layout.reciprocal, -signs, signs)
+        signed = np.where(np.isfinite(stderr), deviation * directions, np.nan)
+        for (a, first), (b, second) in combinations(enumerate(layout.names), 2):
+            correlation = covariance[:, a, b] / (signed[:, a] * signed[:, b])
+            errors[f"correlation_{first}_{second}"] = correlation.clip(-1, 1)
+    return values, errors
+
+
+def of_chosen_models(tables: Mapping[str, pd.DataFrame], chosen: NDArray) -> pd.DataFrame:
+    """Each row from the table at the place that is `chosen` for it, with that model's name."""
+    parts = [
+        table[chosen == k].assign(model=name) for k, (name, table) in enumerate(tables.items())
+    ]
+    fits = pd.concat(parts).sort_index()
+    fits["model"] = fits["model"].astype("string").mask(fits["status"] == "invalid")
+    suffixes = ("", "_1", "_2", "_3")
+    front = ["model", *circuit_columns(suffixes), *(f"ideality{suffix}" for suffix in suffixes)]
+    return fits[[*front, *fits.columns.difference(front, sort=False)]]
+
+
+def describe_fits(
+    table: pd.DataFrame, kind: str, origin: Provenance, plan: FitPlan, options: Mapping[str, Any]
+) -> pd.DataFrame:
+    """`table` with its units, settings and inputs in `attrs["pvjax"]`."""
+    settings, model = plan.simplest, plan.simplest.model
+    recorded = {name: value for name, value in options.items() if name != "devices"}
+    recorded["iterations"] = settings.iterations
+    if options["objective"] is None:
+        recorded |= {"objective": "current", "dark_objective": "log_current"}
+    if settings.search and "search" in options:
+        recorded["search_settings"] = describe_method(settings.search.optimizer)
+        if not plan.automatic:
+            recorded["population"] = settings.search.population
+            recorded["evaluations"] = settings.evaluations
+    if not isinstance(options["model"], str):
+        recorded["model"] = f"{model.name} ({type(model).__qualname__})"
+    units = {name: model.parameters[k].unit for name, k in settings.bounds.layout.columns.items()}
+    units |= dict.fromkeys(settings.bounds.layout.idealities.values(), "1")
+    units["loss"] = units["loss_search"] = "A" if settings.objective.in_amperes else "1"
+    return describe(table, kind, units_of(table, **units), _recorded(recorded), origin)
+
+
+def _recorded(value: Any) -> Any:
+    """`value` as JSON can hold it. Tables and long arrays are named, not copied."""
+    if isinstance(value, np.generic | np.ndarray) and value.size <= _MOST_LISTED:
+        value = value.tolist()
+    if isinstance(value, float) and not math.isfinite(value):
+        return str(value)
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    if isinstance(value, Mapping):
+        return {str(name): _recorded(entry) for name, entry in value.items()}
+    if type(value) in (list, tuple):
+        return [*map(_recorded, value)] if len(value) <= _MOST_LISTED else f"{len(value)} values"
+    if hasattr(value, "shape"):
+        return f"{type(value).__name__} of shape {value.shape}"
+    return describe_method(value)

@@ -1,0 +1,211 @@
+"""What a column's heading or a header's key names, and in which unit."""
+
+from __future__ import annotations
+
+import re
+from functools import lru_cache
+from typing import NamedTuple
+
+from pvjax.io.inference.units import Unit, normalize, parse_unit
+from pvjax.io.parsing.headers import Vocabulary
+from pvjax.io.parsing.table import Column
+
+KEY_POINTS = ("i_sc", "v_oc", "i_mp", "v_mp", "p_mp", "fill_factor")
+CONDITIONS = ("irradiance", "temperature", "area", "cells_in_series")
+IDENTIFIERS = ("source", "curve_id", "device_id", "direction")
+
+_MPP = r"(mpp?|pm|pmax|pp)"
+_AT_MPP = r"(at |@ )?(mpp|pmax|p max|max(imum)? power( point)?)"
+_CURRENT = r"(current( density)?|[ij])"
+_DEVICE = r"(module|sample|device|cell|pixel|serial|dut|panel|string|channel|substrate|wafer|probe)"
+_RUN = r"(curve|iv|sweep|scan|trace|run|cycle|loop|measurement|test|flash|repeat|file|record)"
+_NAMING = r"( ?(id|identifier|name|no|nr|num|number|index|idx|label|count))"
+# The first pattern that is found in a label's words says what the label names.
+_NAMES = {
+    "timestamp": r"\b(date ?time|time ?stamp|tmst|date|datum|fecha|time|zeit|uhrzeit|heure|hora"
+    r"|started|measured (at|on)|utc|epoch)\b|^ts$|日期|时间|日時",
+    "i_sc": rf"\b[ij] ?(sc|cc)\b|short ?circuit( {_CURRENT})?|kurzschlussstrom",
+    "v_oc": r"\b[vue] ?(oc|co|0c)\b|open ?circuit( voltage)?|leerlaufspannung",
+    "i_mp": rf"\b[ij] ?{_MPP}\b|{_CURRENT} {_AT_MPP}|{_AT_MPP} {_CURRENT}",
+    "v_mp": rf"\b[vu] ?{_MPP}\b|voltage {_AT_MPP}|{_AT_MPP} voltage",
+    "p_mp": r"\bp ?(mpp?|max|m)\b|(max(imum)?|peak) power( point)?|^mpp$",
+    "fill_factor": r"\bff\b|\bf f\b|fill ?factor|f[üu]llfaktor",
+    "cells_in_series": r"\bcells? (in )?series\b|\bseries cells\b|^(n ?s|n ?cells?|cells)$"
+    r"|\b(number|no|num|nr)( of)? cells\b|\bcell count\b|zellenzahl",
+    "area": r"\b(area|aperture|fl[äa]che|zellfl[äa]che|[aá]rea|superficie)\b|面[积積]",
+    "temperature": r"\b(temp(erat\w+|érature)?|t ?(cell|c|mod|module|m|back|bom|pv|dut)|modt"
+    r"|\w+temperatur)\b|^t\d*$|温度",
+    "irradiance": r"\b(irr(ad\w*)?|poa|gti|g ?(poa|eff|i|t)|e ?(eff|e)|insolation|suns|pyranometer"
+    r"|illumination|(light|incident|input|lamp) (power|level)|p ?in|\w*strahlung\w*"
+    r"|[ée]clairement)\b|^g\d*$|辐照度",
+    "pairs": r"^(([ij] ?[vu]|[vu] ?[ij])( ?(df|data|points|pairs))?)$",
+    "voltage": r"\b(volt\w*|potential|potenzial|bias|\w*spannung|tensi[oó]ne?|tens[aã]o|spanning"
+    r"|napięcie|напряжение|ewe)\b|电压|電[圧壓]|전압",
+    "current": r"\b((photo)?curr(ents?)?( ?dens\w*)?|amp(s|eres?)|\w*strom(dichte|st[äa]rke)?"
+    r"|courant|corri?ente|intensit[ée]|intensidad|stroom|prąd|ток)\b|电流|電流|전류",
+    "intensity": r"\bintensity\b|\bintensität\b",
+    "power": r"\b(power|watts?|leistung|puissance|potencia)\b|^p\d*$|功率",
+    "direction": r"\b(direction|dir|richtung)\b",
+    "source": r"^source$",
+    "device_id": rf"^(pv |solar )?{_DEVICE}( serial)?{_NAMING}?$|^(sn|s n)$",
+    "curve_id": rf"^(iv )?{_RUN}{_NAMING}?$|^(id|name|label|key|kurve|messung)$",
+}
+_STATE = r"dark|light|fwd|fw|for|forward|rev|rv|bw|reverse|meas|measured|raw|corr?|stc|set|out|exp"
+_SYMBOL = re.compile(
+    rf"(?P<symbol>[vuij])(?P<rest>{_STATE}|cell|pv|dut|module|mod|load|app|bias|data|[fm])?"
+    r"(?P<number>\d*)"
+)
+# A label with one of these words is about the quantity, or about another device's.
+_ASIDE = re.compile(
+    r"\b(uncertainty|unc|err(or)?|std\w*|sd|sigma|deviation|coeff?\w*|tc|tk|alpha|beta|gamma|ratio"
+    r"|correction|(?<!fill )factor|range|limit|compliance|start|stop|steps?|begin|end|final|initial"
+    r"|delta|change|offset|gain|tolerance|nominal|rated|nameplate|datasheet|expected|predicted"
+    r"|calib\w*|rate|speed|delay|settling|integration|ambient|amb|air|room|cabinet|bulb|noct|dew"
+    r"|parallel|per|protection|units?|type|mode|status|zone|diffuse|direct|horizontal|threshold"
+    r"|increment|resolution|sensitivity|source of|duration|dwell|hold|elapsed|soak\w*)\b"
+)
+_NOT_OF_THE_DEVICE = re.compile(r"\b(ref|reference|monitor|lamp|diode|stc|max|min|target|sensor)\b")
+_SECOND_HAND = re.compile(
+    r"\b(set\w*|control|applied|programmed|prog|target|command\w*|sourced?|corr?|corrected|stc|translated"
+    r"|fit\w*|sim\w*|model\w*|calc\w*|abs|log|smooth\w*|norm\w*|ref|reference|monitor|m)\b"
+)
+_KINDS = {
+    "voltage": ("voltage",),
+    "current": ("current", "current density"),
+    "power": ("power", "power density"),
+    "v_oc": ("voltage",),
+    "v_mp": ("voltage",),
+    "i_sc": ("current", "current density"),
+    "i_mp": ("current", "current density"),
+    "p_mp": ("power", "power density"),
+    "fill_factor": ("ratio",),
+    "irradiance": ("power density",),
+    "temperature": ("temperature",),
+    "area": ("area",),
+    "timestamp": ("time",),
+}
+_BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*(?:\([^()]*\))?)[)\]}]")
+_ODD_UNIT = re.compile(
+    r"(?i)(?:[^\sa-z0-9]{1,2}|.*(?:10|e)\W*-?\d+\W*[mu]?)[av](?:\W.*)?|[mu]?a/.+"
+)
+_DIRECTIONS = {
+    "forward": r"\b(f|fs|fw|fwd|for|forw|forward|up)\b",
+    "reverse": r"\b(r|rs|rv|rev|reverse|bw|bwd|back|backward|down)\b",
+}
+
+
+class Label(NamedTuple):
+    quantity: str | None = None
+    unit: Unit | None = None
+    rest: str = ""  # the words that tell this column from others of its quantity
+    text: str = ""
+    per_area: bool = False  # by its unit, or else by its name
+    second_hand: bool = False  # a set point, or corrected or computed, rather than measured
+    named: bool = True  # rather than known by its unit alone
+    odd_unit: str = ""  # what looks like a unit, and is none that is known
+
+
+def label_of(column: Column) -> Label:
+    return parse_label(
+        f"{column.name} [{column.unit.strip('[]()')}]" if column.unit else column.name
+    )
+
+
+@lru_cache(maxsize=4096)
+def parse_label(text: str) -> Label:
+    """What `Ewe/V`, `J_sc [mA/cm2]:` or `Cell temperature in K` names."""
+    if len(text) > 120:
+        return Label(text=text)
+    name, unit, odd_unit = _split_unit(normalize(text).strip(" :=#%*\t"))
+    words = to_words(name)
+    quantity, rest, symbol = _quantity(words)
+    if quantity == "intensity":  # of light, but in several languages also a current
+        quantity = "irradiance" if unit and unit.kind != "current" else None
+    named = quantity is not None
+    if unit and unit.kind not in _KINDS.get(quantity or "", ()):
+        by_unit = {"voltage": "voltage", "current": "current", "current density": "current"}
+        by_unit |= {"power": "power"}
+        if len(words) <= 1:
+            by_unit |= {"power density": "irradiance", "temperature": "temperature"}
+        keeps_its_name = quantity in (*KEY_POINTS, "irradiance", "area") or (
+            quantity == "temperature" and len(words) > 1
+        )
+        quantity = None if keeps_its_name else by_unit.get(unit.kind)
+        rest, named = words, False
+
+    aside = _ASIDE.search(re.sub("start" if quantity == "timestamp" else "$^", "", words))
+    foreign = quantity in (*KEY_POINTS, *CONDITIONS) and _NOT_OF_THE_DEVICE.search(rest)
+    if aside or foreign or len(words.split()) > 8:
+        return Label(text=text)
+    by_name = symbol == "j" or bool(re.search(r"dens|dichte|密度", words))
+    per_area = unit.per_area if unit else by_name
+    second_hand = bool(_SECOND_HAND.search(rest))
+    return Label(quantity, unit, rest, text, per_area, second_hand, named, odd_unit)
+
+
+def to_words(text: str) -> str:
+    """`AnodeV_2` as `anode v 2`."""
+    text = re.sub(r"(?<=[a-z]{3})(?=[A-Z])|(?<=[A-Za-z]{3})(?=\d)", " ", text)
+    return " ".join(re.findall(r"[^\W_]+", text.lower()))
+
+
+def direction_of(text: str) -> str | None:
+    return next((name for name, key in _DIRECTIONS.items() if re.search(key, to_words(text))), None)
+
+
+def _split_unit(text: str) -> tuple[str, Unit | None, str]:
+    odd = ""
+    for found in reversed(list(_BRACKETS.finditer(text))):
+        if unit := parse_unit(found[1].removeprefix("in ")):
+            name = f"{text[: found.start()]} {text[found.end() :]}"
+            return re.sub(r"\([^()]*:[^()]*\)", " ", name), unit, ""
+        odd = odd or (found[1] if _ODD_UNIT.fullmatch(found[1]) else "")
+    if odd:
+        return text, None, odd
+    if (unit := parse_unit(text)) and (len(text) > 1 or text in "Aa") and unit.kind != "area":
+        return "", unit, ""
+    for found in re.finditer(r"(?i)\s+in\s+|\s*[/_,\s-]\s*|(?<=current|voltage)(?=m?[av]$)", text):
+        name, unit = text[: found.start()], parse_unit(text[found.end() :])
+        if re.search(r"\b[vue] oc$", to_words(text)):  # open circuit, not degrees Celsius
+            break
+        if unit and name:
+            # A last letter may as well name a cell, and a number with a unit states a condition.
+            fits = unit.kind in _KINDS.get(_quantity(to_words(name))[0] or "", ())
+            fits = fits and (len(unit.name) > 1 or _quantity(to_words(name))[2] != "j")
+            plain = len(unit.name) > 1 and not re.search(r"(^|[\W_])[\d.]+%?$", name)
+            if fits or plain or "/" in found[0]:
+                return name, unit, ""
+    return text, None, ""
+
+
+def _quantity(words: str) -> tuple[str | None, str, str]:
+    """What the words name, the other words, and the symbol that named it, if one did."""
+    for quantity, pattern in _NAMES.items():
+        if quantity == "power" and (by_symbol := _by_symbol(words.split())):
+            return by_symbol
+        if found := re.search(pattern, words):
+            rest = " ".join(f"{words[: found.start()]} {words[found.end() :]}".split())
+            return quantity, rest, found[0][0] if quantity in ("i_sc", "i_mp") else ""
+    return ("voltage", "", "e") if words in ("e", "ecell") else (None, words, "")
+
+
+def _by_symbol(words: list[str]) -> tuple[str, str, str] | None:
+    symbols = [(k, found) for k, word in enumerate(words) if (found := _SYMBOL.fullmatch(word))]
+    kinds = {found["symbol"] in "vu" for _, found in symbols}
+    if len(kinds) != 1 or len(words) > 6:  # "I-V test" names neither
+        return None
+    k, found = symbols[0]
+    rest = " ".join(filter(None, [*words[:k], found["rest"], found["number"], *words[k + 1 :]]))
+    return "voltage" if kinds.pop() else "current", rest, found["symbol"]
+
+
+def _is_known(text: str) -> bool:
+    title = re.match(rf"({_RUN}|{_DEVICE}|dark|light|forward|reverse)\b", to_words(text[:80]))
+    return bool(title or parse_label(text).quantity)
+
+
+VOCABULARY = Vocabulary(
+    is_sought=lambda text: parse_label(text).quantity in ("voltage", "current", "pairs"),
+    is_known=_is_known,
+    is_unit=lambda text: parse_unit(text) is not None,
+)

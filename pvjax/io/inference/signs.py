@@ -1,0 +1,116 @@
+"""Which way up a curve is.
+
+In pvjax's convention the current falls as the voltage rises, for light and dark curves alike.
+That leaves two of the four pairs of signs. Of those, a lit device delivers power at a positive
+voltage, and a dark one conducts best at a positive voltage.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pvjax.io.inference.guesses import decide
+from pvjax.io.parsing.numbers import Floats, Integers
+
+_SAMPLES = 24
+
+
+class Outline(NamedTuple):
+    """A few points of each curve, one row a curve, in order of voltage."""
+
+    voltage: Floats
+    current: Floats
+
+    def short_circuit(self) -> Floats:
+        """Roughly the size of Isc."""
+        return np.abs(_at(self.current, np.abs(self.voltage).argmin(axis=1)))
+
+    def open_circuit(self) -> Floats:
+        """Roughly the size of Voc."""
+        return np.abs(_at(self.voltage, np.abs(self.current).argmin(axis=1)))
+
+
+def outline(voltage: Floats, current: Floats, counts: Integers) -> Outline:
+    if not len(voltage):
+        return Outline(*np.zeros((2, len(counts), _SAMPLES)))
+    starts = np.cumsum(counts) - counts
+    picks = starts[:, None] + np.outer(counts - 1, np.arange(_SAMPLES)) // (_SAMPLES - 1)
+    v, i = voltage.take(picks, mode="clip"), current.take(picks, mode="clip")
+    if not (sound := np.isfinite(v + i) & (counts > 0)[:, None]).all():
+        stand_in, any_sound = sound.argmax(axis=1), sound.any(axis=1)
+        v, i = (
+            np.where(sound, x, np.where(any_sound, _at(x, stand_in), 0)[:, None]) for x in (v, i)
+        )
+    if len(mixed := np.flatnonzero((v[:, 1:] < v[:, :-1]).any(axis=1))):
+        order = np.argsort(v[mixed], axis=1, kind="stable")
+        v[mixed], i[mixed] = (np.take_along_axis(x[mixed], order, 1) for x in (v, i))
+    return Outline(v, i)
+
+
+def find_signs(
+    curves: Outline, voltage_sign: int | None = None, current_sign: int | None = None
+) -> tuple[Floats, Floats]:
+    """What to multiply each curve's voltages and currents by, given either that is known."""
+    v, i = curves
+    size = np.abs(i)
+    largest, least = size.max(axis=1), size.min(axis=1)
+    rise = i[:, -1] - i[:, 0]
+    slope = np.where(rise > 0, 1.0, -1.0)
+    smooth = np.abs(np.diff(i, axis=1)).sum(axis=1) < 1.5 * np.abs(rise)
+    sloped = smooth & (np.abs(rise) > 0.15 * largest) & (v[:, -1] > v[:, 0])
+
+    power = -slope[:, None] * v * i
+    best = power.argmax(axis=1)
+    lit = sloped & (_at(power, best) > 0.002 * largest * np.abs(v).max(axis=1))
+    lit &= _at(size, best) > 0.01 * largest
+    dark = sloped & ~lit & (least < 0.5 * largest)
+    low, high = size[:, 0], size[:, -1]
+    both_conduct = (np.minimum(low, high) > 0.1 * largest) & (v[:, 0] * v[:, -1] < 0)
+    upper = np.where(both_conduct, high * -v[:, 0] >= low * v[:, -1], high >= low)
+    forward = np.where(lit, _at(v, best), np.where(upper, v[:, -1], v[:, 0]))
+
+    sure = lit | dark
+    one_sided = v[:, -1] < 0.02 * -v[:, 0]
+    of_voltage = np.where(np.where(sure, forward < 0, one_sided), -1.0, 1.0)
+    if voltage_sign:
+        of_voltage[:] = voltage_sign
+    elif current_sign:
+        of_voltage = np.where(sure, -slope * current_sign, of_voltage)
+    at_zero = _at(i, np.abs(v).argmin(axis=1))
+    of_current = np.where(sure, -slope * of_voltage, np.where(at_zero < 0, -1.0, 1.0))
+    if current_sign:
+        of_current[:] = current_sign
+
+    # Noise, or a sweep that ends early, shows little: it follows the curves that show more.
+    pairs = (2 * (of_voltage < 0) + (of_current < 0)).astype(int)
+    votes = _tally(pairs[sure])
+    if common := decide("majority", "signs", votes):
+        odd = pairs != int(common)
+        crowd = decide("crowd", "signs", votes, matters=(odd & sure).any())
+        whole = lit & (least < 0.2 * largest)
+        sizes = _tally(np.log10(largest[sure]).round(2))
+        usual = decide("median", "current", sizes, matters=(odd & whole).any())
+        follows = ~(whole & (largest > 0.1 * 10 ** float(usual or 0))) if crowd else ~sure
+        of_voltage[follows], of_current[follows] = 1 - 2 * np.array(divmod(int(common), 2))
+    return of_voltage, of_current
+
+
+def _tally(values: np.ndarray) -> dict[str, int]:
+    distinct, counts = np.unique(values, return_counts=True)
+    return dict(zip(map(str, distinct.tolist()), counts.tolist(), strict=True))
+
+
+def restore_signs(voltage: Floats, magnitude: Floats, counts: Integers) -> Floats:
+    """Currents from their magnitudes, which pass through zero where they are least."""
+    counts = counts[counts > 0]
+    if not len(counts) or (magnitude < 0).any():
+        return magnitude
+    order = np.lexsort((magnitude, np.repeat(np.arange(len(counts)), counts)))
+    crossing = np.repeat(voltage[order[np.cumsum(counts) - counts]], counts)
+    return np.where(voltage > crossing, -magnitude, magnitude)
+
+
+def _at(rows: Floats, columns: Integers) -> Floats:
+    return rows[np.arange(len(rows)), columns]

@@ -1,0 +1,159 @@
+"""Dates and times, however they are spelled. An order of day and month is never guessed."""
+
+from __future__ import annotations
+
+import re
+from datetime import datetime
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pvjax.curves import parse_times
+from pvjax.io.inference.guesses import decide
+
+ORDERS = ("dmy", "mdy", "ymd")
+
+_FEW = 50  # up to here, Python is quicker than pandas
+_MONTHS = (  # English, German, French, Spanish, Italian, Dutch
+    "jan|jän|ene|gen", "feb|f[eé]v", "mar|mär|mrz|maa|mrt", "apr|avr|abr", "ma[yig]|mei",
+    "jun|juin|giu", "jul|juil|lug", "aug|ao[uû]|ago", "sep|set", "o[ckt]t", "nov", "d[eéi][cz]",
+)  # fmt: skip
+_WEEKDAY = (
+    r"\b(?:(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:day)?|at|de|of|um|uhr)\b"
+)
+_ZONES = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "mez": 1, "mesz": 2, "jst": 9}
+_ZONES |= {"est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
+_CLOCK = re.compile(
+    r"(?<![\d:])(?P<h>\d\d?)[:h](?P<m>\d\d?)(?:[:m](?P<s>\d\d?)(?:[.,:](?P<f>\d+))?s?)?"
+    r"\s*(?P<half>[ap])?(?(half)\.?m\b\.?)\s*(?P<zone>(?:z|utc|gmt|[a-z]{1,3}[tz])\b)?"
+    r"\s*(?P<offset>[-+]\d\d?(?::?\d\d)?(?![-./\d]))?"
+)
+_COMPACT = re.compile(r"^((?:19|20)\d\d)(\d\d)(\d\d)(?:[t_ -]?(\d\d)(\d\d)(\d\d)?(z)?)?(?=$| )")
+_DASHED_CLOCK = re.compile(r"(?<=\d)[t_ ](\d\d)[-._](\d\d)[-._](\d\d)$")
+
+
+class Dates(NamedTuple):
+    times: pd.Series  # null where a date is missing, unreadable or ambiguous
+    ambiguous: bool  # day first and month first both fit, and differ
+
+
+class _Parts(NamedTuple):
+    date: tuple[str, ...]
+    order: str | None  # where the spelling itself settles it
+    clock: tuple[int, int, int, int]
+    zone: str
+
+
+def to_dates(values: pd.Series, order: str | None = None) -> Dates:
+    """Date-times from text, or from numbers in the range of Unix or spreadsheet dates."""
+    if values.dtype.kind == "M" or values.isna().all():
+        return Dates(parse_times(values if values.dtype.kind == "M" else _nulls(values)), False)
+    numeric = re.fullmatch(r"[\d.e+]+", str(values.dropna().iloc[0]))
+    if numeric and (counted := _from_numbers(pd.to_numeric(values, errors="coerce"))) is not None:
+        return Dates(counted, False)
+    texts = values.astype("string")
+    iso = r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?)?"
+    for pattern in (iso, iso + r"(?:Z|[-+]\d\d:\d\d)"):
+        if len(texts) > _FEW and texts.str.fullmatch(pattern).all():
+            try:
+                return Dates(parse_times(texts), False)
+            except ValueError:
+                break
+
+    written = texts.tolist()
+    parts = {text: _parts(text) for text in set(written) if isinstance(text, str)}
+    readings = [
+        {text: stamp for text, part in parts.items() if part and (stamp := _iso(part, candidate))}
+        for candidate in ([order] if order else ORDERS[:2])
+    ]
+    if not order:
+        tally = {"dmy": len(readings[0]), "mdy": len(readings[1])}
+        order = decide("date order", "", tally | {"differing": readings[0] != readings[1]})
+        if order == "ambiguous":
+            return Dates(parse_times(_nulls(values)), True)
+    best = readings[-1] if order == "mdy" else readings[0]
+    zoned = {text: stamp for text, stamp in best.items() if stamp[-6] in "+-"}
+    if zoned and len(zoned) < len(best):  # a column has a zone or has none
+        best = zoned if 2 * len(zoned) > len(best) else {t: best[t] for t in best.keys() - zoned}
+    return Dates(parse_times(pd.Series(list(map(best.get, written)), values.index, object)), False)
+
+
+def is_date(text: str) -> bool:
+    """Whether `text` is a date, perhaps with a time, and nothing else."""
+    part = _parts(text)
+    return part is not None and any(_iso(part, order) for order in ORDERS)
+
+
+def is_clock(text: str) -> bool:
+    return _CLOCK.fullmatch(text.lower().strip()) is not None
+
+
+def _nulls(values: pd.Series) -> pd.Series:
+    return pd.Series(None, values.index, dtype=object)
+
+
+def _from_numbers(values: pd.Series) -> pd.Series | None:
+    numbers = values.astype("float64")
+    for unit, scale in (("s", 1), ("ms", 1e3), ("us", 1e6), ("ns", 1e9)):
+        if (sound := numbers.between(6e8 * scale, 4e9 * scale)).mean() > 0.5:
+            return parse_times(pd.to_datetime(values.where(sound), unit=unit, utc=True))
+    if (sound := numbers.between(32_000, 60_000)).mean() > 0.5:
+        seconds = np.round((numbers.where(sound) - 25_569) * 86_400)  # days since 1899-12-30
+        return parse_times(pd.to_datetime(seconds, unit="s"))
+    return None
+
+
+def _parts(text: str) -> _Parts | None:
+    if len(text) > 80:
+        return None
+    text = _COMPACT.sub(_expand, text.lower().strip().lstrip("'"))
+    text = _DASHED_CLOCK.sub(r" \1:\2:\3", text)
+    clock, zone = (0, 0, 0, 0), ""
+    if found := _CLOCK.search(text):
+        hour = int(found["h"])
+        if found["half"]:
+            hour = hour % 12 + 12 * (found["half"] == "p")
+        clock = (hour, int(found["m"]), int(found["s"] or 0), int(f"{found['f'] or 0:0<6}"[:6]))
+        if found["offset"]:
+            sign, digits = found["offset"][0], found["offset"][1:].replace(":", "")
+            digits = digits.zfill(4) if len(digits) > 2 else digits.zfill(2) + "00"
+            zone = f"{sign}{digits[:2]}:{digits[2:]}"
+        elif found["zone"] in _ZONES:
+            zone = f"{_ZONES[found['zone']]:+03d}:00"
+        day = re.sub(r"(?<=\d)t$", "", text[: found.start()])
+        text = f"{day} {text[found.end() :]}"
+    text = re.sub(rf"{_WEEKDAY}|(?<=\d)(?:st|nd|rd|th)\b|[年月日]", " ", text)
+    numbers, words = re.findall(r"[0-9]+", text), re.findall(r"[^\W\d_]+", text)
+    if len(words) == 1 and len(numbers) == 2:
+        month = next((k for k, name in enumerate(_MONTHS, 1) if re.match(name, words[0])), None)
+        year, day = numbers if len(numbers[0]) == 4 else numbers[::-1]
+        return _Parts((year, str(month), day), "ymd", clock, zone) if month else None
+    if words or len(numbers) != 3:
+        return None
+    dotted = re.search(r"\d\.\s?\d+\.\s?\d", text)
+    order = "ymd" if len(numbers[0]) == 4 else "dotted" if dotted else None
+    return _Parts(tuple(numbers), order, clock, zone)
+
+
+def _expand(found: re.Match[str]) -> str:
+    year, month, day, hour, minute, second, zone = found.groups("")
+    return f"{year}-{month}-{day}" + (f" {hour}:{minute}:{second or '00'}{zone}" if hour else "")
+
+
+def _iso(parts: _Parts, order: str) -> str | None:
+    if parts.order == "dotted":  # day first, by custom, wherever that is a date at all
+        return _iso(parts._replace(order=None), "dmy" if order == "mdy" else order) or _iso(
+            parts._replace(order=None), order
+        )
+    field = dict(zip(parts.order or order, parts.date, strict=True))
+    year = int(field["y"])
+    if len(field["y"]) == 2:
+        year += 2000 if year < 70 else 1900
+    if not 1900 <= year <= 2200 or parts.zone[1:3] > "14" or parts.zone[4:] > "59":
+        return None
+    try:
+        stamp = datetime(year, int(field["m"]), int(field["d"]), *parts.clock)
+    except (ValueError, OverflowError):
+        return None
+    return stamp.isoformat(timespec="microseconds") + parts.zone

@@ -1,0 +1,217 @@
+"""Columns of cells under their headings, with the text around them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pvjax.io.inference.guesses import outweighs
+from pvjax.io.parsing.grid import IDENTIFIER
+from pvjax.io.parsing.numbers import (
+    EITHER,
+    LIST,
+    Integers,
+    Numbers,
+    decimal_votes,
+    matches,
+    only,
+    to_numbers,
+)
+from pvjax.io.parsing.rows import Row
+
+_SAMPLED = 200
+
+
+def no_rows() -> Integers:
+    return np.empty(0, np.int64)
+
+
+def is_text(cells: pa.Array) -> bool:
+    return pa.types.is_string(cells.type) or pa.types.is_large_string(cells.type)
+
+
+def is_list(cells: pa.Array) -> bool:
+    return hasattr(cells.type, "value_field")
+
+
+def is_numeric(cells: pa.Array) -> bool:
+    kind = cells.type
+    return pa.types.is_floating(kind) or pa.types.is_integer(kind) or pa.types.is_decimal(kind)
+
+
+def run_starts(cells: pa.ChunkedArray) -> Integers:
+    """Where each run of equal cells starts. A null is equal to nothing."""
+    if len(cells) < 2:
+        return np.zeros(len(cells), np.int64)
+    differs = pc.not_equal(cells[1:], cells[:-1]).fill_null(True).combine_chunks()
+    return np.append(0, pc.indices_nonzero(differs).to_numpy().astype(np.int64) + 1)
+
+
+@dataclass(eq=False)
+class Column:
+    """One column, in pieces that are either still text or already typed."""
+
+    pieces: list[pa.Array]
+    position: int  # from 1, as people count
+    name: str = ""
+    unit: str = ""  # from a row of units
+    group: str = ""  # from a further row of the header
+    decimal: str = "."
+    guess_decimal: bool = True  # a column may differ from the rest of its file
+    typed: bool = False  # from Parquet or a DataFrame, so that text is meant as text
+    line: int = 0  # where the column was written as a row
+
+    @property
+    def title(self) -> str:
+        return self.name or self.unit or f"column {self.position}"
+
+    @cached_property
+    def sample(self) -> pa.Array:
+        """Some of the first filled cells, however far down those are."""
+        for piece in self.pieces:
+            known = piece.drop_null() if piece.null_count else piece
+            for first in range(0, len(known), 50 * _SAMPLED):
+                cells = known[first : first + 50 * _SAMPLED]
+                if is_text(cells):
+                    cells = cells.filter(pc.greater(pc.binary_length(cells), 0))
+                if len(cells):
+                    return cells[:: len(cells) // _SAMPLED + 1]
+        return self.pieces[0][:0]
+
+    @cached_property
+    def sample_numbers(self) -> Numbers:
+        return to_numbers(self.sample, EITHER)
+
+    @cached_property
+    def holds_numbers(self) -> bool:
+        if not is_text(self.sample):
+            return is_numeric(self.sample)
+        values, garbled, _ = self.sample_numbers
+        return bool(np.count_nonzero(~np.isnan(values)) >= max(len(garbled), 1))
+
+    @cached_property
+    def holds_lists(self) -> bool:
+        if is_text(self.sample):
+            return bool(4 * matches(self.sample, LIST).sum() > len(self.sample))
+        return is_list(self.sample)
+
+    @cached_property
+    def parsed(self) -> Numbers:
+        """The cells as numbers."""
+        values, garbled, start = [], [no_rows()], 0
+        suffixes: dict[str, Integers] = {}
+        for piece in self.pieces:
+            if is_text(piece):
+                part = to_numbers(piece, self._decimal_mark)
+                values.append(part.values)
+                garbled.append(part.garbled + start)
+                for suffix, rows in part.suffixes.items():
+                    suffixes[suffix] = np.append(suffixes.get(suffix, no_rows()), rows + start)
+            elif is_numeric(piece):
+                values.append(pc.cast(piece, pa.float64(), safe=False).to_numpy(False))
+            else:
+                values.append(np.full(len(piece), np.nan))
+            start += len(piece)
+        return Numbers(np.concatenate(values), np.concatenate(garbled), suffixes)
+
+    @cached_property
+    def cells(self) -> pa.ChunkedArray:
+        """The cells in one type, in which equal cells compare equal."""
+        if all(map(is_text, self.pieces)):
+            return pa.chunked_array([piece.cast(pa.large_string()) for piece in self.pieces])
+        if not any(map(is_text, self.pieces)):
+            return pa.chunked_array(self.pieces)
+        if len(self.parsed.garbled):
+            return pa.chunked_array([piece.cast(pa.large_string()) for piece in self.pieces])
+        return pa.chunked_array([self.parsed.values])
+
+    @cached_property
+    def run_starts(self) -> Integers:
+        return run_starts(self.cells)
+
+    def absent(self) -> list[int]:
+        """The rows of a text that end before this column, which is not the same as a blank cell."""
+        starts = np.cumsum([0, *map(len, self.pieces)])
+        return [
+            row
+            for piece, start in zip(self.pieces, starts, strict=False)
+            if piece.null_count and is_text(piece) and not self.typed
+            for row in (start + np.flatnonzero(piece.is_null())).tolist()
+        ]
+
+    def take(self, rows: Integers) -> pa.Array:
+        """The cells at `rows`, as they were written."""
+        # Arrow would first join all the pieces, which for a long table costs more than the rest.
+        order = np.argsort(rows, kind="stable")
+        chunks = self.cells.chunks
+        starts = np.cumsum([0, *map(len, chunks)])
+        groups = np.split(rows[order], np.searchsorted(rows[order], starts[1:-1]))
+        taken = [c.take(g - start) for c, g, start in zip(chunks, groups, starts, strict=False)]
+        return pa.concat_arrays(taken).take(np.argsort(order))
+
+    def values(self, rows: Integers) -> pd.Series:
+        """The cells at `rows`, as numbers if that loses nothing."""
+        cells = self.take(rows)
+        if self.typed:
+            return cells.to_pandas()
+        if is_text(cells):
+            numbers, garbled, suffixes = to_numbers(cells, self._decimal_mark)
+            lossy = bool(len(garbled) or suffixes or matches(cells, IDENTIFIER).any())
+        else:
+            numbers, lossy = cells.to_numpy(False), False
+        topic = f"column {self.position} has"
+        numeric = outweighs(f"{topic} numbers", not (is_text(cells) and np.isnan(numbers).all()))
+        if outweighs(f"{topic} text", lossy) or not numeric:
+            cells = cells.cast(pa.large_string())
+            return only(cells, matches(cells, ".")).to_pandas().astype("string")
+        whole = (np.abs(numbers) < 2**53).all() and (numbers % 1 == 0).all()
+        return pd.Series(numbers.astype(np.int64) if whole else numbers)
+
+    @cached_property
+    def _decimal_mark(self) -> str:
+        foreign = "," if self.decimal == "." else r"\."
+        if not (
+            self.guess_decimal and is_text(self.sample) and matches(self.sample, foreign).any()
+        ):
+            return self.decimal
+        votes = decimal_votes(self.sample.to_pylist())
+        return (
+            EITHER
+            if votes["."] and votes[","]
+            else ("." if votes["."] else "," if votes[","] else self.decimal)
+        )
+
+
+@dataclass(eq=False)
+class Table:
+    columns: list[Column]
+    size: int
+    typed: bool = False
+    above: list[Row] = field(default_factory=list)  # since the table before, without the header
+    below: list[Row] = field(default_factory=list)  # only under the last table
+    rows: Callable[[int], list[Row]] = lambda count: []  # the first ones, as they were written
+    lines: Callable[[], Integers] | None = None  # of every row
+    misshapen: dict[int, int] = field(default_factory=dict)  # the width of rows cut or run on
+    breaks: Integers = field(default_factory=no_rows)  # rows that start afresh after some text
+    skipped: dict[int, Row] = field(default_factory=dict)  # text of no known use, by the next row
+    rows_before: int = 0  # where this is a piece of a typed table
+
+    def first_line(self) -> int:
+        """The line of the first row; 0 if the rows are not lines of a text."""
+        return 0 if self._lines is None else int(self._lines[0])
+
+    def place(self, row: int) -> str:
+        """Where a row is, for a message."""
+        if self._lines is not None:
+            return f"line {self._lines[row]}"
+        return f"{'row' if self.typed else 'point'} {self.rows_before + row + 1}"
+
+    @cached_property
+    def _lines(self) -> Integers | None:
+        return self.lines() if self.lines else None

@@ -1,0 +1,1 @@
+"""`pvjax.Module`: one model of a module for all conditions, and what it predicts."""

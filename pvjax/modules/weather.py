@@ -1,0 +1,52 @@
+"""Predictions for a table of conditions in a file."""
+
+from typing import Any
+
+import pandas as pd
+
+from pvjax.calibration.conditions import Conversions
+from pvjax.calibration.measurements import Measurements, provenance_of, records_of
+from pvjax.calibration.record import check_kinds
+from pvjax.errors import InputError
+from pvjax.io.records import Field
+from pvjax.modules.module import Module
+from pvjax.schema.tables import measured_name
+
+_KINDS = {"irradiance": "power density", "temperature": "temperature"}
+
+
+def predict_table(
+    module: Module, source: Any, conversions: Conversions, reading: dict[str, Any]
+) -> pd.DataFrame:
+    """`Module.predict`, a `message` on damaged rows, and the input's other columns.
+
+    An irradiance or a temperature in `reading` holds for all rows, or for one without a `source`.
+    """
+    stated = {name: reading[name] for name in _KINDS if name in reading}
+    fields = [Field(name, kind, required=name not in stated) for name, kind in _KINDS.items()]
+    source = pd.DataFrame([stated]) if source is None else source
+    records = records_of(source, (*fields, Field("timestamp", "time")), reading)
+    if records.table.empty:
+        raise InputError(f"{records.name}: There are no rows under the headings.")
+    provenance = provenance_of(source, records)
+    check_kinds(module.calibration, provenance, conversions)
+    damaged = records.faults != ""
+    given = conversions.apply(Measurements(records.table.assign(**stated), damaged, provenance))
+    # A night's row needs no temperature, but no cell of a misshapen row can be believed.
+    believed = ~damaged | pd.Series(records.faults, given.index).str.endswith("has no temperature")
+    table = module.predict(given["irradiance"].where(believed), given["temperature"])
+    if (lost := table["flags"] == "invalid_conditions").all():
+        row = given.iloc[0]
+        raise InputError(
+            f"{records.name}: No row has usable conditions; the first has {row['irradiance']:g} "
+            f"W/m2 and {row['temperature']:g} degrees C. If that is kelvin, give "
+            "--temperature-unit K."
+        )
+    about = table.attrs["pvjax"] | {"inputs": list(provenance.inputs)}
+    table["message"] = pd.Series(records.faults, table.index, "string").where(lost, "")
+    others = given.drop(columns=list(_KINDS))
+    others = others.rename(columns={n: measured_name(n, others) for n in others if n in table})
+    first = others.columns.intersection(["timestamp"])
+    table = pd.concat([others[first], table, others.drop(columns=first)], axis=1)
+    table.attrs = {"pvjax": about}
+    return table

@@ -1,0 +1,50 @@
+"""A function to minimise in a box, as searches and polishes see it."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, jacfwd
+
+from pvjax.numerics.linalg import Quadratic
+
+
+class Tolerance(NamedTuple):
+    """A step is not worth taking if it lowers the cost by less than `share * cost + floor`.
+
+    With n points, that leaves a parameter within sqrt(n * share) standard errors of its optimum.
+    The floor is the cost of residuals that are nothing but rounding, on data of order 1.
+    """
+
+    share: Any = 1e-9
+    floor: Any = 1e-30
+
+    def negligible(self, decrease: Array, value: Array) -> Array:
+        return ~(decrease > self.share * value + self.floor)
+
+
+class BoundedProblem(NamedTuple):
+    """One problem. Functions take one point; `low == high` fixes a variable.
+
+    `cost` is the `value` of `quadratic` alone, for methods that differentiate it themselves.
+    """
+
+    loss: Callable[[Array], Array]
+    cost: Callable[[Array], Array]
+    quadratic: Callable[[Array], Quadratic]
+    low: Array
+    high: Array
+    tolerance: Tolerance = Tolerance()
+
+
+def least_squares(residuals: Callable[[Array], Array], low: Array, high: Array) -> BoundedProblem:
+    """The surface whose loss is the root mean square of `residuals`."""
+
+    def cost(x: Array) -> Array:
+        return jnp.mean(residuals(x) ** 2) / 2
+
+    def quadratic(x: Array) -> Quadratic:
+        r, jacobian = residuals(x), jacfwd(residuals)(x)
+        return Quadratic(cost(x), jacobian.T @ r / r.size, jacobian.T @ jacobian / r.size)
+
+    return BoundedProblem(lambda x: jnp.sqrt(2 * cost(x)), cost, quadratic, low, high)

@@ -1,0 +1,1 @@
+"""Reproduce the printed figures of the papers, one paper a file."""

@@ -1,0 +1,1 @@
+"""What result tables hold: columns, units, flags, statuses and metadata. NumPy and pandas only."""

@@ -1,0 +1,81 @@
+"""How a result table is put together: the input's columns beside it, and its metadata."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from pvjax.schema.columns import STANDARD
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """Where curves came from. It is stored with every table that is made from them."""
+
+    inputs: tuple[dict[str, str], ...] = ()  # the "name" and "sha256" of each file
+    temperature: str = "unknown"  # or "cell", "back surface"
+    irradiance: str = "unknown"  # or "effective", "plane of array"
+
+    @staticmethod
+    def merge(parts: Sequence["Provenance"]) -> "Provenance":
+        def agreed(kinds: set[str]) -> str:
+            return kinds.pop() if len(kinds) == 1 else "unknown"
+
+        return Provenance(
+            tuple(file for part in parts for file in part.inputs),
+            agreed({part.temperature for part in parts}),
+            agreed({part.irradiance for part in parts}),
+        )
+
+
+def describe(
+    table: pd.DataFrame,
+    kind: str,
+    units: Mapping[str, str],
+    settings: Mapping[str, Any],
+    provenance: Provenance,
+) -> pd.DataFrame:
+    """Record in `table.attrs["pvjax"]` how the table was made. `settings` must suit JSON."""
+    table.attrs["pvjax"] = {
+        "kind": kind,
+        "units": dict(units),
+        "settings": dict(settings),
+        "inputs": [dict(file) for file in provenance.inputs],
+        "temperature_kind": provenance.temperature,
+        "irradiance_kind": provenance.irradiance,
+    }
+    return table
+
+
+def metadata_of(table: pd.DataFrame) -> dict[str, Any]:
+    """What `describe` recorded. It is empty for a table that has been through CSV."""
+    return table.attrs.get("pvjax") or {}
+
+
+def with_input_columns(inputs: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:
+    """The curves' standard columns, then the results, then the curves' other columns."""
+    others = rename_clashes(inputs.drop(columns=STANDARD), results.columns)
+    return pd.concat([inputs[STANDARD], results, others], axis=1)
+
+
+def rename_clashes(
+    inputs: pd.DataFrame, taken: Iterable[str], ignore_case: bool = False
+) -> pd.DataFrame:
+    """`inputs` with `_measured` after each name that the results have `taken`.
+
+    Tables of datasheets ignore case, as databases do, and tables of fits do not. Both are released
+    behaviour.
+    """
+    fold = str.lower if ignore_case else str
+    folded = set(map(fold, taken))
+    clashes = [name for name in inputs if fold(name) in folded]
+    return inputs.rename(columns={name: measured_name(name, inputs) for name in clashes})
+
+
+def measured_name(name: str, table: pd.DataFrame) -> str:
+    """What the input's column `name` is called when that name is taken: one that `table` lacks."""
+    name += "_measured"
+    while name in table:
+        name += "_measured"
+    return name

@@ -1,1 +1,0 @@
-"""Comparing optimisers, and reproducing the papers."""

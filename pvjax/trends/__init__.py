@@ -1,0 +1,1 @@
+"""`pvjax.trend`: how a module's parameters change over the years."""
