@@ -4,8 +4,8 @@ That vector is called `theta`. It is in a curve's scaled units, in which Voc and
 
     [photocurrent, r_series, g_shunt, (saturation current, 1 / nNsVth) for each diode, extras]
 
-No entry is negative: a negative parameter is held by its size. One that has no effect when it is
-infinite is held as its reciprocal, so that "no effect" is an ordinary value with a derivative.
+No entry is negative: a negative parameter is entered by its size. One that has no effect when it is
+infinite is entered as its reciprocal, so that "no effect" is an ordinary value with a derivative.
 """
 
 import math

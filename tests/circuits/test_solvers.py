@@ -9,7 +9,7 @@ from scipy.optimize import brentq, minimize_scalar
 
 import pvjax
 from pvjax import InputError, make_circuit
-from pvjax.circuits.solvers.junction import imbalance_at
+from pvjax.circuits.solvers.junction import JunctionCircuit
 from tests.circuits.devices import STEADY, parameters, steady_current, transient_current
 
 pytestmark = pytest.mark.usefixtures("x64")
@@ -139,7 +139,9 @@ def test_the_equation_balances_on_a_true_transient():
         transient_current(times, voltage, p),
         make_circuit("capacitive", p, times=times),
     )
-    assert np.abs(jax.jit(imbalance_at)(current, voltage, circuit)).max() < 1e-5 * p["photocurrent"]
+    solver = circuit.model.make_solver(circuit.values, circuit.interval)
+    residual = jax.jit(JunctionCircuit.residual)(solver, voltage, current)
+    assert np.abs(residual).max() < 1e-5 * p["photocurrent"]
 
 
 def test_a_transient_in_its_limits():

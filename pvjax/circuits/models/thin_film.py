@@ -12,7 +12,7 @@ from pvjax.circuits.model import Model, Values, thevenin
 from pvjax.circuits.netlist import number
 from pvjax.circuits.parameters import Parameter
 
-# Each term is held level past its pole, so that it never changes sign.
+# Each term stays level past its pole, so that it never changes sign.
 _LEAST_GAP = 1e-12
 # Empirical initial guesses in scaled units, which `benchmarks/circuits.py` measures.
 # NsVbi, and d2mutau over the gap from Voc to it.

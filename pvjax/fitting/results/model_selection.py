@@ -12,7 +12,7 @@ from pvjax.schema.flags import POOR_RMSE
 # Losses under this share of Isc are rounding, and a larger circuit cannot improve on them.
 _EXACT = 1e-9
 # Residuals smoother than this are misfit, not noise, and must not excuse a poor circuit. This and
-# the next are empirical: `benchmarks/choosing.py` measures how often the true circuit is chosen.
+# the next are empirical: `tests/fitting/test_trust.py` holds how often the true one is chosen.
 _MOST_CORRELATION = 0.8
 _MOST_LOSS_OVER_BEST = 1.5
 

@@ -2,7 +2,7 @@
 
 Every step is a compiled program on the batch's device. So nothing here waits for a result, and all
 of it can be traced. The grids are empirical: `tests/fitting/test_optimum.py` holds that they reach
-the optimum that SciPy finds from many starts.
+the best optima known for measured curves.
 """
 
 from collections.abc import Callable
