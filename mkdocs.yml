@@ -24,11 +24,13 @@ nav:
       - index.md
       - first-fit.md
       - from-pvlib.md
+      - glossary.md
   - Curves:
       - input.md
       - fitting.md
       - circuits.md
       - searches.md
+  - Results:
       - columns.md
       - output-files.md
       - plots-and-report.md
@@ -53,3 +55,4 @@ nav:
       - new-hybrid.md
       - new-circuit.md
       - design.md
+      - contributing.md
