@@ -40,7 +40,7 @@ BOUNDS = {
 }
 PROBLEM = {"model": "ddm", "objective": "residual", "bounds": BOUNDS, "polish": None}
 LOW, HIGH = np.array(list(BOUNDS.values())).T
-THERMAL = VOLTS_PER_KELVIN * (li.TEMPERATURE + 273.15)
+NS_VTH = VOLTS_PER_KELVIN * (li.TEMPERATURE + 273.15)
 
 # mealpy's class for each algorithm that both have. Several of them depart from the originals.
 MEALPY = {
@@ -57,11 +57,11 @@ MEALPY = {
 
 
 def loss(x: np.ndarray, xp: object = np) -> float:
-    light, series, shunt, first, n1, second, n2 = x
-    junction = CURVE.voltage + CURVE.current * series
-    diodes = first * (xp.exp(junction / (n1 * THERMAL)) - 1)
-    diodes += second * (xp.exp(junction / (n2 * THERMAL)) - 1)
-    return xp.sqrt(xp.mean((light - diodes - junction / shunt - CURVE.current) ** 2))
+    photocurrent, r_series, r_shunt, first, n1, second, n2 = x
+    junction = CURVE.voltage + CURVE.current * r_series
+    diodes = first * (xp.exp(junction / (n1 * NS_VTH)) - 1)
+    diodes += second * (xp.exp(junction / (n2 * NS_VTH)) - 1)
+    return xp.sqrt(xp.mean((photocurrent - diodes - junction / r_shunt - CURVE.current) ** 2))
 
 
 def ours(name: str, repeats: int) -> tuple[float, float, float]:
@@ -88,10 +88,10 @@ def with_mealpy(name: str) -> tuple[float, float]:
 
     for seed in range(PEER_RUNS):
         problem = {"obj_func": counted, "bounds": mealpy.FloatVar(LOW, HIGH), "log_to": None}
-        model = getattr(getattr(mealpy, module), kind)(epoch=GENERATIONS, pop_size=MEMBERS)
+        optimizer = getattr(getattr(mealpy, module), kind)(epoch=GENERATIONS, pop_size=MEMBERS)
         calls[0], started = 0, time.perf_counter()
         with np.errstate(all="ignore"):
-            best = model.solve(
+            best = optimizer.solve(
                 problem | {"minmax": "min"}, termination={"max_fe": BUDGET}, seed=seed
             )
         times.append((time.perf_counter() - started) / calls[0])
@@ -120,8 +120,8 @@ def with_evosax() -> tuple[float, float]:
         return jax.lax.scan(generation, state, jax.random.split(key, GENERATIONS))[0].best_fitness
 
     keys = jax.random.split(jax.random.key(0), RUNS)
-    found = np.median(run(keys))
-    return seconds(lambda: run(keys).block_until_ready(), PEER_RUNS) / (RUNS * BUDGET), found
+    median_loss = np.median(run(keys))
+    return seconds(lambda: run(keys).block_until_ready(), PEER_RUNS) / (RUNS * BUDGET), median_loss
 
 
 def main() -> None:
@@ -133,8 +133,8 @@ def main() -> None:
     ratios, compiling = {}, {}
     print("search       us/evaluation  compile s  median loss | peer: us  times  median loss")
     for name in names:
-        each, found, compiling[name] = ours(name, PEER_RUNS if name in MEALPY else 1)
-        line = f"{name:12} {each * 1e6:13.2f} {compiling[name]:10.1f} {found:12.2e}"
+        each, median_loss, compiling[name] = ours(name, PEER_RUNS if name in MEALPY else 1)
+        line = f"{name:12} {each * 1e6:13.2f} {compiling[name]:10.1f} {median_loss:12.2e}"
         if name in MEALPY:
             theirs, reached = with_mealpy(name)
             ratios[name] = theirs / each

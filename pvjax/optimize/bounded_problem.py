@@ -26,7 +26,14 @@ class Tolerance(NamedTuple):
 class BoundedProblem(NamedTuple):
     """One problem. Functions take one point; `low == high` fixes a variable.
 
-    `cost` is the `value` of `quadratic` alone, for methods that differentiate it themselves.
+    Attributes:
+        loss: What a search compares and reports, such as a root mean square.
+        cost: The `value` of `quadratic` alone, for a polish that differentiates it itself. It rises
+            and falls with the loss.
+        quadratic: The cost with its gradient and its Gauss-Newton curvature.
+        low: The lower corner of the box.
+        high: The upper corner.
+        tolerance: When a polish has converged.
     """
 
     loss: Callable[[Array], Array]
@@ -38,7 +45,7 @@ class BoundedProblem(NamedTuple):
 
 
 def least_squares(residuals: Callable[[Array], Array], low: Array, high: Array) -> BoundedProblem:
-    """The surface whose loss is the root mean square of `residuals`."""
+    """The problem whose loss is the root mean square of `residuals`."""
 
     def cost(x: Array) -> Array:
         return jnp.mean(residuals(x) ** 2) / 2

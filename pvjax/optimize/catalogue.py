@@ -5,7 +5,7 @@ import math
 from collections.abc import Hashable, Sequence
 from importlib import import_module
 from numbers import Integral, Real
-from typing import Any, Literal, get_args, get_origin, get_type_hints
+from typing import TYPE_CHECKING, Any, Literal, get_args, get_origin, get_type_hints
 
 import pandas as pd
 
@@ -16,6 +16,9 @@ from pvjax.optimize.polishes.protocol import Polish
 from pvjax.optimize.protocol import Optimizer, Search
 from pvjax.optimize.searches import families, registry
 
+if TYPE_CHECKING:
+    import optax
+
 # The module and the name in it. Imported on use, since importing optax takes as long as a fit.
 POLISHES = {
     "lm": ("lm", "LevenbergMarquardt", "Bounded Levenberg-Marquardt"),
@@ -25,14 +28,24 @@ POLISHES = {
     "lbfgs": ("gradient", "lbfgs", "optax's L-BFGS, in whitened coordinates"),
     "adam": ("gradient", "adam", "optax's Adam, in whitened coordinates"),
 }
-_MAY_BE_NONE, _CHANCES = ("elites", "scouts"), ("crossover", "mutation")
+# Settings that are counts which may be 0, and settings that are probabilities.
+_MAY_BE_ZERO, _CHANCES = ("elites", "scouts"), ("crossover", "mutation")
 
 
 def searches() -> pd.DataFrame:
-    """Every search: `name`, `family`, `title`, `source`, `basis` and `alias_of`.
+    """List the built-in searches, with the paper that each comes from.
 
-    The basis is `checked` where the equations were compared with the paper, its authors' code or
-    an independent implementation, and `reconstructed` where they could not be.
+    Returns:
+        One row for each name that `search`, `fit` and `compare` take. The columns are `name`,
+        `family`, `title`, `source`, `basis` and `alias_of`. The basis is `checked` where the
+        equations were compared with the paper, its authors' code or an independent implementation,
+        and `reconstructed` where they could not be. `alias_of` is null unless the name stands for
+        the same search as another.
+
+    Examples:
+        >>> de = pvjax.searches().set_index("name").loc["de"]
+        >>> print(f"{de.title} ({de.basis}): {de.source}")
+        Differential evolution (checked): Storn and Price 1997, J. Global Optim. 11:341
     """
     rows = [
         (entry.name, family, entry.title, entry.source, entry.basis, entry.alias_of)
@@ -44,9 +57,23 @@ def searches() -> pd.DataFrame:
 
 
 def search(name: str, /, **settings: Any) -> Optimizer:
-    """The search called `name` with some settings changed, as in `search("de", weight=0.7)`.
+    """Make a built-in search with some of its settings changed.
 
-    Its `repr` lists the settings, and `help` on it gives their meaning and the source.
+    Args:
+        name: A name from `pvjax.searches()`.
+        **settings: The settings to change. Printing a search lists them, and `help` on it gives
+            their meaning and the algorithm's source.
+
+    Returns:
+        The search, for `fit`, `compare`, `chain`, `alternate` or `memetic`.
+
+    Raises:
+        InputError: The name or a setting is unknown, or a value cannot be used.
+
+    Examples:
+        >>> pvjax.search("de", weight=0.7)
+        DifferentialEvolution(population=30, bound_rule='midpoint', weight=0.7, crossover=0.9,
+            strategy='rand', rates='fixed')
     """
     optimizer = look_up("search", name, registry()).search
     try:
@@ -56,26 +83,80 @@ def search(name: str, /, **settings: Any) -> Optimizer:
 
 
 def chain(*searches: str | Optimizer, shares: Sequence[float] | None = None) -> Optimizer:
-    """One search after another on one population. `shares` splits the budget, or it is even."""
+    """Make a search that runs several, one after another, on one population.
+
+    Each stage starts from the population that the last one left, which includes the best point so
+    far. It keeps its own bound rule, and its schedules run over its own part of the budget.
+
+    Args:
+        *searches: The stages, as names from `pvjax.searches()` or as optimiser objects.
+        shares: Each stage's part of the budget, in any unit. By default the parts are equal.
+
+    Returns:
+        A search, whose default population is the largest of the stages'.
+
+    Raises:
+        InputError: A stage is not a search, or there is not one positive share for each.
+
+    Examples:
+        >>> hybrid = pvjax.chain("de", "nm", shares=(3, 1))
+        >>> [type(stage).__name__ for stage in hybrid.searches], hybrid.shares
+        (['DifferentialEvolution', 'NelderMead'], (3.0, 1.0))
+    """
     return Chain(searches=tuple(map(resolve_search, searches)), shares=shares)  # type: ignore[arg-type]
 
 
 def alternate(*searches: str | Optimizer) -> Optimizer:
-    """One step of each search in turn, on one population."""
+    """Make a search that takes one step of each of several in turn, on one population.
+
+    Each part keeps its own memory and bound rule. Their schedules run over the whole budget.
+
+    Args:
+        *searches: The parts, as names from `pvjax.searches()` or as optimiser objects.
+
+    Returns:
+        A search, whose default population is the largest of the parts'.
+
+    Raises:
+        InputError: There is no part, or one is not a search.
+
+    Examples:
+        >>> pvjax.alternate("pso", pvjax.search("de", population=50)).population
+        50
+    """
     return Alternate(searches=tuple(map(resolve_search, searches)))
 
 
 def memetic(
     search: str | Optimizer,
-    polish: Any = "lm",
+    polish: "str | optax.GradientTransformation" = "lm",
     *,
     members: int = 1,
     every: int = 10,
     steps: int = 10,
 ) -> Optimizer:
-    """`search`, with its best `members` given `steps` of `polish` after `every` so many steps.
+    """Make a search whose best members are polished at intervals while it runs.
 
-    The polish spends the same budget: one evaluation a point, and one an unknown for a Jacobian.
+    The polish spends the search's budget. A step of it is charged one evaluation for the point, and
+    one for each unknown for the Jacobian. An optax optimiser's line search is not charged.
+
+    Args:
+        search: A name from `pvjax.searches()`, or an optimiser object.
+        polish: `lm`, `lbfgs`, `adam`, `nr`, `trr`, `ip`, or any optax optimiser.
+        members: The number of best members that are polished.
+        every: The number of steps of the search from one polishing to the next.
+        steps: The most steps that the polish takes, for each member each time.
+
+    Returns:
+        A search, for `fit`, `compare`, `chain` or `alternate`.
+
+    Raises:
+        InputError: The search or the polish is unknown, or a count is not 1 or more.
+
+    Examples:
+        >>> hybrid = pvjax.memetic("de", "trr", members=3)
+        >>> hybrid.polish, hybrid.members
+        (TrustRegionReflective(iterations=300, stride=4), 3)
     """
     if (local := resolve_polish(polish)) is None:
         raise InputError("A memetic search needs a polish.")
@@ -123,10 +204,9 @@ def least_population(optimizer: Optimizer, dimensions: int) -> int:
 def describe_method(method: Any) -> str:
     """A search, polish or function in words that hold no memory address."""
     if dataclasses.is_dataclass(method) and not isinstance(method, type):
-        fields = ((f.name, getattr(method, f.name)) for f in dataclasses.fields(method))
-        return (
-            f"{type(method).__name__}({', '.join(f'{k}={describe_method(v)}' for k, v in fields)})"
-        )
+        names = [field.name for field in dataclasses.fields(method)]
+        settings = [f"{name}={describe_method(getattr(method, name))}" for name in names]
+        return f"{type(method).__name__}({', '.join(settings)})"
     if hasattr(method, "init") and hasattr(method, "update"):
         return "an optax optimiser"
     if isinstance(method, tuple):
@@ -146,7 +226,7 @@ def configured(optimizer: Any, settings: dict[str, Any]) -> Optimizer:
     checked = {name: _checked(name, value, kinds[name]) for name, value in settings.items()}
     for name, value in checked.items():
         default = getattr(optimizer, name)
-        if kinds[name] is int and value == 0 < default and name not in _MAY_BE_NONE:
+        if kinds[name] is int and value == 0 < default and name not in _MAY_BE_ZERO:
             raise InputError(f"The setting {name} must be 1 or more.")
         if name in _CHANCES and kinds[name] is float and not 0 <= value <= 1:
             raise InputError(f"The setting {name} is a chance, from 0 to 1, not {value}.")

@@ -20,9 +20,10 @@ from pvjax.optimize.operators import order, sweep
 from pvjax.optimize.polishes.lm import LevenbergMarquardt
 from pvjax.optimize.polishes.protocol import Polish, advance
 from pvjax.optimize.protocol import DEFAULT_POPULATION, Optimizer, Problem, Search, State
+from pvjax.optimize.selection import replace_where
 
 
-class Memory(NamedTuple):
+class CompositeState(NamedTuple):
     extras: tuple[Any, ...]  # one for each part
     turn: Array  # the stage of a chain; otherwise the steps taken
 
@@ -51,7 +52,7 @@ class _Composite(Search):
         return max(getattr(part, "least_population", default)(dimensions) for part in self._parts)
 
     def init(self, key: Array, state: State, problem: Problem) -> State:
-        state = state._replace(extra=Memory(((),) * len(self._parts), jnp.zeros((), int)))
+        state = state._replace(extra=CompositeState(((),) * len(self._parts), jnp.zeros((), int)))
         for k, part_key in enumerate(random.split(key, len(self._parts))):
             state = self._call("init", k, part_key, state, problem)
         return state
@@ -61,7 +62,7 @@ class _Composite(Search):
         part, (extras, turn) = self._parts[k], state.extra
         own = state._replace(extra=() if method == "init" else extras[k])
         own = getattr(part, method)(key, own, problem._for(part))
-        return own._replace(extra=Memory((*extras[:k], own.extra, *extras[k + 1 :]), turn))
+        return own._replace(extra=CompositeState((*extras[:k], own.extra, *extras[k + 1 :]), turn))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -114,7 +115,7 @@ class Chain(_Several):
 
     def init(self, key: Array, state: State, problem: Problem) -> State:
         stages = self._stages(problem)
-        state = state._replace(extra=Memory(((),) * len(stages), jnp.zeros((), int)))
+        state = state._replace(extra=CompositeState(((),) * len(stages), jnp.zeros((), int)))
         state = self._call("init", 0, key, state, stages[0])
         # A loop's state cannot change its shape, so later stages hold zeros until they begin.
         later = [
@@ -137,8 +138,7 @@ class Chain(_Several):
             state = self._call("step", k, k_step, before, stages[k])
             # Members that moved after the stage's budget ran out have no loss: they go back.
             cut = (state.evals >= stages[k]._last) & jnp.isinf(state.f)
-            x, f = jnp.where(cut[:, None], before.x, state.x), jnp.where(cut, before.f, state.f)
-            return state._replace(x=x, f=f)
+            return replace_where(state, cut, before.x, before.f)
 
         for k, stage in enumerate(stages[1:], 1):
             due = (state.extra.turn == k - 1) & (state.evals >= stage._first)
@@ -217,13 +217,13 @@ def polished(
     more. The polish stops short of a step that the budget cannot pay for. What a polish evaluates
     beyond that within a step, as in a line search, cannot be seen from here and is not charged.
     """
-    cost = 1 + len(start)
-    limit = jnp.clip((problem._last - state.evals - 1) // cost, 0, steps)
-    descent = polish.init(jnp.clip(start, problem.low, problem.high))
-    descent = advance(polish, descent, problem._surface, limit, limit)
+    per_step = 1 + len(start)
+    limit = jnp.clip((problem._last - state.evals - 1) // per_step, 0, steps)
+    outcome = polish.init(jnp.clip(start, problem.low, problem.high))
+    outcome = advance(polish, outcome, problem._surface, limit, limit)
     # Finding that there is nothing to do takes a Jacobian too.
-    state = state._replace(evals=state.evals + cost * jnp.maximum(descent.steps, limit > 0))
-    return problem.greedy(state, descent.x, member=member)
+    state = state._replace(evals=state.evals + per_step * jnp.maximum(outcome.steps, limit > 0))
+    return problem.greedy(state, outcome.x, member=member)
 
 
 def _when(due: Array, change: Callable[[State], State], state: State) -> State:
@@ -244,8 +244,7 @@ def _next_turn(state: State) -> State:
 def _with_best(state: State) -> State:
     """The population with the best point in place of the worst member, if it was lost."""
     row = (state.best_f < state.f.min()) & (jnp.arange(len(state.f)) == jnp.argmax(state.f))
-    x, f = jnp.where(row[:, None], state.best_x, state.x), jnp.where(row, state.best_f, state.f)
-    return state._replace(x=x, f=f)
+    return replace_where(state, row, state.best_x, state.best_f)
 
 
 def _require(part: Any, kind: str) -> None:

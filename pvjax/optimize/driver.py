@@ -1,4 +1,4 @@
-"""The one loop that runs every search."""
+"""Start a search, and run it until its budget is spent."""
 
 from typing import NamedTuple
 
@@ -9,7 +9,8 @@ from jax.typing import ArrayLike
 from pvjax.optimize.bounded_problem import BoundedProblem
 from pvjax.optimize.protocol import Optimizer, Problem, State
 
-# A search that evaluates nothing for this many steps in a row is stuck, and is stopped.
+# A search that evaluates nothing for this many steps in a row is stuck, and is stopped. The
+# number is empirical: it must outlast a swarm that is outside the box under the rule `skip`.
 _MOST_IDLE_STEPS = 2000
 
 
@@ -25,7 +26,7 @@ class SearchResult(NamedTuple):
 def begin(
     search: Optimizer,
     key: Array,
-    surface: BoundedProblem,
+    bounded: BoundedProblem,
     population: int,
     budget: ArrayLike,
     bound_rule: str | None = None,
@@ -33,12 +34,12 @@ def begin(
 ) -> tuple[State, Problem]:
     """A uniform population, evaluated and initialised. A finite `start` is its first member."""
     k_draw, k_repair, k_init = random.split(key, 3)
-    low, high = surface.low, surface.high
+    low, high = bounded.low, bounded.high
     x = low + random.uniform(k_draw, (population, len(low))) * (high - low)
     if start is not None:
         x = x.at[0].set(jnp.where(jnp.isfinite(start), jnp.clip(start, low, high), x[0]))
     last, none = jnp.asarray(budget, int), jnp.zeros((), int)
-    problem = Problem(surface, k_repair, none, last, _forced_rule=bound_rule)
+    problem = Problem(bounded, k_repair, none, last, _forced_rule=bound_rule)
     unknown = jnp.full(population, jnp.inf, x.dtype)
     state, x, f = problem.evaluate(State(x, unknown, x[0], unknown[0], none), x)
     problem = problem._stage(state.evals, last)._for(search)
@@ -48,7 +49,7 @@ def begin(
 def minimize(
     search: Optimizer,
     key: Array,
-    surface: BoundedProblem,
+    bounded: BoundedProblem,
     population: int,
     budget: ArrayLike,
     *,
@@ -58,7 +59,7 @@ def minimize(
 ) -> SearchResult:
     """Run `search` on one problem until it has spent exactly `budget` evaluations."""
     k_begin, k_steps = random.split(key)
-    state, problem = begin(search, k_begin, surface, population, budget, bound_rule, start)
+    state, problem = begin(search, k_begin, bounded, population, budget, bound_rule, start)
     marks = jnp.zeros(0, int) if checkpoints is None else jnp.asarray(checkpoints)
     Carry = tuple[State, Array, Array, Array]
 

@@ -11,10 +11,10 @@ from jax.typing import ArrayLike
 from pvjax.optimize.protocol import Problem, State
 
 
-def clock(state: State, problem: Problem, cost: ArrayLike) -> tuple[Array, Array]:
-    """The papers' iteration `t`, from 1, and their `T`, at `cost` evaluations an iteration."""
+def clock(state: State, problem: Problem, per_step: ArrayLike) -> tuple[Array, Array]:
+    """The papers' iteration `t`, from 1, and their `T`, if each takes `per_step` evaluations."""
     spent = state.evals - problem._first
-    return spent // cost + 1, jnp.maximum(-(-problem.budget // cost), 1)
+    return spent // per_step + 1, jnp.maximum(-(-problem.budget // per_step), 1)
 
 
 def sweep(state: State, move: Callable[[State, Array, Any], State], draws: Any) -> State:
@@ -61,6 +61,17 @@ def others(key: Array, members: int, count: int) -> list[Array]:
     return partners
 
 
+def two_different(k_first: Array, k_second: Array, pairs: int, count: int) -> tuple[Array, Array]:
+    """So many `pairs` of uniform integers below `count`, the two of a pair being different."""
+    first = indices(k_first, (pairs,), count)
+    return first, (first + 1 + indices(k_second, (pairs,), count - 1)) % count
+
+
+def one_axis(key: Array, rows: int, dimensions: int) -> Array:
+    """A mask that marks one random coordinate in each row."""
+    return jnp.arange(dimensions) == indices(key, (rows, 1), dimensions)
+
+
 def ranks(values: Array) -> Array:
     """Each value's place in rising order along the last axis, from 0; ties keep their order.
 
@@ -86,12 +97,12 @@ def roulette(u: Array, weights: Array) -> Array:
 def binomial_mask(key: Array, shape: tuple[int, int], rate: ArrayLike) -> Array:
     """Which coordinates each row takes from its mutant: each with `rate`, and one for certain."""
     k_each, k_forced = random.split(key)
-    forced = jnp.arange(shape[1]) == indices(k_forced, (shape[0], 1), shape[1])
-    return forced | coin(k_each, shape, rate)
+    return one_axis(k_forced, *shape) | coin(k_each, shape, rate)
 
 
 def levy(key: Array, shape: tuple[int, ...]) -> Array:
     """Mantegna's step for a Levy flight of exponent 1.5 (Mantegna 1994, Phys. Rev. E 49:4677)."""
+    # With b = 1.5: (gamma(1 + b) sin(pi b / 2) / (gamma((1 + b) / 2) b 2^((b - 1) / 2)))^(1 / b).
     sigma = 0.6965745025576967
     u, v = random.normal(key, (2, *shape))
     return sigma * u / jnp.abs(v) ** (2 / 3)

@@ -4,7 +4,7 @@ A search is written for one problem. The driver adds the loop, `vmap` and `jit`.
 """
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Protocol, runtime_checkable
+from typing import Any, ClassVar, NamedTuple, Protocol, runtime_checkable
 
 import jax.numpy as jnp
 from jax import Array, random, vmap
@@ -18,15 +18,18 @@ DEFAULT_POPULATION = 30
 
 
 class State(NamedTuple):
-    """What every search carries. Change `x`, `f` and `extra` with `state._replace`.
+    """The population of a search on one curve, and what the search remembers between steps.
+
+    A search changes `x`, `f` and `extra` with `state._replace`. `Problem.evaluate` keeps the other
+    three up to date.
 
     Attributes:
-        x: The population, (members, dimensions).
-        f: Its losses, (members,).
-        best_x: The best point evaluated so far; kept by `Problem.evaluate`, as are the next two.
-        best_f: Its loss.
-        evals: Evaluations spent.
-        extra: The search's own memory: any pytree whose shapes and dtypes stay the same.
+        x: The population, of shape (members, dimensions), in the coordinates of the problem's box.
+        f: The members' losses, of shape (members,). A loss that is not known is infinite.
+        best_x: The best point evaluated so far, which need not be in the population.
+        best_f: The loss of that point.
+        evals: The number of evaluations spent.
+        extra: The search's own memory. It may be any pytree whose shapes and dtypes stay the same.
     """
 
     x: Array
@@ -39,9 +42,17 @@ class State(NamedTuple):
 
 @dataclass(frozen=True)
 class Problem:
-    """The box, the budget, and the only way to the loss."""
+    """What a search is given: the box, the budget, and the only way to evaluate the loss.
 
-    _surface: BoundedProblem
+    pvjax makes it and passes it to an `Optimizer`, which has an example. You never make one.
+
+    Attributes:
+        low: The lower corner of the box, of shape (dimensions,).
+        high: The upper corner. The box is the unit cube, unless `coordinates` is `"raw"`.
+        budget: The number of evaluations that the search's steps may spend in all.
+    """
+
+    _surface: BoundedProblem  # the function and its box
     _key: Array  # for the bound rule
     _first: Array  # evaluations spent when this stage began
     _last: Array  # and when it ends
@@ -64,7 +75,15 @@ class Problem:
         return self._last - self._first
 
     def progress(self, state: State) -> Array:
-        """The share of the budget that is spent, from 0 at the first step to 1."""
+        """Say how far the search has come, for a schedule.
+
+        Args:
+            state: The current state.
+
+        Returns:
+            The share of the budget that is spent, from 0 at the first step to 1. It starts again
+            with each stage of a `chain`.
+        """
         return (state.evals - self._first) / jnp.maximum(self.budget, 1)
 
     def evaluate(
@@ -105,7 +124,17 @@ class Problem:
     def greedy(
         self, state: State, x: Array, active: ArrayLike = True, *, member: ArrayLike | None = None
     ) -> State:
-        """Evaluate one candidate for each member, or for `member` alone; keep the better ones."""
+        """Evaluate candidates, and let each replace its member if its loss is strictly lower.
+
+        Args:
+            state: The current state.
+            x: One candidate for each member, or one for `member`.
+            active: Which candidates to evaluate. The other members stay as they are.
+            member: The index of the one member that is challenged, or an array of indices.
+
+        Returns:
+            The state with its population, count and best point updated.
+        """
         rows = slice(None) if member is None else member
         state, x, f = self.evaluate(state, x, active, parent=state.x[rows])
         better = f < state.f[rows]
@@ -115,7 +144,7 @@ class Problem:
         return state._replace(x=state.x.at[member].set(x), f=state.f.at[member].set(f))
 
     def _linearize(self, state: State, x: Array) -> tuple[State, Quadratic]:
-        """The local model at `x`, charged as one evaluation a dimension, as differences cost."""
+        """The quadratic at `x`, charged as one evaluation a dimension, as differences cost."""
         evals = jnp.minimum(state.evals + len(x), self._last)
         return state._replace(evals=evals), self._surface.quadratic(x)
 
@@ -130,13 +159,40 @@ class Problem:
 
 @runtime_checkable
 class Optimizer(Protocol):
-    """All that a search must have. Make it a frozen dataclass, so that it compiles once."""
+    """What a search of your own must have: the methods `init` and `step`.
+
+    Write them in JAX for one curve. pvjax draws and evaluates the first population, repeats `step`
+    until the budget is spent, and batches over curves and runs. Make the class a frozen dataclass,
+    so that equal settings share one compilation. It need not inherit from this class.
+
+    Three attributes are optional: `population` (30 by default), `bound_rule` (`"clip"`), and the
+    method `least_population(dimensions)` (2).
+
+    Examples:
+        This search can be given to `fit`, `compare` or `chain`, in place of a name.
+
+        >>> from dataclasses import dataclass
+        >>> from jax import random
+        >>> @dataclass(frozen=True)
+        ... class Shrink:
+        ...     width: float = 0.3
+        ...
+        ...     def init(self, key, state, problem):
+        ...         return state
+        ...
+        ...     def step(self, key, state, problem):
+        ...         size = self.width * (1 - problem.progress(state)) * (problem.high - problem.low)
+        ...         noise = random.normal(key, state.x.shape)
+        ...         return problem.greedy(state, state.best_x + size * noise)
+        >>> isinstance(Shrink(), pvjax.Optimizer)
+        True
+    """
 
     def init(self, key: Array, state: State, problem: Problem) -> State:
-        """Set up `state.extra`. The population is already drawn and evaluated."""
+        """Return `state` with `extra` set up. The population is already drawn and evaluated."""
 
     def step(self, key: Array, state: State, problem: Problem) -> State:
-        """One iteration."""
+        """Return the state after one iteration. `key` is a new random key each time."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -146,14 +202,16 @@ class Search:
     Attributes:
         population: Members, unless the caller says otherwise.
         bound_rule: A key of `BOUND_RULES`.
+        fewest_members: The least population, where that is a constant. It is not a setting.
     """
 
     population: int = DEFAULT_POPULATION
     bound_rule: str = "clip"
+    fewest_members: ClassVar[int] = 2
 
     def least_population(self, dimensions: int) -> int:
         """The fewest members with which the moves are defined."""
-        return 2
+        return self.fewest_members
 
     def init(self, key: Array, state: State, problem: Problem) -> State:
         return state

@@ -33,12 +33,12 @@ def stepped(search, x, f, *, runs=1, steps=1, box=(-100, 100), budget=10**6, spe
     The loss is 0 everywhere by default, so that every candidate beats a positive `f`.
     """
     low, high = (jnp.broadcast_to(jnp.asarray(side, float), x.shape[1]) for side in box)
-    surface = least_squares(jnp.zeros_like, low, high)
-    surface = surface._replace(loss=loss or surface.loss)
+    bounded = least_squares(jnp.zeros_like, low, high)
+    bounded = bounded._replace(loss=loss or bounded.loss)
 
     def run(seed):
         k_begin, k_init, k_steps = jax.random.split(key_from(seed), 3)
-        state, problem = begin(search, k_begin, surface, len(x), len(x) + budget)
+        state, problem = begin(search, k_begin, bounded, len(x), len(x) + budget)
         state = state._replace(x=jnp.asarray(x), f=jnp.asarray(f, float), evals=state.evals + spent)
         state = state._replace(best_x=state.x[state.f.argmin()], best_f=state.f.min())
         state = jax.lax.fori_loop(

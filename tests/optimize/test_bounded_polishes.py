@@ -41,10 +41,10 @@ def compiled(name, residuals):
     polish = POLISHES[name]
 
     def run(start, data, low, high):
-        surface = least_squares(lambda x: residuals(x, data), low, high)
+        bounded = least_squares(lambda x: residuals(x, data), low, high)
 
         def step(state, _):
-            stepped = polish.step(state, surface, polish.iterations)
+            stepped = polish.step(state, bounded, polish.iterations)
             state = jax.tree.map(lambda old, new: jnp.where(state.done, old, new), state, stepped)
             return state, (state.x, state.value)
 
@@ -68,8 +68,8 @@ def descend(name, residuals, starts, data, low, high):
 
 def curves(rng):
     junction = np.linspace(-0.2, 0.6, POINTS)
-    slope = rng.uniform(1.3, 1.6, (RUNS, 1)) * THERMAL_VOLTAGE
-    current = 0.76 - 0.76 * np.exp(-0.58 / slope) * np.expm1(junction / slope) - junction / 60
+    nNsVth = rng.uniform(1.3, 1.6, (RUNS, 1)) * THERMAL_VOLTAGE
+    current = 0.76 - 0.76 * np.exp(-0.58 / nNsVth) * np.expm1(junction / nNsVth) - junction / 60
     voltage = junction - current * rng.uniform(0, 0.05, (RUNS, 1))
     return np.stack([voltage, current + rng.normal(0, 1e-3, current.shape)], axis=1)
 
@@ -112,15 +112,15 @@ def test_a_diode_fit_is_as_good_as_scipys(name, case):
         assert value <= reference.cost / POINTS * (1 + 1e-7)
 
 
-def test_variables_end_exactly_on_the_walls_that_hold_them(name):
+def test_variables_end_exactly_on_the_bounds_that_hold_them(name):
     rng = np.random.default_rng(0)
     data = systems(rng)
     end = descend(name, linear, rng.random((RUNS, 5)), data, 0, 1)
     expected = np.array([solution.x for solution in bounded_solutions(*data[:2])])
     np.testing.assert_allclose(end.x, expected, atol=1e-6)
-    walls = (expected == 0) | (expected == 1)
-    assert walls.any()
-    np.testing.assert_array_equal(end.x[walls], expected[walls])
+    on_bound = (expected == 0) | (expected == 1)
+    assert on_bound.any()
+    np.testing.assert_array_equal(end.x[on_bound], expected[on_bound])
 
 
 @pytest.mark.parametrize("spread", [(-0.5, 1.5), (0.2, 0.8)])
@@ -164,11 +164,11 @@ def test_nan_at_a_trial_is_refused_and_a_nan_start_is_left_alone(name):
     assert np.all(end.value[1:] < before[1:])
 
 
-def test_the_surface_is_compiled_once(name, x64):
+def test_the_problem_is_compiled_once(name, x64):
     calls, polish = [], POLISHES[name]
     plain = least_squares(lambda x: x - 1, jnp.zeros(2), jnp.ones(2))
-    surface = plain._replace(
+    bounded = plain._replace(
         loss=None, cost=None, quadratic=lambda x: calls.append(x) or plain.quadratic(x)
     )
-    jax.eval_shape(lambda x: polish.step(polish.init(x), surface, 9), jnp.zeros(2))
+    jax.eval_shape(lambda x: polish.step(polish.init(x), bounded, 9), jnp.zeros(2))
     assert len(calls) == 1

@@ -26,7 +26,7 @@ def valley(x):
     return jnp.array([10 * (x[1] - x[0] ** 2), 0.8 - x[0], x[2] - 0.3])
 
 
-def surface(residuals=valley):
+def bounded(residuals=valley):
     return least_squares(residuals, jnp.zeros(3), jnp.ones(3))
 
 
@@ -57,7 +57,7 @@ class Overshoot(Search):
 
 
 def states(search, budget, on=None, bound_rule=None):
-    state, problem = begin(search, key_from(0), on or surface(), MEMBERS, budget, bound_rule)
+    state, problem = begin(search, key_from(0), on or bounded(), MEMBERS, budget, bound_rule)
     step, seen = unoptimized_jit(lambda key, state: search.step(key, state, problem)), [state]
     while seen[-1].evals < budget:
         seen.append(step(key_from(len(seen)), seen[-1]))
@@ -93,7 +93,7 @@ def test_a_batch_does_not_run_the_stages_that_are_not_due():
             return super().step(key, state, problem)
 
     chain = Chain(searches=(Wander(), Counted()), shares=(9, 1))
-    jax.vmap(lambda seed: minimize(chain, key_from(seed), surface(), 6, 126))(jnp.arange(3))
+    jax.vmap(lambda seed: minimize(chain, key_from(seed), bounded(), 6, 126))(jnp.arange(3))
     jax.effects_barrier()
     assert len(calls) == 3 * 2
 
@@ -118,7 +118,7 @@ def test_each_part_has_its_own_bound_rule_unless_one_is_forced(combine, forced, 
 # and one for its loss.
 @pytest.mark.parametrize(("budget", "spent", "steps"), [(21, 20, 0), (39, 36, 4), (50, 44, 6)])
 def test_a_polish_is_charged_for_every_point_and_jacobian(budget, spent, steps):
-    plain, jacobians = surface(), []
+    plain, jacobians = bounded(), []
 
     def quadratic(x):
         jax.debug.callback(jacobians.append, x)
@@ -137,11 +137,11 @@ def test_nested_parts_spend_any_budget_exactly_and_the_polish_finds_the_optimum(
     inner = Alternate(searches=(DifferentialEvolution(), Memetic(search=Wander(), every=2)))
     search = Chain(searches=(Wander(), inner, Wander()))
     budgets = np.array([6, 7, 8, 9, 50, 77, 601])
-    run = jax.vmap(lambda budget: minimize(search, key_from(1), surface(), MEMBERS, budget))
-    found = unoptimized_jit(run)(budgets)
-    np.testing.assert_array_equal(found.evaluations, budgets)
-    np.testing.assert_allclose(found.loss, losses(found.x), atol=1e-15)
-    np.testing.assert_allclose(found.x[-1], [0.8, 0.64, 0.3], atol=1e-9)
+    run = jax.vmap(lambda budget: minimize(search, key_from(1), bounded(), MEMBERS, budget))
+    result = unoptimized_jit(run)(budgets)
+    np.testing.assert_array_equal(result.evaluations, budgets)
+    np.testing.assert_allclose(result.loss, losses(result.x), atol=1e-15)
+    np.testing.assert_allclose(result.x[-1], [0.8, 0.64, 0.3], atol=1e-9)
 
 
 def test_equal_compositions_hash_alike_and_take_their_sizes_from_their_parts():

@@ -70,17 +70,17 @@ def test_rcr_ijade_reproduces_gong_and_cai_on_the_rtc_france_cell():
         junction = voltage + current * p[2]
         return p[0] - p[1] * jnp.expm1(junction / (p[4] * thermal)) - junction / p[3] - current
 
-    surface = least_squares(
+    bounded = least_squares(
         residuals, jnp.array([0.0, 0, 0, 0, 1]), jnp.array([1, 1e-6, 0.5, 100, 2])
     )
     search = named("rcr_ijade")
     run = jax.vmap(
-        lambda seed: minimize(search, key_from(seed), surface, search.population, 10_000)
+        lambda seed: minimize(search, key_from(seed), bounded, search.population, 10_000)
     )
-    found = jax.jit(run)(np.arange(30))
-    assert {f"{loss:.4e}" for loss in found.loss.tolist()} == {"9.8602e-04"}
+    result = jax.jit(run)(np.arange(30))
+    assert {f"{loss:.4e}" for loss in result.loss.tolist()} == {"9.8602e-04"}
     published = [0.760776, 0.323021e-6, 0.036377, 53.718526, 1.481184]
-    np.testing.assert_allclose(np.median(found.x, axis=0), published, rtol=2e-5)
+    np.testing.assert_allclose(np.median(result.x, axis=0), published, rtol=2e-5)
 
 
 def test_the_falling_weight_runs_from_twice_its_value_down_to_it():
@@ -104,7 +104,7 @@ def test_iade_narrows_its_rates_when_the_best_loss_falls(before, ratio):
 
 @pytest.mark.parametrize("name", ["jade", "ide"])
 def test_jade_draws_f_from_a_cauchy_distribution(name):
-    memory, law = jade.Memory(0.2, 0.95, (), 0), stats.cauchy(0.2, 0.1)
+    memory, law = jade.JadeState(0.2, 0.95, (), 0), stats.cauchy(0.2, 0.1)
     weight, crossover = map(np.asarray, named(name).draw_rates(key_from(0), memory, 20_000))
     lost = law.cdf(0) if name == "jade" else 0
     for mark in (0, 0.1, 0.3, 0.99):
@@ -116,7 +116,7 @@ def test_jade_draws_f_from_a_cauchy_distribution(name):
 
 
 def test_jade_learns_from_its_successes_alone():
-    memory, rates = jade.Memory(0.5, 0.5, (), 0), np.array([[0.2, 0.6, 1.0], [0.1, 0.3, 0.9]])
+    memory, rates = jade.JadeState(0.5, 0.5, (), 0), np.array([[0.2, 0.6, 1.0], [0.1, 0.3, 0.9]])
     learned = jade.Jade().learn(memory, np.array([True, True, False]), *rates)
     np.testing.assert_allclose(learned[:2], [0.45 + 0.1 * (0.04 + 0.36) / 0.8, 0.45 + 0.1 * 0.2])
     assert jade.Jade().learn(memory, np.zeros(3, bool), *rates)[:2] == (0.5, 0.5)

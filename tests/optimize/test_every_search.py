@@ -51,10 +51,10 @@ def outcomes(name):
             # A perfect loss outside the box gives away any evaluation there.
             return jnp.where(jnp.any((x < LOW) | (x > HIGH)), 0.0, error)
 
-        surface = least_squares(residuals, jnp.asarray(LOW), jnp.asarray(HIGH))
+        bounded = least_squares(residuals, jnp.asarray(LOW), jnp.asarray(HIGH))
         marks = jnp.arange(1, 41) * budget // 40
         return minimize(
-            search, key_from(seed), surface, search.population, budget, checkpoints=marks
+            search, key_from(seed), bounded, search.population, budget, checkpoints=marks
         )
 
     compiled = unoptimized_jit(jax.vmap(run, in_axes=(0, 0, 0, None)))
@@ -63,8 +63,8 @@ def outcomes(name):
         seeds = np.arange(RUNS) if seeds is None else seeds
         optimum = optima(0) if optimum is None else optimum
         with jax.enable_x64(True):
-            found = compiled(seeds, optimum, np.broadcast_to(nan_above, RUNS), np.int64(budget))
-        return jax.tree.map(np.asarray, found)
+            result = compiled(seeds, optimum, np.broadcast_to(nan_above, RUNS), np.int64(budget))
+        return jax.tree.map(np.asarray, result)
 
     first = np.arange(RUNS) == 0
     return SimpleNamespace(
@@ -109,9 +109,9 @@ class TestEverySearch:
         assert same.sum() >= 4
 
     def test_bounds_hold(self, name):
-        found = outcomes(name).outside
-        assert np.all((found.x >= LOW) & (found.x <= HIGH))
-        assert np.all(found.loss > 0)
+        result = outcomes(name).outside
+        assert np.all((result.x >= LOW) & (result.x <= HIGH))
+        assert np.all(result.loss > 0)
 
     def test_the_budget_is_exact(self, name):
         runs = outcomes(name)
@@ -119,10 +119,10 @@ class TestEverySearch:
         assert np.all(runs.short.evaluations == 777)
 
     def test_the_best_loss_never_rises_and_belongs_to_the_best_point(self, name):
-        found = outcomes(name).plain
-        assert np.all(found.history[:, 1:] <= found.history[:, :-1])
-        np.testing.assert_array_equal(found.history[:, -1], found.loss)
-        np.testing.assert_allclose(found.loss, loss_at(found.x), rtol=1e-9, atol=1e-15)
+        result = outcomes(name).plain
+        assert np.all(result.history[:, 1:] <= result.history[:, :-1])
+        np.testing.assert_array_equal(result.history[:, -1], result.loss)
+        np.testing.assert_allclose(result.loss, loss_at(result.x), rtol=1e-9, atol=1e-15)
 
     def test_nan_is_survived(self, name):
         runs = outcomes(name)

@@ -177,11 +177,11 @@ def test_each_harmony_is_made_from_the_elite_of_the_moment_and_replaces_the_wors
 
 def test_grouped_donors_favour_the_better_thirds():
     search = Harmony(donors="grouped")
-    surface = least_squares(valley, jnp.zeros(3), jnp.ones(3))
+    bounded = least_squares(valley, jnp.zeros(3), jnp.ones(3))
     draw = unoptimized_jit(
-        lambda k: search.draw(k, *begin(search, key_from(0), surface, 900, 9999))
+        lambda k: search.draw(k, *begin(search, key_from(0), bounded, 900, 9999))
     )
-    places = draw(key_from(1)).place
+    places = draw(key_from(1)).places
     shares = np.bincount(np.ravel(places) // 300) / places.size
     np.testing.assert_allclose(shares, np.array([5, 3, 1]) / 9, atol=0.03)
 

@@ -86,16 +86,16 @@ def hummingbird_draws(search, key, state, problem):
 
 @pytest.mark.parametrize(("statement", "search", "members", "cost", "seed"), CASES)
 def test_a_step_follows_its_equations(x64, statement, search, members, cost, seed):
-    surface = BoundedProblem(
+    bounded = BoundedProblem(
         lambda x: loss(x, jnp), None, None, jnp.asarray(LOW), jnp.asarray(HIGH)
     )
     last = members + T * cost
-    start = unoptimized_jit(lambda: begin(search, key_from(1), surface, members, last)[0])
+    start = unoptimized_jit(lambda: begin(search, key_from(1), bounded, members, last)[0])
 
     @unoptimized_jit
     def step(state, t):
         key, state = key_from(seed + t), state._replace(evals=members + (t - 1) * cost)
-        problem = Problem(surface, key_from(2), members, last)._for(search)
+        problem = Problem(bounded, key_from(2), members, last)._for(search)
         if statement is swarms.aha:
             draws = hummingbird_draws(search, key, state, problem)
         else:

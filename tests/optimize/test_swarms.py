@@ -8,7 +8,6 @@ from scipy.stats import chisquare
 from pvjax.optimize.keys import key_from
 from pvjax.optimize.searches import families
 from pvjax.optimize.searches.annealing.sa import Annealing
-from pvjax.optimize.searches.particle.bests import Bests
 from pvjax.optimize.searches.particle.cluster import ClusteredSwarms, dominant_centre
 from pvjax.optimize.searches.particle.cpso import ChaoticSwarm
 from pvjax.optimize.searches.particle.mpso import MutatingSwarm
@@ -16,6 +15,7 @@ from pvjax.optimize.searches.particle.pso import LI_SWARM
 from pvjax.optimize.searches.swarm.aha import Hummingbirds
 from pvjax.optimize.searches.swarm.cat import appeal
 from pvjax.optimize.searches.swarm.poa import Pelicans
+from pvjax.optimize.selection import Bests
 from tests.optimize.stepping import scattered, stepped
 
 pytestmark = pytest.mark.usefixtures("x64")

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -13,23 +13,32 @@ from pvjax.numerics.linalg import Quadratic, active_set_step, whitener
 from pvjax.optimize.bounded_problem import BoundedProblem
 from pvjax.optimize.polishes.protocol import PolishState, damp, unstarted
 
-_ARRIVED = 1e-3  # a whitened gradient this small ends a round: the rest is the next one's
-_LEAST_DAMPING = 1e-12
-
-
-class Memory(NamedTuple):
-    damping: Array
+# All are empirical, and trade the steps within a round against the number of rounds.
+_SMALL_GRADIENT = 1e-3  # ends a round: the rest is the next one's
+_ENOUGH_CHANGE = -0.01  # of the objective, whose predicted minimum is -0.5, for a round to succeed
+_FIRST_DAMPING, _LEAST_DAMPING = 1e-6, 1e-12
+_AFTER_SUCCESS, _AFTER_FAILURE = 0.1, 30  # factors on the damping
 
 
 @dataclass(frozen=True)
 class Whitened:
     """Runs an optax optimiser in rounds, in coordinates that make the problem easy for it.
 
-    Each round builds the Gauss-Newton model at the best point, puts on its bound any variable that
-    the model's step would take there, and whitens the rest: in the new coordinates the model is a
-    round bowl whose floor is one unit away. Learning rates are in those units. The optimiser starts
-    each round afresh, except that its schedules run on. Points are clipped to the box, and the best
-    one seen is kept. `optimizer` may be a function that makes one.
+    Each round builds the Gauss-Newton quadratic at the best point, puts on its bound any variable
+    that the quadratic's step would take there, and whitens the rest. With the damped curvature
+    H = L L' of the free variables, and the predicted reduction p, the optimiser minimises
+
+        (f(origin + sqrt(2 p) L'^-1 z) - f(x)) / (2 p)
+
+    over z, from 0. As far as the quadratic holds, this has unit curvature in every direction and
+    its minimum is about one unit away. Learning rates are in those units. The optimiser starts each
+    round afresh, except that its schedules run on. Points are clipped to the box, and the best one
+    seen is kept.
+
+    Attributes:
+        optimizer: An optax optimiser, or a function that makes one.
+        iterations: The most updates in all.
+        stride: The most updates in one round.
     """
 
     optimizer: optax.GradientTransformation | Callable[[], optax.GradientTransformation]
@@ -37,40 +46,36 @@ class Whitened:
     stride: int = 25
 
     def init(self, x: Array) -> PolishState:
-        return unstarted(x, Memory(jnp.full((), 1e-6, x.dtype)))
+        return unstarted(x, jnp.full((), _FIRST_DAMPING, x.dtype))
 
-    def step(self, state: PolishState, surface: BoundedProblem, limit: Array) -> PolishState:
-        (damping,) = state.extra
-        model = surface.quadratic(state.x)
-        damped = damp(model, damping, surface.low, surface.high)
-        target = active_set_step(damped, state.x, surface.low, surface.high)
-        expected = model.decrease(target - state.x)
-        done = surface.tolerance.negligible(expected, model.value)
+    def step(self, state: PolishState, problem: BoundedProblem, limit: Array) -> PolishState:
+        damping, low, high = state.extra, problem.low, problem.high
+        quadratic = problem.quadratic(state.x)
+        damped = damp(quadratic, damping, low, high)
+        target = active_set_step(damped, state.x, low, high)
+        predicted = quadratic.decrease(target - state.x)
+        done = problem.tolerance.negligible(predicted, quadratic.value)
 
-        origin, basis = _frame(damped, state.x, target, expected, surface)
+        origin, basis = _whitened_coordinates(damped, state.x, target, predicted, problem)
         steps = jnp.where(done, 0, jnp.minimum(self.stride, limit - state.steps))
 
         def place(z: Array) -> Array:
             x = origin + jnp.sum(z[:, None] * basis, axis=0)
-            return jnp.where(
-                x < surface.low, surface.low, jnp.where(x > surface.high, surface.high, x)
-            )
+            return jnp.where(x < low, low, jnp.where(x > high, high, x))
 
         def objective(z: Array) -> Array:
-            cost = surface.cost(place(z))
-            return jnp.where(jnp.isnan(cost), jnp.inf, (cost - model.value) / (2 * expected))
+            cost = problem.cost(place(z))
+            return jnp.where(jnp.isnan(cost), jnp.inf, (cost - quadratic.value) / (2 * predicted))
 
         z, change, taken = self._round(objective, jnp.zeros_like(origin), state.steps, steps)
         better = change < 0
-        # A round that falls well short of the model calls for a shorter, safer frame.
-        damping = jnp.maximum(damping * jnp.where(change < -0.01, 0.1, 30), _LEAST_DAMPING)
-        return PolishState(
-            jnp.where(better, place(z), state.x),
-            jnp.where(better, jnp.maximum(model.value + 2 * expected * change, 0), model.value),
-            state.steps + taken,
-            done,
-            Memory(damping),
-        )
+        # A round that falls well short of the prediction calls for more damping.
+        damping *= jnp.where(change < _ENOUGH_CHANGE, _AFTER_SUCCESS, _AFTER_FAILURE)
+        damping = jnp.maximum(damping, _LEAST_DAMPING)
+        x = jnp.where(better, place(z), state.x)
+        reached = jnp.maximum(quadratic.value + 2 * predicted * change, 0)
+        value = jnp.where(better, reached, quadratic.value)
+        return PolishState(x, value, state.steps + taken, done, damping)
 
     def _round(self, objective: Any, z: Array, before: Array, steps: Array) -> tuple[Array, ...]:
         """The best point of at most `steps` updates, its objective, and the updates made."""
@@ -82,46 +87,47 @@ class Whitened:
             return (taken <= steps) & (steps > 0) & ~arrived
 
         def update(carry: tuple) -> tuple:
-            z, memory, best, least, taken, _ = carry
+            z, optax_state, best, least, taken, _ = carry
             value, grad = jax.value_and_grad(objective)(z)
             best, least = jnp.where(value < least, z, best), jnp.minimum(value, least)
-            arrived = ~(jnp.linalg.norm(grad) > _ARRIVED)
-            move, memory = optimizer.update(
-                grad, memory, z, value=value, grad=grad, value_fn=objective
+            arrived = ~(jnp.linalg.norm(grad) > _SMALL_GRADIENT)
+            move, optax_state = optimizer.update(
+                grad, optax_state, z, value=value, grad=grad, value_fn=objective
             )
-            return z + move, memory, best, least, taken + 1, arrived
+            return z + move, optax_state, best, least, taken + 1, arrived
 
-        memory = _with_schedules_at(optimizer.init(z), before)
-        start = (z, memory, z, jnp.full((), jnp.inf, z.dtype), jnp.zeros_like(steps), False)
+        optax_state = _with_schedules_at(optimizer.init(z), before)
+        start = (z, optax_state, z, jnp.full((), jnp.inf, z.dtype), jnp.zeros_like(steps), False)
         _, _, best, least, taken, _ = lax.while_loop(running, update, start)
         return best, least, jnp.clip(taken - 1, jnp.minimum(steps, 1), steps)
 
 
-def _frame(
-    model: Quadratic, x: Array, target: Array, expected: Array, surface: BoundedProblem
+def _whitened_coordinates(
+    quadratic: Quadratic, x: Array, target: Array, predicted: Array, problem: BoundedProblem
 ) -> tuple[Array, Array]:
     """The origin and the basis vectors, one a row, of a round's coordinates."""
-    distance = jnp.sqrt(2 * expected)
-    on_wall = (target <= surface.low) | (target >= surface.high)
-    # The others follow the pinned variables, as the model says that they must.
-    basis = whitener(model.curvature, ~on_wall, 0.0)
-    jump = jnp.where(on_wall, target - x, 0)
-    pull = jnp.sum(basis * jnp.sum(model.curvature * jump, axis=1), axis=1)
-    origin = jnp.where(on_wall, target, x - jnp.sum(pull[:, None] * basis, axis=0))
+    distance = jnp.sqrt(2 * predicted)
+    on_bound = (target <= problem.low) | (target >= problem.high)
+    # The others follow the pinned variables, as the quadratic says that they must.
+    basis = whitener(quadratic.curvature, ~on_bound, 0.0)
+    jump = jnp.where(on_bound, target - x, 0)
+    pull = jnp.sum(basis * jnp.sum(quadratic.curvature * jump, axis=1), axis=1)
+    origin = jnp.where(on_bound, target, x - jnp.sum(pull[:, None] * basis, axis=0))
     return origin, distance * basis
 
 
-def _with_schedules_at(memory: Any, count: Array) -> Any:
+def _with_schedules_at(optax_state: Any, count: Array) -> Any:
     def is_schedule(node: Any) -> bool:
         return isinstance(node, optax.ScaleByScheduleState)
 
     def resume(node: Any) -> Any:
         return node._replace(count=count.astype(node.count.dtype)) if is_schedule(node) else node
 
-    return jax.tree.map(resume, memory, is_leaf=is_schedule)
+    return jax.tree.map(resume, optax_state, is_leaf=is_schedule)
 
 
 # Named functions, since optax's own objects compare by identity and would compile every time.
+# The settings are empirical, for a round of a few steps to a minimum that is one unit away.
 def _lbfgs() -> optax.GradientTransformation:
     return optax.lbfgs(memory_size=6)
 

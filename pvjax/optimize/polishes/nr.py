@@ -1,21 +1,20 @@
 """Gauss-Newton with step halving, which is what Newton-Raphson becomes on a whole curve."""
 
 from dataclasses import dataclass
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array, tree
+from jax import Array
 
 from pvjax.numerics.linalg import Quadratic, active_set_step
+from pvjax.numerics.loops import choose
 from pvjax.optimize.bounded_problem import BoundedProblem
-from pvjax.optimize.polishes.protocol import PolishState, unstarted
-
-Tree = TypeVar("Tree")
+from pvjax.optimize.polishes.protocol import PolishState, unevaluated, unstarted, usable
 
 
-class Memory(NamedTuple):
+class GaussNewtonState(NamedTuple):
     trial: Array  # the point that the next step evaluates
-    model: Quadratic  # at the best point
+    quadratic: Quadratic  # at the best point
     share: Array  # of the whole Gauss-Newton step
 
 
@@ -23,42 +22,31 @@ class Memory(NamedTuple):
 class GaussNewton:
     """Gauss-Newton in a box (for diodes: Easwarakhanthan et al. 1986, Int. J. Sol. Energy 4:1).
 
-    One residual and Jacobian a step. The step is halved after a failure and doubled, up to the
-    whole, after a success; its direction is never damped. So it is as quick as any method near an
-    optimum, and can stall far from one, where the Jacobian is close to singular.
+    One residual and Jacobian a step. The trial is x + share * d, where d is the active-set step for
+
+        minimise g'd + d'Hd / 2   with   low <= x + d <= high.
+
+    The share is halved after a failure and doubled, up to 1, after a success. The direction is
+    never damped. So it is as quick as any method near an optimum, and can stall far from one, where
+    the Jacobian is close to singular.
     """
 
     iterations: int = 300
     stride: int = 4
 
     def init(self, x: Array) -> PolishState:
-        return unstarted(x, Memory(x, blank_model(x), jnp.ones((), x.dtype)))
+        return unstarted(x, GaussNewtonState(x, unevaluated(x), jnp.ones((), x.dtype)))
 
-    def step(self, state: PolishState, surface: BoundedProblem, limit: Array) -> PolishState:
-        trial, model, share = state.extra
-        found = surface.quadratic(trial)
-        better = usable(found) & (found.value < state.value)
-        x, model = choose(better, (trial, found), (state.x, model))
+    def step(self, state: PolishState, problem: BoundedProblem, limit: Array) -> PolishState:
+        trial, quadratic, share = state.extra
+        at_trial = problem.quadratic(trial)
+        better = usable(at_trial) & (at_trial.value < state.value)
+        x, quadratic = choose(better, (trial, at_trial), (state.x, quadratic))
         share = jnp.where(better, jnp.minimum(2 * share, 1), share / 2)
 
-        target = active_set_step(model, x, surface.low, surface.high)
-        # A whole step lands on a wall exactly.
+        target = active_set_step(quadratic, x, problem.low, problem.high)
+        # A whole step lands on a bound exactly.
         trial = jnp.where(share == 1, target, x + share * (target - x))
-        done = surface.tolerance.negligible(model.decrease(trial - x), model.value)
-        return PolishState(x, model.value, state.steps + 1, done, Memory(trial, model, share))
-
-
-def blank_model(x: Array) -> Quadratic:
-    """The model of a point that has not been evaluated, which any usable one beats."""
-    flat = jnp.zeros((len(x), len(x)), x.dtype)
-    return Quadratic(jnp.full((), jnp.inf, x.dtype), jnp.zeros_like(x), flat)
-
-
-def usable(model: Quadratic) -> Array:
-    """Whether the value and the derivatives are all finite."""
-    return jnp.isfinite(model.value + jnp.sum(model.gradient) + jnp.trace(model.curvature))
-
-
-def choose(condition: Array, new: Tree, old: Tree) -> Tree:
-    """`where` for pytrees."""
-    return tree.map(lambda new, old: jnp.where(condition, new, old), new, old)
+        done = problem.tolerance.negligible(quadratic.decrease(trial - x), quadratic.value)
+        own = GaussNewtonState(trial, quadratic, share)
+        return PolishState(x, quadratic.value, state.steps + 1, done, own)

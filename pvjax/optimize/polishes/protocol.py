@@ -11,10 +11,15 @@ from pvjax.numerics.linalg import Quadratic, active_set_step
 from pvjax.optimize.bounded_problem import BoundedProblem
 
 STEP = "polish_step"  # names its operations in a compiled program
+# See `least_penalty`. Empirical: more holds back weak variables, and less lets them cross the box.
+_BOX_PENALTY = 1e3
 
 
 class PolishState(NamedTuple):
-    """Where a polish stands. `x` is the best point so far and `value` its cost."""
+    """Where a polish stands. `x` is the best point so far and `value` its cost.
+
+    `extra` is the method's own state.
+    """
 
     x: Array
     value: Array
@@ -26,8 +31,8 @@ class PolishState(NamedTuple):
 class Polish(Protocol):
     """A frozen dataclass with these members.
 
-    `init` evaluates nothing, so that the surface is compiled once, in `step`: the first step
-    finds `value` infinite and takes the measure of the start.
+    `init` evaluates nothing, so that the problem's functions are compiled once, in `step`. The
+    first step finds `value` infinite, and evaluates the starting point.
     """
 
     @property
@@ -40,45 +45,57 @@ class Polish(Protocol):
 
     def init(self, x: Array) -> PolishState: ...
 
-    def step(self, state: PolishState, surface: BoundedProblem, limit: Array) -> PolishState:
+    def step(self, state: PolishState, problem: BoundedProblem, limit: Array) -> PolishState:
         """Advance `state.steps`, but not past `limit`. Never leave the box or raise `value`."""
 
 
 def unstarted(x: Array, extra: Any = ()) -> PolishState:
     """The state of a polish that has not yet looked at `x`."""
-    return PolishState(
-        x, jnp.full((), jnp.inf, x.dtype), jnp.zeros((), int), jnp.array(False), extra
-    )
+    value = jnp.full((), jnp.inf, x.dtype)
+    return PolishState(x, value, jnp.zeros((), int), jnp.array(False), extra)
 
 
-def least_penalty(model: Quadratic, low: Array, high: Array) -> Array:
+def unevaluated(x: Array) -> Quadratic:
+    """The quadratic at a point that has not been evaluated, which any usable one beats."""
+    value = jnp.zeros((), x.dtype) + jnp.inf
+    return Quadratic(value, jnp.zeros_like(x), jnp.zeros((len(x), len(x)), x.dtype))
+
+
+def usable(quadratic: Quadratic) -> Array:
+    """Whether the value and the derivatives are all finite."""
+    value, gradient, curvature = quadratic
+    return jnp.isfinite(value + jnp.sum(gradient) + jnp.trace(curvature))
+
+
+def least_penalty(quadratic: Quadratic, low: Array, high: Array) -> Array:
     """A floor under Marquardt's scaling, drawn from the box.
 
-    Without it a variable that hardly matters here, such as the slope of a diode that is nearly
-    off, would cross the box at any damping.
+    Without it a variable that hardly matters here, such as the exponent of a diode that is nearly
+    off, would cross the box at any damping. With it, crossing the box is charged at least
+    `damping * _BOX_PENALTY / 2` times the cost.
     """
-    return jnp.where(high > low, 1e3 * model.value / (high - low) ** 2, 0)
+    return jnp.where(high > low, _BOX_PENALTY * quadratic.value / (high - low) ** 2, 0)
 
 
-def damp(model: Quadratic, damping: ArrayLike, low: Array, high: Array) -> Quadratic:
-    """`model` with Marquardt's penalty on the step."""
-    penalty = damping * jnp.maximum(jnp.diagonal(model.curvature), least_penalty(model, low, high))
-    return model._replace(curvature=model.curvature + jnp.diag(penalty))
+def damp(quadratic: Quadratic, damping: ArrayLike, low: Array, high: Array) -> Quadratic:
+    """`quadratic` with Marquardt's penalty: `H + damping * diag(max(H_kk, least_penalty))`."""
+    scaling = jnp.maximum(jnp.diagonal(quadratic.curvature), least_penalty(quadratic, low, high))
+    return quadratic._replace(curvature=quadratic.curvature + jnp.diag(damping * scaling))
 
 
-def predicted_reduction(model: Quadratic, x: Array, low: Array, high: Array) -> Array:
+def predicted_reduction(quadratic: Quadratic, x: Array, low: Array, high: Array) -> Array:
     """How far a bounded Gauss-Newton step from `x` expects to lower the cost."""
-    return model.decrease(active_set_step(model, x, low, high) - x)
+    return quadratic.decrease(active_set_step(quadratic, x, low, high) - x)
 
 
 def advance(
-    polish: Polish, state: PolishState, surface: BoundedProblem, until: ArrayLike, limit: ArrayLike
+    polish: Polish, state: PolishState, problem: BoundedProblem, until: ArrayLike, limit: ArrayLike
 ) -> PolishState:
     """Step until the polish is done or has taken `until` steps, of `limit` in all."""
 
     @jax.named_scope(STEP)
     def step(state: PolishState) -> PolishState:
-        return polish.step(state, surface, jnp.asarray(limit))
+        return polish.step(state, problem, jnp.asarray(limit))
 
     return lax.while_loop(
         lambda state: ~state.done & (state.steps < jnp.minimum(until, limit)), step, state

@@ -7,22 +7,26 @@ import jax.numpy as jnp
 from jax import Array, vmap
 
 from pvjax.numerics.linalg import Quadratic, active_set_step, solve
-from pvjax.numerics.loops import bounded_while
+from pvjax.numerics.loops import bounded_while, choose
 from pvjax.optimize.bounded_problem import BoundedProblem
-from pvjax.optimize.polishes.nr import blank_model, choose, usable
-from pvjax.optimize.polishes.protocol import PolishState, unstarted
+from pvjax.optimize.polishes import GOOD_GAIN, LEAST_DAMPING, POOR_GAIN
+from pvjax.optimize.polishes.protocol import PolishState, unevaluated, unstarted, usable
 
-STEP_BACK = 0.995  # the share of the way to a wall that a step may go
-_LEAST_SHIFT, _MOST_SHIFTS = 1e-14, 12
+# The share of the way to a bound that a step may go: the fraction-to-the-boundary rule (Nocedal and
+# Wright 2006, chapter 19). SciPy's trust-region reflective method has it as its least.
+TO_BOUNDARY = 0.995
+# A step may exceed the radius by this factor, and is sought with so many shifts at most. Both are
+# empirical, and trade solves against a precision that the radius does not have.
+_RADIUS_SLACK, _MOST_SHIFTS = 1.1, 12
 
 
-class Memory(NamedTuple):
+class TrustRegionState(NamedTuple):
     trial: Array  # the point that the next step evaluates
-    expected: Array  # how far the model says that it lowers the cost
+    predicted: Array  # the reduction of the cost there
     length: Array  # of the step to it, in the units of the radius
-    model: Quadratic  # at the best point
+    quadratic: Quadratic  # at the best point
     radius: Array
-    landing: Array  # whether the trial is the closing Gauss-Newton step
+    final: Array  # whether the trial is the final Gauss-Newton step
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,12 +34,16 @@ class TrustRegionReflective:
     """Trust-region reflective least squares (Coleman and Li 1996, doi:10.1137/0806023).
 
     One residual and Jacobian a step. The trust region narrows along a variable as that nears the
-    wall that it is heading for. The step is the best of three: the trust-region step cut short of
-    the first wall, its reflection there, and the scaled gradient step.
+    bound ahead of it. With v the distances to those bounds and D = diag(sqrt(v)), it seeks d = D s:
 
-    Departures: variables are measured by their effect on the residuals, and a wall further off
+        minimise (D g)'s + s'(D H D + C)s / 2   with   |s| <= radius,   C = D diag(|g| / v) D.
+
+    The step is the best of three: that solution cut short of the first bound, its reflection there,
+    and the scaled gradient step. The radius follows the gain ratio.
+
+    Departures: variables are measured by their effect on the residuals, and a bound further off
     than the residuals are large counts as that far, so that units and wide bounds do not matter.
-    A last Gauss-Newton step puts variables on the walls that the method only approaches.
+    A last Gauss-Newton step puts variables on the bounds that the method only approaches.
     """
 
     iterations: int = 300
@@ -43,101 +51,107 @@ class TrustRegionReflective:
 
     def init(self, x: Array) -> PolishState:
         one = jnp.ones((), x.dtype)
-        return unstarted(x, Memory(x, 0 * one, 0 * one, blank_model(x), one, jnp.array(False)))
+        own = TrustRegionState(x, 0 * one, 0 * one, unevaluated(x), one, jnp.array(False))
+        return unstarted(x, own)
 
-    def step(self, state: PolishState, surface: BoundedProblem, limit: Array) -> PolishState:
-        trial, expected, length, model, radius, landed = state.extra
-        found = surface.quadratic(trial)
-        better = usable(found) & (found.value <= state.value)
-        gain = jnp.where(better, (state.value - found.value) / expected, 0)
-        grown = jnp.where(gain > 0.75, jnp.maximum(radius, 2 * length), radius)
-        radius = jnp.where(gain > 0.25, grown, length / 4)
-        x, model = choose(better, (trial, found), (state.x, model))
+    def step(self, state: PolishState, problem: BoundedProblem, limit: Array) -> PolishState:
+        trial, predicted, length, quadratic, radius, was_final = state.extra
+        at_trial = problem.quadratic(trial)
+        better = usable(at_trial) & (at_trial.value <= state.value)
+        gain = jnp.where(better, (state.value - at_trial.value) / predicted, 0)
+        grown = jnp.where(gain > GOOD_GAIN, jnp.maximum(radius, 2 * length), radius)
+        radius = jnp.where(gain > POOR_GAIN, grown, length / 4)
+        x, quadratic = choose(better, (trial, at_trial), (state.x, quadratic))
 
         # A variable's span is the move that changes the residuals by their own size, or the box.
-        low, high = surface.low, surface.high
-        size, effect = jnp.sqrt(2 * model.value), jnp.sqrt(jnp.diagonal(model.curvature))
-        ahead = jnp.where(model.gradient < 0, high - x, x - low)
+        low, high = problem.low, problem.high
+        size, effect = jnp.sqrt(2 * quadratic.value), jnp.sqrt(jnp.diagonal(quadratic.curvature))
+        ahead = jnp.where(quadratic.gradient < 0, high - x, x - low)
         span = jnp.where(effect > 0, jnp.minimum(size / effect, high - low), 0)
         unit = jnp.sqrt(span * jnp.minimum(ahead, span))
         # Coleman and Li's extra curvature, which comes from differentiating the scaling.
-        wall_term = jnp.where(unit > 0, jnp.abs(model.gradient) * unit**2 / ahead, 0)
-        curvature = model.curvature * unit * unit[:, None] + jnp.diag(wall_term)
-        scaled = Quadratic(model.value, model.gradient * unit, curvature)
+        bound_term = jnp.where(unit > 0, jnp.abs(quadratic.gradient) * unit**2 / ahead, 0)
+        curvature = quadratic.curvature * unit * unit[:, None] + jnp.diag(bound_term)
+        scaled = Quadratic(quadratic.value, quadratic.gradient * unit, curvature)
 
         move = _best_move(scaled, radius, (low - x) / unit, (high - x) / unit)
-        expected = scaled.decrease(move)
+        predicted = scaled.decrease(move)
         trial = jnp.clip(x + unit * move, low, high)
-        trial, landing = land(model, x, trial, expected, gain > 0.25, surface)
-        memory = Memory(trial, expected, jnp.linalg.norm(move), model, radius, landing)
-        done = landing & (landed | jnp.all(trial == x))
-        return PolishState(x, model.value, state.steps + 1, done, memory)
+        trial, final = final_step(quadratic, x, trial, predicted, gain > POOR_GAIN, problem)
+        own = TrustRegionState(trial, predicted, jnp.linalg.norm(move), quadratic, radius, final)
+        done = final & (was_final | jnp.all(trial == x))
+        return PolishState(x, quadratic.value, state.steps + 1, done, own)
 
 
-def land(
-    model: Quadratic,
+def final_step(
+    quadratic: Quadratic,
     x: Array,
     trial: Array,
-    expected: Array,
+    predicted: Array,
     gaining: Array,
-    surface: BoundedProblem,
+    problem: BoundedProblem,
 ) -> tuple[Array, Array]:
     """`trial`, or the bounded Gauss-Newton step once there is no more to gain; and which it is.
 
-    While steps are `gaining` what they should, a small `expected` is a plateau and not the end.
+    While steps are `gaining` what they should, a small `predicted` is a plateau and not the end.
     """
-    target = active_set_step(model, x, surface.low, surface.high)
-    stalled = ~gaining & surface.tolerance.negligible(expected, model.value)
-    landing = stalled | surface.tolerance.negligible(model.decrease(target - x), model.value)
-    return jnp.where(landing, target, trial), landing
+    target = active_set_step(quadratic, x, problem.low, problem.high)
+    stalled = ~gaining & problem.tolerance.negligible(predicted, quadratic.value)
+    final = stalled | problem.tolerance.negligible(quadratic.decrease(target - x), quadratic.value)
+    return jnp.where(final, target, trial), final
 
 
-def _best_move(model: Quadratic, radius: Array, low: Array, high: Array) -> Array:
+def _best_move(quadratic: Quadratic, radius: Array, low: Array, high: Array) -> Array:
     """The best of the three steps from the origin, in the ball and short of `low` and `high`."""
 
-    def room(start: Array, heading: Array) -> Array:
-        wall = jnp.where(heading < 0, low, high)
-        return jnp.where(heading == 0, jnp.inf, (wall - start) / heading)
+    def room(start: Array, direction: Array) -> Array:
+        bound = jnp.where(direction < 0, low, high)
+        return jnp.where(direction == 0, jnp.inf, (bound - start) / direction)
 
-    def along(start: Array, heading: Array) -> Array:
-        square, cross = jnp.sum(heading**2), jnp.sum(start * heading)
+    def along(start: Array, direction: Array) -> Array:
+        square, cross = jnp.sum(direction**2), jnp.sum(start * direction)
         spare = jnp.maximum(radius**2 - jnp.sum(start**2), 0)
         to_sphere = (jnp.sqrt(cross**2 + square * spare) - cross) / square
-        bend = jnp.sum(model.curvature * heading, axis=1)
-        to_lowest = -jnp.sum(model.gradient * heading + bend * start) / jnp.sum(bend * heading)
-        most = jnp.minimum(to_sphere, room(start, heading).min())
-        move = start + jnp.clip(to_lowest, 0, most) * heading
-        return move * jnp.minimum(STEP_BACK * room(origin, move).min(), 1)
+        bend = jnp.sum(quadratic.curvature * direction, axis=1)
+        slope = jnp.sum(quadratic.gradient * direction + bend * start)
+        to_lowest = -slope / jnp.sum(bend * direction)
+        most = jnp.minimum(to_sphere, room(start, direction).min())
+        move = start + jnp.clip(to_lowest, 0, most) * direction
+        return move * jnp.minimum(TO_BOUNDARY * room(origin, move).min(), 1)
 
-    origin, whole = jnp.zeros_like(low), _within_ball(model, radius)
+    origin, whole = jnp.zeros_like(low), _within_ball(quadratic, radius)
     rooms = room(origin, whole)
     share = jnp.minimum(rooms.min(), 1)
     starts = jnp.stack([origin, share * whole, origin])
-    headings = jnp.stack([whole, jnp.where(rooms <= share, -whole, whole), -model.gradient])
-    moves = jnp.nan_to_num(vmap(along)(starts, headings))
-    return moves[jnp.argmax(vmap(model.decrease)(moves))]
+    directions = jnp.stack([whole, jnp.where(rooms <= share, -whole, whole), -quadratic.gradient])
+    moves = jnp.nan_to_num(vmap(along)(starts, directions))
+    return moves[jnp.argmax(vmap(quadratic.decrease)(moves))]
 
 
-def _within_ball(model: Quadratic, radius: Array) -> Array:
-    """The model's minimum within about `radius`, by Newton's method on the diagonal shift.
+def _within_ball(quadratic: Quadratic, radius: Array) -> Array:
+    """The quadratic's minimum within about `radius`, by Newton's method on the diagonal shift.
 
-    Moré and Sorensen 1983, doi:10.1137/0904038. From below, the shifts rise steadily to the root.
+    With M = H + shift * I and s = -M^-1 g, the root of 1 / |s| = 1 / radius is approached by
+
+        shift += (|s| / radius - 1) |s|^2 / (s' M^-1 s)
+
+    (Moré and Sorensen 1983, doi:10.1137/0904038). From below, the shifts rise steadily to the root.
     """
-    free = jnp.diagonal(model.curvature) > 0
+    free = jnp.diagonal(quadratic.curvature) > 0
 
     def refine(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         _, shift, tries = carry
-        matrix = model.curvature + shift * jnp.eye(len(free))
-        move = solve(matrix, -model.gradient, free)
+        matrix = quadratic.curvature + shift * jnp.eye(len(free))
+        move = solve(matrix, -quadratic.gradient, free)
         square = jnp.sum(move**2)
-        shift += (
-            (jnp.sqrt(square) / radius - 1) * square / jnp.sum(move * solve(matrix, move, free))
-        )
+        excess = (jnp.sqrt(square) / radius - 1) * square
+        shift += excess / jnp.sum(move * solve(matrix, move, free))
         return move, shift, tries + 1
 
     def too_long(carry: tuple[Array, Array, Array]) -> Array:
         move, _, tries = carry
-        return (tries == 0) | (jnp.linalg.norm(move) > 1.1 * radius) & (tries < _MOST_SHIFTS)
+        outside = jnp.linalg.norm(move) > _RADIUS_SLACK * radius
+        return (tries == 0) | (outside & (tries < _MOST_SHIFTS))
 
-    first = (model.gradient, _LEAST_SHIFT * model.value, jnp.zeros((), int))
+    first = (quadratic.gradient, LEAST_DAMPING * quadratic.value, jnp.zeros((), int))
     return bounded_while(too_long, refine, first, _MOST_SHIFTS)[0]

@@ -7,9 +7,15 @@ from jax import Array
 
 from pvjax.optimize.operators import clock, sweep
 from pvjax.optimize.protocol import Problem, Search, State
-from pvjax.optimize.searches.annealing.sa import Chain, Draws, draw_moves, metropolis, share_best
+from pvjax.optimize.searches.annealing.sa import (
+    AnnealingDraws,
+    ChainState,
+    draw_moves,
+    metropolis,
+)
+from pvjax.optimize.selection import share_best
 
-_TRIALS = 101
+_TRIALS = 101  # at each temperature, as in that program
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,13 +30,12 @@ class MuLawAnnealing(Search):
 
     population: int = 1
 
-    def least_population(self, dimensions: int) -> int:
-        return 1
+    fewest_members = 1
 
     def init(self, key: Array, state: State, problem: Problem) -> State:
-        return state._replace(extra=Chain(state.best_x, state.best_f, jnp.abs(state.best_f)))
+        return state._replace(extra=ChainState(state.best_x, state.best_f, jnp.abs(state.best_f)))
 
-    def draw(self, key: Array, members: int, dimensions: int) -> Draws:
+    def draw(self, key: Array, members: int, dimensions: int) -> AnnealingDraws:
         return draw_moves(key, _TRIALS, dimensions)
 
     def step(self, key: Array, state: State, problem: Problem) -> State:
@@ -40,7 +45,7 @@ class MuLawAnnealing(Search):
         share = jnp.sign(u.move) * ((1 + mu) ** jnp.abs(u.move) - 1) / mu
         moves = jnp.where(jnp.isfinite(mu), share, 0) * (problem.high - problem.low)
 
-        def trial(state: State, i: Array, u: Draws) -> State:
+        def trial(state: State, i: Array, u: AnnealingDraws) -> State:
             size = jnp.abs(state.extra.f) + jnp.finfo(state.f.dtype).eps
             return metropolis(state, problem, u.move, -jnp.log(u.accept) * 1e-9 * size / s)
 

@@ -6,17 +6,21 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, random
 
+from pvjax.numerics.loops import choose
 from pvjax.optimize.operators import sweep
 from pvjax.optimize.protocol import Problem, Search, State
+from pvjax.optimize.selection import share_best
 
 
-class Chain(NamedTuple):
+class ChainState(NamedTuple):
+    """Where the Metropolis chain stands."""
+
     x: Array
     f: Array
     scale: Array  # the size of the first finite loss
 
 
-class Draws(NamedTuple):
+class AnnealingDraws(NamedTuple):
     move: Array  # uniform on [-1, 1]
     accept: Array
 
@@ -45,13 +49,12 @@ class Annealing(Search):
     final_reach: float = 1e-3
     restart: bool = False
 
-    def least_population(self, dimensions: int) -> int:
-        return 1
+    fewest_members = 1
 
     def init(self, key: Array, state: State, problem: Problem) -> State:
-        return state._replace(extra=Chain(state.best_x, state.best_f, jnp.abs(state.best_f)))
+        return state._replace(extra=ChainState(state.best_x, state.best_f, jnp.abs(state.best_f)))
 
-    def draw(self, key: Array, moves: int, dimensions: int) -> Draws:
+    def draw(self, key: Array, moves: int, dimensions: int) -> AnnealingDraws:
         return draw_moves(key, moves, dimensions)
 
     def step(self, key: Array, state: State, problem: Problem) -> State:
@@ -70,10 +73,10 @@ class Annealing(Search):
         return share_best(sweep(state, move, (reach * u.move, -temperature * jnp.log(u.accept))))
 
 
-def draw_moves(key: Array, moves: int, dimensions: int) -> Draws:
+def draw_moves(key: Array, moves: int, dimensions: int) -> AnnealingDraws:
     k_move, k_accept = random.split(key)
     move = random.uniform(k_move, (moves, dimensions), minval=-1)
-    return Draws(move, random.uniform(k_accept, (moves,)))
+    return AnnealingDraws(move, random.uniform(k_accept, (moves,)))
 
 
 def metropolis(state: State, problem: Problem, move: Array, allowance: Array) -> State:
@@ -83,14 +86,5 @@ def metropolis(state: State, problem: Problem, move: Array, allowance: Array) ->
     # A chain with no loss yet wanders, though never out of the box.
     lost = jnp.isinf(chain.f) & jnp.all((x >= problem.low) & (x <= problem.high))
     accepted = lost | (jnp.isfinite(f) & (f - chain.f <= allowance))
-    return state._replace(
-        extra=chain._replace(x=jnp.where(accepted, x, chain.x), f=jnp.where(accepted, f, chain.f))
-    )
-
-
-def share_best(state: State) -> State:
-    """Move the best member to the best point found."""
-    best = jnp.argmin(state.f)
-    return state._replace(
-        x=state.x.at[best].set(state.best_x), f=state.f.at[best].set(state.best_f)
-    )
+    x, f = choose(accepted, (x, f), (chain.x, chain.f))
+    return state._replace(extra=chain._replace(x=x, f=f))

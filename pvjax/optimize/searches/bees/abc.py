@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array, random
 
-from pvjax.optimize.operators import anywhere, indices, others, roulette, sweep
+from pvjax.optimize.operators import anywhere, one_axis, others, roulette, sweep
 from pvjax.optimize.protocol import Problem, Search, State
+from pvjax.optimize.selection import replace_where
 
 
-class Flight(NamedTuple):
+class BeeDraws(NamedTuple):
     partner: Array
     stride: Array  # zero but for one coordinate
 
@@ -36,9 +37,9 @@ class BeeColony(Search):
     def draw(self, key: Array, sources: Array, dimensions: int) -> Any:
         """The random part of one flight to each of `sources`."""
         k_partner, k_axis, k_stride = random.split(key, 3)
-        axis = jnp.arange(dimensions) == indices(k_axis, (len(sources), 1), dimensions)
+        axis = one_axis(k_axis, len(sources), dimensions)
         stride = random.uniform(k_stride, (len(sources), 1), minval=-1)
-        return Flight(partners(k_partner, sources, 1)[0], axis * stride)
+        return BeeDraws(partners(k_partner, sources, 1)[0], axis * stride)
 
     def candidate(self, state: State, source: Array, flight: Any) -> Array:
         """Where a flight to `source` ends."""
@@ -82,11 +83,8 @@ def scout(state: State, problem: Problem, limit: int, candidates: Array) -> Stat
     due = state.extra[tired] > (limit or state.x.size)
     state, x, f = problem.evaluate(state, candidates, due, parent=state.x[tired])
     row = due & (jnp.arange(len(state.x)) == tired)
-    return state._replace(
-        x=jnp.where(row[:, None], x[jnp.argmin(f)], state.x),
-        f=jnp.where(row, f.min(), state.f),
-        extra=jnp.where(row, 0, state.extra),
-    )
+    state = replace_where(state, row, x[jnp.argmin(f)], f.min())
+    return state._replace(extra=jnp.where(row, 0, state.extra))
 
 
 def partners(key: Array, sources: Array, count: int) -> list[Array]:

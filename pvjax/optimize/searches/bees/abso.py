@@ -7,7 +7,7 @@ from jax import Array, random
 
 from pvjax.optimize.operators import indices, order, ranks
 from pvjax.optimize.protocol import Problem, Search, State
-from pvjax.optimize.searches.particle.bests import Bests
+from pvjax.optimize.selection import Bests
 
 
 @dataclass(frozen=True, kw_only=True)

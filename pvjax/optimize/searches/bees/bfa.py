@@ -8,9 +8,10 @@ from jax import Array, random
 
 from pvjax.optimize.operators import anywhere, coin, order, ranks
 from pvjax.optimize.protocol import Problem, Search, State
+from pvjax.optimize.selection import replace_where
 
 
-class Memory(NamedTuple):
+class BacteriaState(NamedTuple):
     heading: Array
     swims: Array  # left in each bacterium's present run
     tumbles: Array  # made in this generation
@@ -47,7 +48,8 @@ class BacterialForaging(Search):
 
     def init(self, key: Array, state: State, problem: Problem) -> State:
         none = jnp.zeros(len(state.x), int)
-        memory = Memory(jnp.zeros_like(state.x), none, none, state.f, none > 0, jnp.zeros((), int))
+        heading, dispersed, generation = jnp.zeros_like(state.x), none > 0, jnp.zeros((), int)
+        memory = BacteriaState(heading, none, none, state.f, dispersed, generation)
         return state._replace(extra=memory)
 
     def step(self, key: Array, state: State, problem: Problem) -> State:
@@ -64,11 +66,10 @@ class BacterialForaging(Search):
         state, x, f = problem.evaluate(state, aim, moving)
         swims = jnp.where(~dispersed & (f < state.f), jnp.where(tumbling, self.swims, swims - 1), 0)
         health += jnp.where(moving & (swims == 0), f, 0)
-        memory = Memory(
-            heading, swims, tumbles + tumbling, health, jnp.zeros_like(moving), generation
-        )
-        x, f = jnp.where(moving[:, None], x, state.x), jnp.where(moving, f, state.f)
-        return self._reproduce(k_dispersal, state._replace(x=x, f=f, extra=memory))
+        tumbles += tumbling
+        memory = BacteriaState(heading, swims, tumbles, health, jnp.zeros_like(moving), generation)
+        state = replace_where(state, moving, x, f)
+        return self._reproduce(k_dispersal, state._replace(extra=memory))
 
     def _reproduce(self, key: Array, state: State) -> State:
         """Begin the next generation, if this one is over."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, random
 
-from pvjax.optimize.operators import anywhere, coin, indices, levy, sweep
+from pvjax.optimize.operators import anywhere, coin, levy, sweep, two_different
 from pvjax.optimize.protocol import Problem, Search, State
 from pvjax.optimize.searches.bees.abc import scout, visit, without_failures
 
@@ -45,8 +45,7 @@ class FlowerPollination(Search):
         k_far, k_levy, k_pull, k_mix, k_first, k_second = random.split(key, 6)
         far = coin(k_far, (flowers, 1), self.global_chance)
         flight = self.levy_scale * levy(k_levy, (flowers, dimensions))
-        first = indices(k_first, (flowers,), flowers)
-        second = (first + 1 + indices(k_second, (flowers,), flowers - 1)) % flowers
+        first, second = two_different(k_first, k_second, flowers, flowers)
         mix = jnp.where(far, 0, random.uniform(k_mix, (flowers, 1)))
         return Pollen(jnp.where(far, flight, self.local_pull(k_pull, flowers)), mix, first, second)
 

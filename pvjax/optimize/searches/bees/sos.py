@@ -10,7 +10,7 @@ from pvjax.optimize.operators import anywhere, coin, indices, ranks, sweep
 from pvjax.optimize.protocol import Problem, Search, State
 
 
-class Encounters(NamedTuple):
+class SymbiosisDraws(NamedTuple):
     partners: Array  # one for each of the three phases
     benefit: Array  # 1 or 2, for each of the mutual pair
     strides: Array  # for the mutual pair and for commensalism
@@ -30,12 +30,12 @@ class Symbiosis(Search):
     Schulte and Mami (2019) it is a reconstruction: what they changed is not known to us.
     """
 
-    def draw(self, key: Array, problem: Problem, organisms: int) -> Encounters:
+    def draw(self, key: Array, problem: Problem, organisms: int) -> SymbiosisDraws:
         k_partners, k_benefit, k_strides, k_count, k_axes, k_mutation = random.split(key, 6)
         dimensions = len(problem.low)
         offsets = 1 + indices(k_partners, (organisms, 3), organisms - 1)
         count = 1 + indices(k_count, (organisms, 1), dimensions)
-        return Encounters(
+        return SymbiosisDraws(
             (jnp.arange(organisms)[:, None] + offsets) % organisms,
             1 + coin(k_benefit, (organisms, 2, 1)),
             random.uniform(k_strides, (organisms, 3, dimensions)),
@@ -44,7 +44,7 @@ class Symbiosis(Search):
         )
 
     def step(self, key: Array, state: State, problem: Problem) -> State:
-        def meet(state: State, i: Array, draws: Encounters) -> State:
+        def meet(state: State, i: Array, draws: SymbiosisDraws) -> State:
             mate, host, victim = draws.partners
             best, pair = state.best_x, jnp.stack([i, mate])
             gain = draws.strides[:2] * (best - draws.benefit * state.x[pair].mean(axis=0))

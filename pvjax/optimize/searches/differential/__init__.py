@@ -1,5 +1,6 @@
 """Differential evolution and its adaptive variants."""
 
+from pvjax.optimize.searches import checked, reconstructed
 from pvjax.optimize.searches.differential.bsd import Bernstein
 from pvjax.optimize.searches.differential.competitive import CompetitiveDifferential
 from pvjax.optimize.searches.differential.de import DifferentialEvolution
@@ -8,108 +9,93 @@ from pvjax.optimize.searches.differential.elitist import ElitistDifferential
 from pvjax.optimize.searches.differential.ifsde import FreeSearchDifferential
 from pvjax.optimize.searches.differential.jade import Jade
 from pvjax.optimize.searches.differential.sade import SelfAdaptive
-from pvjax.optimize.searches.entry import Entry
 
 ENTRIES = [
-    Entry(
+    checked(
         "de",
         DifferentialEvolution(),
         "Differential evolution",
         "Storn and Price 1997, J. Global Optim. 11:341",
-        "checked",
     ),
-    Entry(
+    reconstructed(
         "pde",
         DifferentialEvolution(
             strategy="best", weight=0.8, crossover=1.0, population=50, bound_rule="nudge"
         ),
         "Penalty-based differential evolution",
         "Ishaque, Salam, Mekhilef and Shamsudin 2012, Appl. Energy 99:297",
-        "reconstructed",
     ),
-    Entry(
+    checked(
         "iade",
         DifferentialEvolution(strategy="best", rates="adaptive", bound_rule="redraw"),
         "Improved adaptive differential evolution",
         "Jiang, Maskell and Patra 2013, Appl. Energy 112:185",
-        "checked",
     ),
-    Entry(
+    reconstructed(
         "ade_tao",
         DifferentialEvolution(rates="falling"),
         "Differential evolution with a falling weight",
         "Tao et al. 2018, Electr. Power Sci. Eng. 34(4):1",
-        "reconstructed",
     ),
-    Entry(
+    checked(
         "jade",
         Jade(),
         "Adaptive differential evolution with an archive",
         "Zhang and Sanderson 2009, IEEE Trans. Evol. Comput. 13:945",
-        "checked",
     ),
-    Entry(
+    checked(
         "rcr_ijade",
         Jade(strategy="ranked", repair_crossover=True, population=50, bound_rule="redraw"),
         "Repaired adaptive differential evolution",
         "Gong and Cai 2013, Sol. Energy 94:209",
-        "checked",
     ),
-    Entry(
+    checked(
         "ide",
         Jade(strategy="rand", clip_weight=True),
         "Improved differential evolution of Wu and Shang",
         "Wu and Shang 2020",
-        "checked",
     ),
-    Entry(
+    reconstructed(
         "deam",
         ElectromagneticDifferential(),
         "Differential evolution with adaptive mutation",
         "Muhsen et al. 2015, Sol. Energy 119:286",
-        "reconstructed",
     ),
-    Entry(
+    reconstructed(
         "deim",
         ElectromagneticDifferential(),
         "Differential evolution with integrated mutation",
         "Muhsen, Ghazali, Khatib and Abed 2015, Energy Convers. Manag. 105:552",
-        "reconstructed",
         alias_of="deam",
     ),
-    Entry(
+    checked(
         "sade",
         SelfAdaptive(),
         "Self-adaptive differential evolution",
         "Qin, Huang and Suganthan 2009, IEEE Trans. Evol. Comput. 13:398",
-        "checked",
     ),
-    Entry(
+    reconstructed(
         "ide_voduy",
         ElitistDifferential(),
         "Improved differential evolution of Vo-Duy et al.",
         "Vo-Duy et al. 2016, Compos. Struct. 147:42",
-        "reconstructed",
     ),
-    Entry(
+    reconstructed(
         "de_tvrdik",
         CompetitiveDifferential(),
         "Competitive differential evolution",
         "Tvrdik and Krivy 2015, Appl. Soft Comput. 35:502",
-        "reconstructed",
     ),
-    Entry(
+    reconstructed(
         "ifsde",
         FreeSearchDifferential(),
         "Improved free search differential evolution",
         "Ayala, Coelho, Mariani and Askarzadeh 2015, Energy 93:1515",
-        "reconstructed",
     ),
-    Entry(
+    checked(
         "bsd",
         Bernstein(),
         "Bernstein-search differential evolution",
         "Civicioglu and Besdok 2019, Expert Syst. Appl. 138:112831",
-        "checked",
     ),
 ]

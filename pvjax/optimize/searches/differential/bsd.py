@@ -21,8 +21,7 @@ class Bernstein(Search):
 
     bound_rule: str = "redraw"
 
-    def least_population(self, dimensions: int) -> int:
-        return 3
+    fewest_members = 3
 
     def step(self, key: Array, state: State, problem: Problem) -> State:
         k_members, k_axes, k_kind, k_normal, k_shifts, k_damping = random.split(key, 6)

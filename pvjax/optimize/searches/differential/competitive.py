@@ -29,8 +29,7 @@ class CompetitiveDifferential(Search):
 
     bound_rule: str = "reflect"
 
-    def least_population(self, dimensions: int) -> int:
-        return 5
+    fewest_members = 5
 
     def init(self, key: Array, state: State, problem: Problem) -> State:
         return state._replace(extra=jnp.full(len(SETTINGS), _HEAD_START, int))

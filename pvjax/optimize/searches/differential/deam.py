@@ -13,7 +13,7 @@ from pvjax.optimize.searches.differential.de import cross
 _STEEPNESS = 12  # of the sigmoid that turns a change in the loss into F and CR
 
 
-class Memory(NamedTuple):
+class DeamState(NamedTuple):
     first_spread: Array
     last_best: Array
 
@@ -36,11 +36,10 @@ class ElectromagneticDifferential(Search):
     population: int = 50
     bound_rule: str = "redraw"
 
-    def least_population(self, dimensions: int) -> int:
-        return 4
+    fewest_members = 4
 
     def init(self, key: Array, state: State, problem: Problem) -> State:
-        return state._replace(extra=Memory(_spread(state.x), state.f.min()))
+        return state._replace(extra=DeamState(_spread(state.x), state.f.min()))
 
     def step(self, key: Array, state: State, problem: Problem) -> State:
         k_rates, k_partners, k_cross = random.split(key, 3)

@@ -25,8 +25,7 @@ class ElitistDifferential(Search):
     switch: float = 1e-3
     bound_rule: str = "reflect"
 
-    def least_population(self, dimensions: int) -> int:
-        return 4
+    fewest_members = 4
 
     def step(self, key: Array, state: State, problem: Problem) -> State:
         k_weight, k_rate, k_partners, k_cross = random.split(key, 4)

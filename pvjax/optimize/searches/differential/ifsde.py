@@ -7,7 +7,7 @@ from jax import Array, random
 
 from pvjax.optimize.operators import indices, order, others
 from pvjax.optimize.protocol import Problem, Search, State
-from pvjax.optimize.searches.evolutionary.succession import settle
+from pvjax.optimize.selection import replace_rows
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,8 +20,7 @@ class FreeSearchDifferential(Search):
     an outline: the halves and the width of that step are our choices.
     """
 
-    def least_population(self, dimensions: int) -> int:
-        return 3
+    fewest_members = 3
 
     def step(self, key: Array, state: State, problem: Problem) -> State:
         k_base, k_partners, k_normal = random.split(key, 3)
@@ -37,4 +36,5 @@ class FreeSearchDifferential(Search):
         opposites = x.min(axis=0) + x.max(axis=0) - x[ranking[good:]]
         rows = jnp.concatenate([ranking[:1], ranking[good:]])
         state, new, f = problem.evaluate(state, jnp.vstack([local, opposites]), parent=x[rows])
-        return settle(state, rows, new, f.at[0].set(jnp.where(f[0] < state.f.min(), f[0], jnp.inf)))
+        f = f.at[0].set(jnp.where(f[0] < state.f.min(), f[0], jnp.inf))  # the best moves only down
+        return replace_rows(state, rows, new, f)

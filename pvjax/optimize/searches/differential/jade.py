@@ -9,10 +9,10 @@ from jax import Array, random
 from pvjax.optimize.operators import binomial_mask, headcount, indices, order, others, ranks
 from pvjax.optimize.protocol import Problem, Search, State
 
-_SCATTER = 0.1  # of F and CR about their means
+_SCATTER = 0.1  # of F and CR about their means, as in the paper
 
 
-class Memory(NamedTuple):
+class JadeState(NamedTuple):
     weight: Array  # the centre of F
     crossover: Array  # the mean of CR
     archive: Array  # replaced parents; no rows unless the strategy draws on them
@@ -59,9 +59,9 @@ class Jade(Search):
     def init(self, key: Array, state: State, problem: Problem) -> State:
         half = jnp.asarray(0.5, state.x.dtype)
         archive = state.x if self.strategy == "archive" else state.x[:0]
-        return state._replace(extra=Memory(half, half, archive, jnp.zeros((), int)))
+        return state._replace(extra=JadeState(half, half, archive, jnp.zeros((), int)))
 
-    def draw_rates(self, key: Array, memory: Memory, members: int) -> tuple[Array, Array]:
+    def draw_rates(self, key: Array, memory: JadeState, members: int) -> tuple[Array, Array]:
         """Each member's F, from a Cauchy distribution, and CR, from a normal one."""
         k_weight, k_crossover = random.split(key)
         # Leaving out the angles that give F <= 0 is the same as drawing again.
@@ -90,14 +90,13 @@ class Jade(Search):
         leader = order(state.f)[indices(k_leader, (members,), headcount(self.leaders, members))]
         return x[base] + weight * (x[leader] - x[base] + x[plus] - pool[minus])
 
-    def learn(self, memory: Memory, won: Array, weight: Array, crossover: Array) -> Memory:
+    def learn(self, memory: JadeState, won: Array, weight: Array, crossover: Array) -> JadeState:
         """Move towards the Lehmer mean of the F that won, and the plain mean of their CR."""
 
-        def towards(centre: Array, values: Array, say: Array) -> Array:
-            mean = jnp.sum(say * values) / jnp.sum(say)
-            return jnp.where(
-                jnp.sum(say) > 0, centre + self.learning_rate * (mean - centre), centre
-            )
+        def towards(centre: Array, values: Array, shares: Array) -> Array:
+            mean = jnp.sum(shares * values) / jnp.sum(shares)
+            any_won = jnp.sum(shares) > 0
+            return jnp.where(any_won, centre + self.learning_rate * (mean - centre), centre)
 
         return memory._replace(
             weight=towards(memory.weight, weight, won * weight),
@@ -127,7 +126,7 @@ def partner(key: Array, odds: Array, taken: list[Array]) -> Array:
     return jnp.sum(ends <= indices(key, taken[0].shape, ends[:, -1])[:, None], axis=1)
 
 
-def _archive(key: Array, memory: Memory, parents: Array, replaced: Array) -> Memory:
+def _archive(key: Array, memory: JadeState, parents: Array, replaced: Array) -> JadeState:
     room = len(parents)
     first = jnp.where(memory.archived < room, memory.archived, indices(key, (), room))
     slots = jnp.where(replaced, (first + jnp.cumsum(replaced) - 1) % room, room)

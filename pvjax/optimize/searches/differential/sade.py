@@ -15,7 +15,7 @@ _BINS = 50  # of CR. A histogram gives the median without a sort.
 _LEAST_RATE = 0.01  # added to each success rate, so that no strategy dies out
 
 
-class Memory(NamedTuple):
+class SadeState(NamedTuple):
     tally: Array  # [strategy, bin]: recent successes by their CR, and in a last bin the failures
     cells: Array  # [generation, member]: where in the flat tally each recent trial was counted
     generation: Array
@@ -38,15 +38,14 @@ class SelfAdaptive(Search):
     learning_period: int = 50
     bound_rule: str = "redraw"
 
-    def least_population(self, dimensions: int) -> int:
-        return 6
+    fewest_members = 6
 
     def init(self, key: Array, state: State, problem: Problem) -> State:
         tally = jnp.zeros((_STRATEGIES, _BINS + 1), jnp.int32)
         cells = jnp.full((max(self.learning_period, 1), len(state.x)), tally.size, jnp.int16)
-        return state._replace(extra=Memory(tally, cells, jnp.zeros((), int)))
+        return state._replace(extra=SadeState(tally, cells, jnp.zeros((), int)))
 
-    def lessons(self, key: Array, memory: Memory) -> tuple[Array, Array]:
+    def lessons(self, key: Array, memory: SadeState) -> tuple[Array, Array]:
         """Each strategy's odds, and the centre of its CR: a random one if it has had no success."""
         below = jnp.cumsum(memory.tally[:, :-1], axis=1)
         wins, losses = below[:, -1], memory.tally[:, -1]
@@ -76,12 +75,12 @@ class SelfAdaptive(Search):
         return after._replace(extra=record(state.extra, strategy, rate, after.f < state.f))
 
 
-def record(memory: Memory, strategy: Array, rate: Array, won: Array) -> Memory:
+def record(memory: SadeState, strategy: Array, rate: Array, won: Array) -> SadeState:
     """Count a generation's trials in place of the oldest generation's."""
     column = jnp.where(won, jnp.minimum((rate * _BINS).astype(int), _BINS - 1), _BINS)
     cells = (strategy * (_BINS + 1) + column).astype(memory.cells.dtype)
     oldest = memory.generation % len(memory.cells)
     tally = memory.tally.ravel().at[cells].add(1).at[memory.cells[oldest]].add(-1, mode="drop")
-    return Memory(
+    return SadeState(
         tally.reshape(memory.tally.shape), memory.cells.at[oldest].set(cells), memory.generation + 1
     )

@@ -8,7 +8,7 @@ from jax import Array, random
 
 from pvjax.optimize.operators import anywhere, headcount, order, shortfall
 from pvjax.optimize.protocol import Problem, Search, State
-from pvjax.optimize.searches.evolutionary.succession import settle
+from pvjax.optimize.selection import replace_rows
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,6 +47,7 @@ class ClonalSelection(Search):
 
         own = jnp.where(parent == jnp.arange(members)[:, None], loss[: len(parent)], jnp.inf)
         best = own.min(axis=1)
-        state = settle(state, ranking, new[own.argmin(axis=1)], jnp.where(best < f, best, jnp.inf))
+        best_clones = new[own.argmin(axis=1)]
+        state = replace_rows(state, ranking, best_clones, jnp.where(best < f, best, jnp.inf))
         worst = order(state.f)[members - replaced :]
-        return settle(state, worst, new[len(parent) :], loss[len(parent) :])
+        return replace_rows(state, worst, new[len(parent) :], loss[len(parent) :])

@@ -7,7 +7,7 @@ from jax import Array, random
 
 from pvjax.optimize.operators import anywhere, coin, headcount, logistic, others, ranks, roulette
 from pvjax.optimize.protocol import Problem, Search, State
-from pvjax.optimize.searches.evolutionary.succession import settle, succeed
+from pvjax.optimize.selection import next_generation, replace_rows
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,7 +41,8 @@ class Biogeography(Search):
         return jnp.where(mutated, anywhere(k_fresh, problem, (len(x),)), new)
 
     def step(self, key: Array, state: State, problem: Problem) -> State:
-        return succeed(state, problem, self.migrate(key, state, problem, state.x), self.elites)
+        habitats = self.migrate(key, state, problem, state.x)
+        return next_generation(state, problem, habitats, self.elites)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,10 +77,10 @@ class MutatingBiogeography(Biogeography):
         plus, minus = others(k_partners, len(x), 2)
         native = x + self.pull * (x[jnp.argmin(state.f)] - x) + self.weight * (x[plus] - x[minus])
         habitats = self.migrate(k_migration, state, problem, native)
-        state = succeed(state, problem, habitats, self.elites)
+        state = next_generation(state, problem, habitats, self.elites)
 
         best, chaos = jnp.argmin(state.f), logistic(state.extra)
         trials = state.x[best] + (2 * chaos - 1) * jnp.std(state.x, axis=0)
         state, trials, f = problem.evaluate(state, trials, parent=state.x[best])
         gain = jnp.where(f.min() < state.f[best], f.min(), jnp.inf)
-        return settle(state._replace(extra=chaos), best, trials[jnp.argmin(f)], gain)
+        return replace_rows(state._replace(extra=chaos), best, trials[jnp.argmin(f)], gain)

@@ -12,12 +12,14 @@ from pvjax.optimize.operators import (
     headcount,
     indices,
     logistic,
+    one_axis,
     order,
     ranks,
     roulette,
+    two_different,
 )
 from pvjax.optimize.protocol import Problem, Search, State
-from pvjax.optimize.searches.evolutionary.succession import settle
+from pvjax.optimize.selection import replace_rows
 
 _MATES = 3  # of a polygynous or polyandrous bird
 
@@ -42,8 +44,7 @@ class BirdMating(Search):
     last_weight: float = 0.25
     mutation: float = 0.1
 
-    def least_population(self, dimensions: int) -> int:
-        return 5
+    fewest_members = 5
 
     def init(self, key: Array, state: State, problem: Problem) -> State:
         birds, dimensions = state.x.shape
@@ -56,7 +57,7 @@ class BirdMating(Search):
         females, rank, chaos = 2 * alone, jnp.arange(birds), logistic(state.extra)
         place, ranking, promiscuous = ranks(state.f), order(state.f), birds - len(chaos)
         state, x, f = problem.evaluate(state, problem.low + chaos * (problem.high - problem.low))
-        state = settle(state._replace(extra=chaos), ranking[promiscuous:], x, f)
+        state = replace_rows(state._replace(extra=chaos), ranking[promiscuous:], x, f)
 
         x, female = state.x[ranking], rank < females
         mates = indices(k_mates, (_MATES, birds), jnp.where(female, monogamous, females))
@@ -69,7 +70,7 @@ class BirdMating(Search):
         brood = x + weight * sum(random.uniform(k_reach, (_MATES, *x.shape)) * (x[mates] - x))
 
         mutated = coin(k_mutated, (birds, 1), self.mutation)
-        mutated &= jnp.arange(dimensions) == indices(k_axis, (birds, 1), dimensions)
+        mutated &= one_axis(k_axis, birds, dimensions)
         brood = jnp.where(mutated, anywhere(k_fresh, problem, (birds,)), brood)
         lone = _breed_alone(k_alone, x[:alone], 0.9 - 0.8 * progress, 0.001 + 0.009 * progress)
         return problem.greedy(state, brood.at[:alone].set(lone)[place])
@@ -85,15 +86,13 @@ class SimpleBirdMating(Search):
     One departure: there are at least two females.
     """
 
-    def least_population(self, dimensions: int) -> int:
-        return 3
+    fewest_members = 3
 
     def step(self, key: Array, state: State, problem: Problem) -> State:
         k_first, k_second, k_reach, k_alone = random.split(key, 4)
         x, place, birds = state.x[order(state.f)], ranks(state.f), len(state.x)
         females = headcount(0.1, birds, least=2)
-        first = indices(k_first, (birds,), females)
-        second = (first + 1 + indices(k_second, (birds,), females - 1)) % females
+        first, second = two_different(k_first, k_second, birds, females)
         twice = jnp.arange(birds)[:, None] >= females + headcount(0.7, birds)
         u, v = random.uniform(k_reach, (2, *x.shape))
         brood = x + u * (x[first] - x) + twice * v * (x[second] - x)

@@ -8,7 +8,7 @@ from jax import Array, random
 
 from pvjax.optimize.operators import coin, indices
 from pvjax.optimize.protocol import Problem, Search, State
-from pvjax.optimize.searches.evolutionary.succession import succeed
+from pvjax.optimize.selection import next_generation
 
 _LEAST_MUTATION = 0.005  # Srinivas and Patnaik's floor under the adaptive rate
 
@@ -47,9 +47,8 @@ class Genetic(Search):
         mix, side, reach = random.uniform(k_genes, (3, *x.shape))
         share = _disruption(f) if self.rates == "adaptive" else jnp.ones_like(f)
 
-        crossed = coin(
-            k_crossed, f.shape, self.crossover * jnp.minimum(share[first], share[second])
-        )
+        rate = self.crossover * jnp.minimum(share[first], share[second])
+        crossed = coin(k_crossed, f.shape, rate)
         mix = crossed[:, None] * ((1 + 2 * self.blend) * mix - self.blend)
         child = x[first] + mix * (x[second] - x[first])
 
@@ -61,7 +60,7 @@ class Genetic(Search):
 
     def step(self, key: Array, state: State, problem: Problem) -> State:
         children = self.breed(key, state.x, state.f, problem, problem.progress(state))
-        return succeed(state, problem, children, elites=1)
+        return next_generation(state, problem, children, elites=1)
 
 
 def _disruption(f: Array) -> Array:

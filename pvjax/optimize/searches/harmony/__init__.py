@@ -1,28 +1,25 @@
 """Harmony search and its variants."""
 
-from pvjax.optimize.searches.entry import Entry
+from pvjax.optimize.searches import reconstructed
 from pvjax.optimize.searches.harmony.hs import Harmony
 
 ENTRIES = [
-    Entry(
+    reconstructed(
         "hs",
         Harmony(),
         "Harmony search",
         "Geem, Kim and Loganathan 2001, Simulation 76:60",
-        "reconstructed",
     ),
-    Entry(
+    reconstructed(
         "gghs",
         Harmony(donors="grouped"),
         "Grouping-based global harmony search",
         "Askarzadeh and Rezazadeh 2011, Int. J. Hydrogen Energy 36:5047",
-        "reconstructed",
     ),
-    Entry(
+    reconstructed(
         "ighs",
         Harmony(donors="elite"),
         "Innovative global harmony search",
         "Askarzadeh and Rezazadeh 2012, Sol. Energy 86:3241",
-        "reconstructed",
     ),
 ]

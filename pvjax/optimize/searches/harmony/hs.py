@@ -7,17 +7,18 @@ from typing import Literal, NamedTuple
 import jax.numpy as jnp
 from jax import Array, random
 
-from pvjax.optimize.operators import anywhere, indices, order, roulette, sweep
+from pvjax.optimize.operators import anywhere, indices, order, roulette
 from pvjax.optimize.protocol import Problem, Search, State
+from pvjax.optimize.selection import challenge_worst
 
 _GROUPS = 3
 
 
-class Notes(NamedTuple):
+class HarmonyDraws(NamedTuple):
     """For each coordinate of one new harmony."""
 
     remembered: Array  # whether it comes from the memory
-    place: Array  # the rank of its donor
+    places: Array  # the rank of its donor
     shift: Array
     fresh: Array  # its value if it is not remembered
 
@@ -54,14 +55,14 @@ class Harmony(Search):
     def least_population(self, dimensions: int) -> int:
         return {"uniform": 1, "elite": self.elites, "grouped": _GROUPS}[self.donors]
 
-    def draw(self, key: Array, state: State, problem: Problem) -> Notes:
+    def draw(self, key: Array, state: State, problem: Problem) -> HarmonyDraws:
         k_places, k_notes, k_fresh = random.split(key, 3)
         members = len(state.x)
         s = problem.progress(state) + jnp.arange(members)[:, None] / jnp.maximum(problem.budget, 1)
         recall, adjust, shift = random.uniform(k_notes, (3, *state.x.shape))
         adjusted = adjust < self.pitch_rate + s * (self.final_pitch_rate - self.pitch_rate)
         bandwidth = self.bandwidth * (self.final_bandwidth / self.bandwidth) ** jnp.minimum(s, 1)
-        return Notes(
+        return HarmonyDraws(
             recall < self.memory_rate,
             self._places(k_places, state),
             adjusted * bandwidth * (2 * shift - 1) * (problem.high - problem.low),
@@ -81,20 +82,10 @@ class Harmony(Search):
         return jnp.choose(indices(k_groups, (2, *shape), _GROUPS).min(axis=0), picks, mode="clip")
 
     def step(self, key: Array, state: State, problem: Problem) -> State:
-        places, axes = jnp.arange(len(state.x)), jnp.arange(state.x.shape[1])
+        def improvise(recalled: Array, notes: HarmonyDraws) -> Array:
+            return jnp.where(notes.remembered, recalled + notes.shift, notes.fresh)
 
-        def improvise(state: State, _: Array, notes: Notes) -> State:
-            ranking, worst = state.extra, state.extra[-1]
-            recalled = state.x[ranking[notes.place], axes] + notes.shift
-            harmony = jnp.where(notes.remembered, recalled, notes.fresh)
-            state = problem.greedy(state, harmony, member=worst)
-            # Only the worst member can have changed, so the ranking is mended, not made again.
-            place = jnp.sum(state.f <= state.f[worst]) - 1
-            moved_down = jnp.where(places == place, worst, jnp.roll(ranking, 1))
-            return state._replace(extra=jnp.where(places < place, ranking, moved_down))
-
-        ranked = state._replace(extra=order(state.f))
-        return sweep(ranked, improvise, self.draw(key, state, problem))._replace(extra=state.extra)
+        return challenge_worst(state, problem, improvise, self.draw(key, state, problem))
 
 
 def _inverse_roulette(spin: Array, losses: Array) -> Array:

@@ -39,8 +39,7 @@ class DifferentialColony(BeeColony):
     crossover: float = 0.9
     bound_rule: str = "midpoint"
 
-    def least_population(self, dimensions: int) -> int:
-        return 4
+    fewest_members = 4
 
     def draw(self, key: Array, sources: Array, dimensions: int) -> Any:
         k_partners, k_crossed = random.split(key)
@@ -71,8 +70,7 @@ class TeachingColony(BeeColony):
     crossover: float = 0.5
     bound_rule: str = "reflect"
 
-    def least_population(self, dimensions: int) -> int:
-        return 4
+    fewest_members = 4
 
     def draw(self, key: Array, sources: Array, dimensions: int) -> Any:
         k_partners, k_weight, k_crossed, k_factor, k_stride = random.split(key, 5)

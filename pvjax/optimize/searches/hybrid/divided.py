@@ -7,11 +7,11 @@ from jax import Array, lax, random, tree
 
 from pvjax.optimize.operators import order
 from pvjax.optimize.protocol import Problem, Search, State
-from pvjax.optimize.searches.annealing.sa import share_best
 from pvjax.optimize.searches.evolutionary.ga import Genetic
-from pvjax.optimize.searches.local.simplex import Simplex, move
+from pvjax.optimize.searches.local.nm import Simplex, move
 from pvjax.optimize.searches.particle.mpso import MutatingSwarm
 from pvjax.optimize.searches.particle.pso import ParticleSwarm
+from pvjax.optimize.selection import set_rows, share_best
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,8 +25,7 @@ class GeneticSwarm(Search):
     genetic: Genetic = field(default_factory=Genetic)
     swarm: ParticleSwarm = field(default_factory=ParticleSwarm)
 
-    def least_population(self, dimensions: int) -> int:
-        return 3
+    fewest_members = 3
 
     def init(self, key: Array, state: State, problem: Problem) -> State:
         return self.swarm.init(key, state, problem._for(self.swarm))
@@ -58,14 +57,12 @@ class SimplexSwarm(Search):
 
     def step(self, key: Array, state: State, problem: Problem) -> State:
         vertices, particles = jnp.split(order(state.f), [state.x.shape[1] + 1])
-        spent, simplex, _ = lax.while_loop(
+        state, simplex, _ = lax.while_loop(
             lambda carry: carry[2] | ~carry[1].settled,
             lambda carry: (*move(carry[0], carry[1], problem), jnp.array(False)),
             (state, Simplex.of(state.x[vertices], state.f[vertices]), jnp.array(True)),
         )
-        state = spent._replace(
-            x=state.x.at[vertices].set(simplex.x), f=state.f.at[vertices].set(simplex.f)
-        )
+        state = set_rows(state, vertices, simplex.x, simplex.f)
         return share_best(_step_among(particles, self.swarm, key, state, problem))
 
 

@@ -1,19 +1,19 @@
 """Levenberg-Marquardt whose damping is found by simulated annealing."""
 
 from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array, lax, random, tree
+from jax import Array, lax, random
 
 from pvjax.numerics.linalg import active_set_step
+from pvjax.numerics.loops import choose
 from pvjax.optimize.bounded_problem import Tolerance
 from pvjax.optimize.polishes.protocol import damp, predicted_reduction
 from pvjax.optimize.protocol import Problem, Search, State
 from pvjax.optimize.searches.local.starts import Starts
 
-# Dampings are held as powers of ten.
+# Dampings are stored as powers of ten. The range is empirical: past the most, a start is given up.
 _LEAST_POWER, _FIRST_POWER, _MOST_POWER = -14.0, -3.0, 8.0
 
 
@@ -23,7 +23,7 @@ class Trial(NamedTuple):
     power: Array
 
 
-class Memory(NamedTuple):
+class DampingState(NamedTuple):
     starts: Starts
     current: Trial
     finished: Array
@@ -50,32 +50,30 @@ class AnnealedDamping(Search):
     temperature: float = 0.1
     cooling: float = 0.5
 
-    def least_population(self, dimensions: int) -> int:
-        return 1
+    fewest_members = 1
 
     def init(self, key: Array, state: State, problem: Problem) -> State:
         current = Trial(state.best_x, state.best_f, jnp.full((), _FIRST_POWER, state.x.dtype))
-        return state._replace(extra=Memory(Starts.of(state), current, jnp.array(False)))
+        return state._replace(extra=DampingState(Starts.of(state), current, jnp.array(False)))
 
     def step(self, key: Array, state: State, problem: Problem) -> State:
         k_start, k_chain = random.split(key)
         starts, current, finished = state.extra
-        starts, fresh = starts.following(state, finished)
-        x, f = starts.point(k_start, state, problem)
+        starts, fresh, x, f = starts.following(k_start, state, problem, finished)
         opening = Trial(x, f, jnp.full_like(current.power, _FIRST_POWER))
-        current = tree.map(partial(jnp.where, fresh), opening, current)
-        state, model = problem._linearize(state, current.x)
+        current = choose(fresh, opening, current)
+        state, quadratic = problem._linearize(state, current.x)
         Carry = tuple[State, Trial, Trial]
 
         def anneal(carry: Carry, draws: tuple[Array, Array]) -> tuple[Carry, None]:
             (state, chain, best), (shift, allowance) = carry, draws
             power = jnp.maximum(chain.power + shift, _LEAST_POWER)
-            damped = damp(model, 10**power, problem.low, problem.high)
+            damped = damp(quadratic, 10**power, problem.low, problem.high)
             aim = active_set_step(damped, current.x, problem.low, problem.high)
             state, x, f = problem.evaluate(state, aim, parent=current.x)
             trial, accepted = Trial(x, f, power), f <= chain.f + allowance * jnp.abs(chain.f)
-            chain = tree.map(partial(jnp.where, accepted), trial, chain)
-            return (state, chain, tree.map(partial(jnp.where, f < best.f), trial, best)), None
+            chain = choose(accepted, trial, chain)
+            return (state, chain, choose(f < best.f, trial, best)), None
 
         shift, accept = random.uniform(k_chain, (2, self.trials))
         temperature = self.temperature * self.cooling ** jnp.arange(self.trials)
@@ -85,8 +83,8 @@ class AnnealedDamping(Search):
         untried = current._replace(f=jnp.full_like(current.f, jnp.inf))
         state, _, best = lax.scan(anneal, (state, untried, failed), draws)[0]
 
-        converged = Tolerance().negligible(
-            predicted_reduction(model, current.x, problem.low, problem.high), model.value
-        )
+        predicted = predicted_reduction(quadratic, current.x, problem.low, problem.high)
+        converged = Tolerance().negligible(predicted, quadratic.value)
         starts, state = starts.keep(state, best.x, best.f)
-        return state._replace(extra=Memory(starts, best, converged | (best.power > _MOST_POWER)))
+        finished = converged | (best.power > _MOST_POWER)
+        return state._replace(extra=DampingState(starts, best, finished))

@@ -2,19 +2,38 @@
 
 from dataclasses import dataclass, field
 
+import jax.numpy as jnp
 from jax import Array
 
 from pvjax.errors import InputError
-from pvjax.optimize.compose import Alternate, Chain
+from pvjax.optimize.compose import Alternate, Chain, polished
 from pvjax.optimize.polishes.ip import InteriorPoint
+from pvjax.optimize.polishes.protocol import Polish
 from pvjax.optimize.polishes.trr import TrustRegionReflective
 from pvjax.optimize.protocol import Problem, Search, State
 from pvjax.optimize.searches.annealing.sa import Annealing
 from pvjax.optimize.searches.bees.abc import BeeColony
 from pvjax.optimize.searches.evolutionary.ga import Genetic
-from pvjax.optimize.searches.hybrid.descents import Descents
 from pvjax.optimize.searches.local.nm import NelderMead
+from pvjax.optimize.searches.local.starts import Starts
 from pvjax.optimize.searches.particle.pso import ParticleSwarm
+
+
+@dataclass(frozen=True, kw_only=True)
+class Descents(Search):
+    """Each step runs `polish` to its end, from the best member and then from the next `Starts`."""
+
+    polish: Polish
+
+    fewest_members = 1
+
+    def init(self, key: Array, state: State, problem: Problem) -> State:
+        return state._replace(extra=Starts.of(state))
+
+    def step(self, key: Array, state: State, problem: Problem) -> State:
+        starts, _, x, _ = state.extra.following(key, state, problem, jnp.array(True))
+        state = polished(self.polish, self.polish.iterations, x, starts.member, state, problem)
+        return state._replace(extra=starts._replace(lowest=state.f.min()))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,22 +1,20 @@
 """Local searches that need no derivatives, started from one member after another."""
 
-from pvjax.optimize.searches.entry import Entry
+from pvjax.optimize.searches import checked, reconstructed
 from pvjax.optimize.searches.local.nm import NelderMead
 from pvjax.optimize.searches.local.ps import PatternSearch
 
 ENTRIES = [
-    Entry(
+    checked(
         "nm",
         NelderMead(),
         "Nelder-Mead simplex",
         "Nelder and Mead 1965, Comput. J. 7:308",
-        "checked",
     ),
-    Entry(
+    reconstructed(
         "ps",
         PatternSearch(),
         "Pattern search",
         "AlHajri et al. 2012, Renew. Energy 44:238",
-        "reconstructed",
     ),
 ]

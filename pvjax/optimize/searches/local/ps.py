@@ -1,12 +1,12 @@
 """Pattern search."""
 
 from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array, lax, tree
+from jax import Array, lax
 
+from pvjax.numerics.loops import choose
 from pvjax.optimize.protocol import Problem, Search, State
 from pvjax.optimize.searches.local.starts import Starts
 
@@ -17,7 +17,7 @@ class Centre(NamedTuple):
     mesh: Array
 
 
-class Memory(NamedTuple):
+class PatternState(NamedTuple):
     starts: Starts
     centre: Centre
 
@@ -40,19 +40,17 @@ class PatternSearch(Search):
     mesh: float = 0.25
     tolerance: float = 1e-9
 
-    def least_population(self, dimensions: int) -> int:
-        return 1
+    fewest_members = 1
 
     def init(self, key: Array, state: State, problem: Problem) -> State:
         centre = Centre(state.best_x, state.best_f, jnp.full((), self.mesh, state.x.dtype))
-        return state._replace(extra=Memory(Starts.of(state), centre))
+        return state._replace(extra=PatternState(Starts.of(state), centre))
 
     def step(self, key: Array, state: State, problem: Problem) -> State:
         starts, centre = state.extra
-        starts, fresh = starts.following(state, centre.mesh < self.tolerance)
-        x, f = starts.point(key, state, problem)
+        starts, fresh, x, f = starts.following(key, state, problem, centre.mesh < self.tolerance)
         opening = Centre(x, f, jnp.full_like(centre.mesh, self.mesh))
-        centre = tree.map(partial(jnp.where, fresh), opening, centre)
+        centre = choose(fresh, opening, centre)
         axes = jnp.diag(problem.high - problem.low)
         pattern = jnp.vstack([axes, -axes])
 
@@ -61,8 +59,8 @@ class PatternSearch(Search):
             state, x, f = problem.evaluate(state, centre.x + centre.mesh * pattern, parent=centre.x)
             moved = Centre(x[jnp.argmin(f)], f.min(), jnp.minimum(2 * centre.mesh, 1))
             stayed = centre._replace(mesh=centre.mesh / 2)
-            return state, tree.map(partial(jnp.where, moved.f < centre.f), moved, stayed)
+            return state, choose(moved.f < centre.f, moved, stayed)
 
         state, centre = lax.fori_loop(0, -(-len(state.x) // len(pattern)), poll, (state, centre))
         starts, state = starts.keep(state, centre.x, centre.f)
-        return state._replace(extra=Memory(starts, centre))
+        return state._replace(extra=PatternState(starts, centre))

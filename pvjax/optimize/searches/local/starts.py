@@ -7,6 +7,7 @@ from jax import Array
 
 from pvjax.optimize.operators import anywhere, order
 from pvjax.optimize.protocol import Problem, State
+from pvjax.optimize.selection import replace_where
 
 
 class Starts(NamedTuple):
@@ -29,23 +30,23 @@ class Starts(NamedTuple):
         """The member that receives the outcome of the present start."""
         return self.queue[self.turn % len(self.queue)]
 
-    def following(self, state: State, finished: Array) -> tuple["Starts", Array]:
-        """The round for the next step, and whether that step begins from a new start."""
+    def following(
+        self, key: Array, state: State, problem: Problem, finished: Array
+    ) -> tuple["Starts", Array, Array, Array]:
+        """The round for the next step, whether it begins anew, its start, and the loss there.
+
+        The loss is infinite if it is not known.
+        """
         first = (self.turn < 0) | (state.f.min() < self.lowest)
         queue = jnp.where(first, order(state.f), self.queue)
-        return Starts(
-            queue, jnp.where(first, 0, self.turn + finished), self.lowest
-        ), first | finished
-
-    def point(self, key: Array, state: State, problem: Problem) -> tuple[Array, Array]:
-        """The present start, and its loss: infinite if that is not known."""
-        known = self.turn < len(self.queue)
-        x = jnp.where(known, state.x[self.member], anywhere(key, problem))
+        starts = Starts(queue, jnp.where(first, 0, self.turn + finished), self.lowest)
+        fresh, known = first | finished, starts.turn < len(queue)
+        x = jnp.where(known, state.x[starts.member], anywhere(key, problem))
         x = jnp.clip(x, problem.low, problem.high)
-        return x, jnp.where(known, state.f[self.member], jnp.inf)
+        return starts, fresh, x, jnp.where(known, state.f[starts.member], jnp.inf)
 
     def keep(self, state: State, x: Array, f: Array) -> tuple["Starts", State]:
         """Give `x` to the present member if it is better."""
         row = (jnp.arange(len(state.f)) == self.member) & (f < state.f)
-        state = state._replace(x=jnp.where(row[:, None], x, state.x), f=jnp.where(row, f, state.f))
+        state = replace_where(state, row, x, f)
         return self._replace(lowest=state.f.min()), state

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from pvjax.optimize.searches.entry import Entry
+from pvjax.optimize.searches import checked, reconstructed
 from pvjax.optimize.searches.particle.cluster import ClusteredSwarms
 from pvjax.optimize.searches.particle.cpso import ChaoticSwarm
 from pvjax.optimize.searches.particle.ibcpso import BarrierSwarm
@@ -14,92 +14,80 @@ from pvjax.optimize.searches.particle.qpso import QuantumSwarm
 _FALLING_INERTIA = ParticleSwarm(inertia=0.9, inertia_change=-0.5, cognitive=2.0, social=2.0)
 
 ENTRIES = [
-    Entry(
+    checked(
         "pso",
         ParticleSwarm(),
         "Particle swarm optimisation",
         "Kennedy and Eberhart 1995, Proc. IEEE ICNN 4:1942",
-        "checked",
     ),
-    Entry(
+    checked(
         "pso_ldw",
         _FALLING_INERTIA,
         "Particle swarm with linearly decreasing inertia",
         "Shi and Eberhart 1998, Proc. IEEE ICEC:69",
-        "checked",
     ),
-    Entry(
+    reconstructed(
         "apso",
         replace(_FALLING_INERTIA, inertia_rule="adaptive"),
         "Particle swarm with adaptive inertia",
         "Liu et al. 2005, Chaos Solitons Fractals 25:1261",
-        "reconstructed",
     ),
-    Entry(
+    reconstructed(
         "vcpso",
         ParticleSwarm(speed_limit=0.2),
         "Velocity-clamped particle swarm",
         "Eberhart and Shi 2000, Proc. IEEE CEC 1:84",
-        "reconstructed",
     ),
-    Entry(
+    reconstructed(
         "tviwac",
         replace(
             _FALLING_INERTIA, cognitive=2.5, cognitive_change=-2.0, social=0.5, social_change=2.0
         ),
         "Particle swarm with time-varying inertia and acceleration",
         "Ratnaweera, Halgamuge and Watson 2004, IEEE Trans. Evol. Comput. 8:240",
-        "reconstructed",
     ),
-    Entry(
+    reconstructed(
         "ibcpso",
         BarrierSwarm(),
         "Particle swarm with an inverse barrier",
         "Soon and Low 2012, IEEE Trans. Power Electron. 27:3975",
-        "reconstructed",
     ),
-    Entry(
+    reconstructed(
         "cpso",
         ChaoticSwarm(),
         "Chaos particle swarm",
         "Huang et al. 2011",
-        "reconstructed",
     ),
-    Entry(
+    reconstructed(
         "ipso",
         ParticleSwarm(),
         "Improved particle swarm, read as the constricted one",
         "Eberhart and Shi 2000, Proc. IEEE CEC 1:84",
-        "reconstructed",
         alias_of="pso",
     ),
-    Entry(
+    reconstructed(
         "mpso",
         MutatingSwarm(),
         "Modified particle swarm",
         "Hamid, Rahim and Selvaraj 2016, J. Renew. Sustain. Energy 8:015502",
-        "reconstructed",
     ),
-    Entry(
+    reconstructed(
         "psa",
         ParticleSwarm(),
         "Parallel swarm algorithm",
         "Ting, Ma, Kim and Huang 2016",
-        "reconstructed",
         alias_of="pso",
     ),
-    Entry(
+    checked(
         "qpso",
         QuantumSwarm(),
         "Quantum-behaved particle swarm",
         "Sun, Feng and Xu 2004, Proc. IEEE CEC 1:325",
-        "checked",
     ),
-    Entry(
+    reconstructed(
         "pso_cluster",
         ClusteredSwarms(),
         "Particle swarms with cluster analysis",
         "Sandrolini, Artioli and Reggiani 2010, Appl. Energy 87:442",
-        "reconstructed",
     ),
 ]

@@ -7,8 +7,8 @@ from jax import Array
 
 from pvjax.optimize.operators import ranks
 from pvjax.optimize.protocol import Problem, State
-from pvjax.optimize.searches.particle.bests import Bests
-from pvjax.optimize.searches.particle.pso import Memory, ParticleSwarm
+from pvjax.optimize.searches.particle.pso import ParticleState, ParticleSwarm
+from pvjax.optimize.selection import Bests
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,13 +33,10 @@ class ClusteredSwarms(ParticleSwarm):
     def step(self, key: Array, state: State, problem: Problem) -> State:
         swarm = jnp.arange(len(state.x)) % self.swarms
         bests = state.extra.bests.updated(state.x, state.f)
-        memory = Memory(state.extra.velocity, bests)
-        state, velocity = self.fly(
-            key, state, problem, memory, self._answers(bests, swarm).x[swarm]
-        )
+        state, velocity = self.fly(key, state, problem, bests, self._answers(bests, swarm).x[swarm])
         bests = bests.updated(state.x, state.f)
         state, _, _ = problem.evaluate(state, dominant_centre(self._answers(bests, swarm)))
-        return state._replace(extra=Memory(velocity, bests))
+        return state._replace(extra=ParticleState(velocity, bests))
 
     def _answers(self, bests: Bests, swarm: Array) -> Bests:
         """The best point of each swarm."""

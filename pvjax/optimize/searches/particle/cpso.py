@@ -7,15 +7,17 @@ import jax.numpy as jnp
 from jax import Array, lax, random
 
 from pvjax.optimize.protocol import Problem, State
-from pvjax.optimize.searches.particle.pso import Memory, ParticleSwarm
+from pvjax.optimize.searches.particle.pso import ParticleSwarm
+from pvjax.optimize.selection import Bests
 
 # Keeps an orbit off the map's fixed points, and off the orbit that the last stall followed.
 _JITTER = 1e-3
 
 
-class Stall(NamedTuple):
-    swarm: Memory
-    steps: Array
+class ChaoticSwarmState(NamedTuple):
+    velocity: Array
+    bests: Bests
+    steps: Array  # since the last new best point
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,26 +36,23 @@ class ChaoticSwarm(ParticleSwarm):
     patience: int = 5
 
     def init(self, key: Array, state: State, problem: Problem) -> State:
-        return state._replace(
-            extra=Stall(super().init(key, state, problem).extra, jnp.zeros((), int))
-        )
+        velocity, bests = super().init(key, state, problem).extra
+        return state._replace(extra=ChaoticSwarmState(velocity, bests, jnp.zeros((), int)))
 
     def step(self, key: Array, state: State, problem: Problem) -> State:
         k_flight, k_orbit = random.split(key)
-        swarm, steps = state.extra
-        bests, stalled = swarm.bests.updated(state.x, state.f), steps >= self.patience
-        velocity = self.accelerate(
-            k_flight, state, problem, Memory(swarm.velocity, bests), state.best_x
-        )
+        old_velocity, bests, steps = state.extra
+        bests, stalled = bests.updated(state.x, state.f), steps >= self.patience
+        velocity = self.accelerate(k_flight, state, problem, bests, state.best_x)
         aim = jnp.where(stalled, _orbit(k_orbit, state, problem), state.x + velocity)
         after, velocity = self.land(state, problem, aim, velocity)
 
-        found, worst = jnp.argmin(after.f), jnp.argmax(state.f)
-        x = jnp.where(stalled, state.x.at[worst].set(after.x[found]), after.x)
-        f = jnp.where(stalled, state.f.at[worst].set(after.f[found]), after.f)
-        swarm = Memory(jnp.where(stalled, swarm.velocity, velocity), bests.updated(x, f))
+        lowest, worst = jnp.argmin(after.f), jnp.argmax(state.f)
+        x = jnp.where(stalled, state.x.at[worst].set(after.x[lowest]), after.x)
+        f = jnp.where(stalled, state.f.at[worst].set(after.f[lowest]), after.f)
+        velocity, bests = jnp.where(stalled, old_velocity, velocity), bests.updated(x, f)
         steps = jnp.where(stalled | (after.best_f < state.best_f), 0, steps + 1)
-        return after._replace(x=x, f=f, extra=Stall(swarm, steps))
+        return after._replace(x=x, f=f, extra=ChaoticSwarmState(velocity, bests, steps))
 
 
 def _orbit(key: Array, state: State, problem: Problem) -> Array:

@@ -6,8 +6,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from pvjax.optimize.protocol import Problem, State
-from pvjax.optimize.searches.particle.bests import Bests
-from pvjax.optimize.searches.particle.pso import Memory, ParticleSwarm
+from pvjax.optimize.searches.particle.pso import ParticleState, ParticleSwarm
+from pvjax.optimize.selection import Bests
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,13 +38,13 @@ class BarrierSwarm(ParticleSwarm):
 
     def step(self, key: Array, state: State, problem: Problem) -> State:
         bests = state.extra.bests.updated(*self._barred(state, problem))
-        memory = Memory(state.extra.velocity, bests)
-        state, velocity = self.fly(key, state, problem, memory, bests.x[jnp.argmin(bests.f)])
-        return state._replace(extra=Memory(velocity, bests.updated(*self._barred(state, problem))))
+        state, velocity = self.fly(key, state, problem, bests, bests.x[jnp.argmin(bests.f)])
+        bests = bests.updated(*self._barred(state, problem))
+        return state._replace(extra=ParticleState(velocity, bests))
 
     def _barred(self, state: State, problem: Problem) -> tuple[Array, Array]:
         """The population, and its losses with the barrier. A fixed variable adds nothing."""
         width = problem.high - problem.low
         z = (state.x - problem.low) / width
-        walls = jnp.where((z > 0) & (z < 1), self.barrier / (z * (1 - z)), jnp.inf)
-        return state.x, state.f + jnp.sum(walls, axis=1, where=width > 0)
+        barriers = jnp.where((z > 0) & (z < 1), self.barrier / (z * (1 - z)), jnp.inf)
+        return state.x, state.f + jnp.sum(barriers, axis=1, where=width > 0)

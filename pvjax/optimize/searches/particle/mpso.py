@@ -7,13 +7,13 @@ import jax.numpy as jnp
 from jax import Array, random
 
 from pvjax.optimize.protocol import Problem, State
-from pvjax.optimize.searches.particle.bests import Bests
 from pvjax.optimize.searches.particle.pso import ParticleSwarm
+from pvjax.optimize.selection import Bests
 
 _MUTANTS, _EXPECTED_SUCCESSES = 5, 2
 
 
-class Memory(NamedTuple):
+class MutatingSwarmState(NamedTuple):
     velocity: Array
     bests: Bests
     width: Array
@@ -43,7 +43,7 @@ class MutatingSwarm(ParticleSwarm):
     def init(self, key: Array, state: State, problem: Problem) -> State:
         velocity, bests = super().init(key, state, problem).extra
         width = jnp.asarray(self.mutation_width, state.x.dtype)
-        return state._replace(extra=Memory(velocity, bests, width))
+        return state._replace(extra=MutatingSwarmState(velocity, bests, width))
 
     def step(self, key: Array, state: State, problem: Problem) -> State:
         k_flight, k_mutants = random.split(key)
@@ -53,4 +53,5 @@ class MutatingSwarm(ParticleSwarm):
         noise = random.normal(k_mutants, (_MUTANTS, len(best_x))) * (problem.high - problem.low)
         state, _, f = problem.evaluate(state, best_x + width * noise, parent=best_x)
         width *= self.mutation_shrink ** jnp.sign(_EXPECTED_SUCCESSES - jnp.sum(f < best_f))
-        return state._replace(extra=Memory(state.extra.velocity, state.extra.bests, width))
+        velocity, bests = state.extra
+        return state._replace(extra=MutatingSwarmState(velocity, bests, width))

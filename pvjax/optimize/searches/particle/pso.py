@@ -8,15 +8,15 @@ import jax.numpy as jnp
 from jax import Array, random
 
 from pvjax.optimize.protocol import Problem, Search, State
-from pvjax.optimize.searches.particle.bests import Bests
+from pvjax.optimize.selection import Bests, move_all
 
 
-class Memory(NamedTuple):
+class ParticleState(NamedTuple):
     velocity: Array
     bests: Bests
 
 
-class Draws(NamedTuple):
+class ParticleDraws(NamedTuple):
     own: Array
     social: Array
     inertia: Array
@@ -62,35 +62,34 @@ class ParticleSwarm(Search):
 
     def init(self, key: Array, state: State, problem: Problem) -> State:
         speed = self.initial_speed * self._unit(problem) * random.uniform(key, state.x.shape)
-        return state._replace(extra=Memory(speed, Bests(state.x, state.f)))
+        return state._replace(extra=ParticleState(speed, Bests(state.x, state.f)))
 
-    def draw(self, key: Array, particles: int, dimensions: int) -> Draws:
+    def draw(self, key: Array, particles: int, dimensions: int) -> ParticleDraws:
         k_pulls, k_inertia = random.split(key)
         own, social = random.uniform(k_pulls, (2, particles, dimensions))
-        return Draws(own, social, random.uniform(k_inertia))
+        return ParticleDraws(own, social, random.uniform(k_inertia))
 
     def step(self, key: Array, state: State, problem: Problem) -> State:
         # Another search may have moved the particles since the last step.
         bests = state.extra.bests.updated(state.x, state.f)
-        memory = Memory(state.extra.velocity, bests)
-        state, velocity = self.fly(key, state, problem, memory, state.best_x)
-        return state._replace(extra=Memory(velocity, bests.updated(state.x, state.f)))
+        state, velocity = self.fly(key, state, problem, bests, state.best_x)
+        return state._replace(extra=ParticleState(velocity, bests.updated(state.x, state.f)))
 
     def fly(
-        self, key: Array, state: State, problem: Problem, memory: Memory, leader: Array
+        self, key: Array, state: State, problem: Problem, bests: Bests, leader: Array
     ) -> tuple[State, Array]:
         """Move and evaluate every particle, drawn to `leader`. Returns the new velocities too."""
-        velocity = self.accelerate(key, state, problem, memory, leader)
+        velocity = self.accelerate(key, state, problem, bests, leader)
         return self.land(state, problem, state.x + velocity, velocity)
 
     def accelerate(
-        self, key: Array, state: State, problem: Problem, memory: Memory, leader: Array
+        self, key: Array, state: State, problem: Problem, bests: Bests, leader: Array
     ) -> Array:
         """The new velocities. `leader` is one point, or one for each particle."""
         u, s = self.draw(key, *state.x.shape), problem.progress(state)
         velocity = (
-            self._inertia(u.inertia, s, state.f) * memory.velocity
-            + (self.cognitive + s * self.cognitive_change) * u.own * (memory.bests.x - state.x)
+            self._inertia(u.inertia, s, state.f) * state.extra.velocity
+            + (self.cognitive + s * self.cognitive_change) * u.own * (bests.x - state.x)
             + (self.social + s * self.social_change) * u.social * (leader - state.x)
         )
         if self.speed_limit < math.inf:
@@ -102,11 +101,12 @@ class ParticleSwarm(Search):
         self, state: State, problem: Problem, aim: Array, velocity: Array
     ) -> tuple[State, Array]:
         """Put the particles at `aim`, as the bound rule allows. Returns the velocities left."""
-        state, x, f = problem.evaluate(state, aim)
+        state = move_all(state, problem, aim)
         if self.stop_at_walls:
             outside = (aim < problem.low) | (aim > problem.high)
-            velocity = jnp.where(outside & (x >= problem.low) & (x <= problem.high), 0, velocity)
-        return state._replace(x=x, f=f), velocity
+            stopped = outside & (state.x >= problem.low) & (state.x <= problem.high)
+            velocity = jnp.where(stopped, 0, velocity)
+        return state, velocity
 
     def _unit(self, problem: Problem) -> Array | float:
         return problem.high - problem.low if self.speed_unit == "box" else 1.0

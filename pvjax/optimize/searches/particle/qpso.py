@@ -7,10 +7,10 @@ import jax.numpy as jnp
 from jax import Array, random
 
 from pvjax.optimize.protocol import Problem, Search, State
-from pvjax.optimize.searches.particle.bests import Bests
+from pvjax.optimize.selection import Bests
 
 
-class Draws(NamedTuple):
+class QuantumDraws(NamedTuple):
     blend: Array
     distance: Array
     sign: Array
@@ -36,8 +36,8 @@ class QuantumSwarm(Search):
     def init(self, key: Array, state: State, problem: Problem) -> State:
         return state._replace(extra=Bests(state.x, state.f))
 
-    def draw(self, key: Array, particles: int, dimensions: int) -> Draws:
-        return Draws(*random.uniform(key, (3, particles, dimensions)))
+    def draw(self, key: Array, particles: int, dimensions: int) -> QuantumDraws:
+        return QuantumDraws(*random.uniform(key, (3, particles, dimensions)))
 
     def step(self, key: Array, state: State, problem: Problem) -> State:
         u, bests = self.draw(key, *state.x.shape), state.extra.updated(state.x, state.f)

@@ -1,6 +1,6 @@
 """Methods named after forces, fields and chaos."""
 
-from pvjax.optimize.searches.entry import Entry
+from pvjax.optimize.searches import checked, reconstructed
 from pvjax.optimize.searches.physics.coa import Chaos
 from pvjax.optimize.searches.physics.efo import ElectromagneticField
 from pvjax.optimize.searches.physics.em import Electromagnetism
@@ -8,46 +8,40 @@ from pvjax.optimize.searches.physics.gsa import Gravity
 from pvjax.optimize.searches.physics.wsa import Superposition
 
 ENTRIES = [
-    Entry(
+    checked(
         "gsa",
         Gravity(),
         "Gravitational search algorithm",
         "Rashedi, Nezamabadi-Pour and Saryazdi 2009, Inf. Sci. 179:2232",
-        "checked",
     ),
-    Entry(
+    checked(
         "em",
         Electromagnetism(),
         "Electromagnetism-like mechanism",
         "Birbil and Fang 2003, J. Global Optim. 25:263",
-        "checked",
     ),
-    Entry(
+    checked(
         "efo",
         ElectromagneticField(),
         "Electromagnetic field optimization",
         "Abedinpourshotorban et al. 2016, Swarm Evol. Comput. 26:8",
-        "checked",
     ),
-    Entry(
+    checked(
         "wsa",
         Superposition(),
         "Weighted superposition attraction",
         "Baykasoglu and Akpinar 2017, Appl. Soft Comput. 56:520",
-        "checked",
     ),
-    Entry(
+    reconstructed(
         "coa",
         Chaos(),
         "Chaos optimisation algorithm",
         "Li and Jiang 1998, Cybern. Syst. 29:409",
-        "reconstructed",
     ),
-    Entry(
+    reconstructed(
         "mpcoa",
         Chaos(exchange=True),
         "Mutative-scale parallel chaos optimisation",
         "Yuan, Xiang and He 2014, Sol. Energy 108:238",
-        "reconstructed",
     ),
 ]

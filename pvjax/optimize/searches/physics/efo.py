@@ -6,13 +6,14 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, random
 
-from pvjax.optimize.operators import anywhere, coin, headcount, indices, order, sweep
+from pvjax.optimize.operators import anywhere, coin, headcount, indices
 from pvjax.optimize.protocol import Problem, Search, State
+from pvjax.optimize.selection import challenge_worst
 
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
-class Particle(NamedTuple):
+class FieldDraws(NamedTuple):
     """The draws for one new particle."""
 
     places: Array  # for each coordinate, a rank in the positive, neutral and negative fields
@@ -44,13 +45,12 @@ class ElectromagneticField(Search):
     mutation: float = 0.3
     bound_rule: str = "redraw"
 
-    def least_population(self, dimensions: int) -> int:
-        return 3
+    fewest_members = 3
 
     def init(self, key: Array, state: State, problem: Problem) -> State:
         return state._replace(extra=jnp.zeros((), int))  # mutations so far
 
-    def draw(self, key: Array, state: State, problem: Problem) -> Particle:
+    def draw(self, key: Array, state: State, problem: Problem) -> FieldDraws:
         """The draws for a step's particles, one a row."""
         k_places, k_force, k_copied, k_mutated, k_fresh = random.split(key, 5)
         members, dimensions = state.x.shape
@@ -59,7 +59,7 @@ class ElectromagneticField(Search):
         edges = jnp.array([0, neutral, negative, members])[:, None]
         mutated = coin(k_mutated, (members,), self.mutation)
         turn = (state.extra + jnp.cumsum(mutated) - 1) % dimensions
-        return Particle(
+        return FieldDraws(
             places=edges[:-1] + indices(k_places, (members, 3, dimensions), edges[1:] - edges[:-1]),
             force=random.uniform(k_force, (members,)),
             copied=coin(k_copied, state.x.shape, self.copying),
@@ -68,20 +68,12 @@ class ElectromagneticField(Search):
         )
 
     def step(self, key: Array, state: State, problem: Problem) -> State:
-        place, axes = jnp.arange(len(state.x)), jnp.arange(state.x.shape[1])
-
-        def insert(state: State, _: Array, new: Particle) -> State:
-            ranking, worst = state.extra, state.extra[-1]
-            positive, neutral, negative = state.x[ranking[new.places], axes]
-            forced = neutral + new.force * (
-                _GOLDEN_RATIO * (positive - neutral) + neutral - negative
-            )
-            x = jnp.where(new.redrawn, new.fresh, jnp.where(new.copied, positive, forced))
-            state = problem.greedy(state, x, member=worst)
-            rank = jnp.sum(state.f <= state.f[worst]) - 1
-            behind = jnp.where(place == rank, worst, jnp.roll(ranking, 1))
-            return state._replace(extra=jnp.where(place < rank, ranking, behind))
+        def build(fields: Array, new: FieldDraws) -> Array:
+            positive, neutral, negative = fields
+            pull = _GOLDEN_RATIO * (positive - neutral) + neutral - negative
+            forced = neutral + new.force * pull
+            return jnp.where(new.redrawn, new.fresh, jnp.where(new.copied, positive, forced))
 
         particles = self.draw(key, state, problem)
-        swept = sweep(state._replace(extra=order(state.f)), insert, particles)
-        return swept._replace(extra=state.extra + particles.redrawn.sum())
+        state = challenge_worst(state, problem, build, particles)
+        return state._replace(extra=state.extra + particles.redrawn.sum())

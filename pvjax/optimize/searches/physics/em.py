@@ -7,6 +7,7 @@ from jax import Array, lax, random
 
 from pvjax.optimize.operators import coin, shortfall
 from pvjax.optimize.protocol import Problem, Search, State
+from pvjax.optimize.selection import replace_where, set_rows
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,9 +36,7 @@ class Electromagnetism(Search):
         stride = random.uniform(k_move, (len(heading), 1)) * heading * room
         moves = jnp.arange(len(heading)) != best
         state, x, f = problem.evaluate(state, state.x + stride, moves)
-        return state._replace(
-            x=jnp.where(moves[:, None], x, state.x), f=jnp.where(moves, f, state.f)
-        )
+        return replace_where(state, moves, x, f)
 
     def _search_axes(self, key: Array, state: State, problem: Problem, best: Array) -> State:
         k_side, k_length = random.split(key)
@@ -56,9 +55,7 @@ class Electromagnetism(Search):
         # The loop carries the best point alone, as a population of one.
         point = state._replace(x=state.x[best][None], f=state.f[best][None])
         (point, _), _ = lax.scan(attempt, (point, jnp.full((), -1, int)), (axes, lengths))
-        return point._replace(
-            x=state.x.at[best].set(point.x[0]), f=state.f.at[best].set(point.f[0])
-        )
+        return set_rows(point._replace(x=state.x, f=state.f), best, point.x[0], point.f[0])
 
 
 def headings(x: Array, f: Array) -> Array:

@@ -7,6 +7,7 @@ from jax import Array, random
 
 from pvjax.optimize.operators import clock, ranks, shortfall
 from pvjax.optimize.protocol import Problem, Search, State
+from pvjax.optimize.selection import move_all
 
 _LAST_SHARE = 0.02  # of the agents still attract the others at the end
 
@@ -47,5 +48,4 @@ class Gravity(Search):
         field = jnp.sum(random.uniform(k_pull, towards.shape) * pull * towards, axis=2).T
         velocity = random.uniform(k_inertia, x.shape) * state.extra
         velocity += self.gravity * jnp.exp(-self.decay * elapsed) * field
-        state, x, f = problem.evaluate(state, x + velocity)
-        return state._replace(x=x, f=f, extra=velocity)
+        return move_all(state._replace(extra=velocity), problem, x + velocity)

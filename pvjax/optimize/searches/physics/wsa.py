@@ -7,6 +7,7 @@ from jax import Array, random
 
 from pvjax.optimize.operators import clock, coin, ranks
 from pvjax.optimize.protocol import Problem, Search, State
+from pvjax.optimize.selection import move_all
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,5 +50,4 @@ class Superposition(Search):
         direction = jnp.where(follows[:, None], jnp.sign(target - x), wander)
         change = jnp.where(coin(k_stride, (), self.shrinking), -self.drift, self.drift)
         stride = state.extra * (1 + change * jnp.exp((now + 1) / now))
-        state, x, f = problem.evaluate(state, x + stride * direction * jnp.abs(x))
-        return state._replace(x=x, f=f, extra=stride)
+        return move_all(state._replace(extra=stride), problem, x + stride * direction * jnp.abs(x))

@@ -1,6 +1,6 @@
 """Swarm methods named after animals and flows."""
 
-from pvjax.optimize.searches.entry import Entry
+from pvjax.optimize.searches import checked
 from pvjax.optimize.searches.swarm.aha import Hummingbirds
 from pvjax.optimize.searches.swarm.avoa import Vultures
 from pvjax.optimize.searches.swarm.cat import Cats
@@ -20,130 +20,112 @@ from pvjax.optimize.searches.swarm.woa import ChaoticWhales, Whales
 from pvjax.optimize.searches.swarm.wso import WhiteSharks
 
 ENTRIES = [
-    Entry(
+    checked(
         "aha",
         Hummingbirds(),
         "Artificial hummingbird algorithm",
         "Zhao, Wang and Mirjalili 2022, Comput. Methods Appl. Mech. Eng. 388:114194",
-        "checked",
     ),
-    Entry(
+    checked(
         "wso",
         WhiteSharks(),
         "White shark optimiser",
         "Braik et al. 2022, Knowl.-Based Syst. 243:108457",
-        "checked",
     ),
-    Entry(
+    checked(
         "gwo",
         GreyWolves(),
         "Grey wolf optimiser",
         "Mirjalili, Mirjalili and Lewis 2014, Adv. Eng. Softw. 69:46",
-        "checked",
     ),
-    Entry(
+    checked(
         "igwo",
         LearningWolves(),
         "Improved grey wolf optimiser",
         "Nadimi-Shahraki, Taghian and Mirjalili 2021, Expert Syst. Appl. 166:113917",
-        "checked",
     ),
-    Entry(
+    checked(
         "fda",
         FlowDirection(),
         "Flow direction algorithm",
         "Karami et al. 2021, Comput. Ind. Eng. 156:107224",
-        "checked",
     ),
-    Entry(
+    checked(
         "ngo",
         Goshawks(),
         "Northern goshawk optimisation",
         "Dehghani, Hubalovsky and Trojovsky 2021, IEEE Access 9:162059",
-        "checked",
     ),
-    Entry(
+    checked(
         "poa",
         Pelicans(),
         "Pelican optimisation algorithm",
         "Trojovsky and Dehghani 2022, Sensors 22:855",
-        "checked",
     ),
-    Entry(
+    checked(
         "chameleon",
         Chameleons(),
         "Chameleon swarm algorithm",
         "Braik 2021, Expert Syst. Appl. 174:114685",
-        "checked",
     ),
-    Entry(
+    checked(
         "gto",
         Gorillas(),
         "Artificial gorilla troops optimiser",
         "Abdollahzadeh, Gharehchopogh and Mirjalili 2021, Int. J. Intell. Syst. 36:5887",
-        "checked",
     ),
-    Entry(
+    checked(
         "avoa",
         Vultures(),
         "African vultures optimisation algorithm",
         "Abdollahzadeh, Gharehchopogh and Mirjalili 2021, Comput. Ind. Eng. 158:107408",
-        "checked",
     ),
-    Entry(
+    checked(
         "sparrow",
         Sparrows(),
         "Sparrow search algorithm",
         "Xue and Shen 2020, Syst. Sci. Control Eng. 8:22",
-        "checked",
     ),
-    Entry(
+    checked(
         "salp",
         Salps(),
         "Salp swarm algorithm",
         "Mirjalili et al. 2017, Adv. Eng. Softw. 114:163",
-        "checked",
     ),
-    Entry(
+    checked(
         "mfo",
         Moths(),
         "Moth-flame optimisation",
         "Mirjalili 2015, Knowl.-Based Syst. 89:228",
-        "checked",
     ),
-    Entry(
+    checked(
         "mvo",
         Multiverse(),
         "Multi-verse optimiser",
         "Mirjalili, Mirjalili and Hatamlou 2016, Neural Comput. Appl. 27:495",
-        "checked",
     ),
-    Entry(
+    checked(
         "sca",
         SineCosine(),
         "Sine-cosine algorithm",
         "Mirjalili 2016, Knowl.-Based Syst. 96:120",
-        "checked",
     ),
-    Entry(
+    checked(
         "woa",
         Whales(),
         "Whale optimisation algorithm",
         "Mirjalili and Lewis 2016, Adv. Eng. Softw. 95:51",
-        "checked",
     ),
-    Entry(
+    checked(
         "cwoa",
         ChaoticWhales(),
         "Chaotic whale optimisation",
         "Oliva, Abd El Aziz and Hassanien 2017, Appl. Energy 200:141",
-        "checked",
     ),
-    Entry(
+    checked(
         "cat",
         Cats(),
         "Cat swarm optimisation",
         "Chu, Tsai and Pan 2006, PRICAI 2006:854",
-        "checked",
     ),
 ]

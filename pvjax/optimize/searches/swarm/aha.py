@@ -8,9 +8,10 @@ from jax import Array, lax, random
 
 from pvjax.optimize.operators import anywhere, coin, indices, ranks
 from pvjax.optimize.protocol import Problem, Search, State
+from pvjax.optimize.selection import replace_where
 
 
-class Memory(NamedTuple):
+class HummingbirdState(NamedTuple):
     """The visit table, each row of which is brought up to date only when its bird moves.
 
     A renewed source goes to the top of every other row. Writing that column at once would cost a
@@ -23,7 +24,7 @@ class Memory(NamedTuple):
     iteration: Array
 
 
-class Flight(NamedTuple):
+class HummingbirdDraws(NamedTuple):
     axes: Array
     stride: Array
     guided: Array
@@ -44,22 +45,22 @@ class Hummingbirds(Search):
     def init(self, key: Array, state: State, problem: Problem) -> State:
         none = jnp.zeros(len(state.x), jnp.int32)
         visits = -jnp.eye(len(none), dtype=jnp.int32)
-        return state._replace(extra=Memory(visits, none, none, jnp.zeros((), int)))
+        return state._replace(extra=HummingbirdState(visits, none, none, jnp.zeros((), int)))
 
-    def draw(self, key: Array, birds: int, dimensions: int) -> Flight:
+    def draw(self, key: Array, birds: int, dimensions: int) -> HummingbirdDraws:
         """Each bird's flight: along one axis, along all, or along some."""
         k_kind, k_some, k_axes, k_stride, k_guided = random.split(key, 5)
         some = 2 + indices(k_some, (birds,), max(dimensions - 2, 1))
         kind = indices(k_kind, (birds,), 3)
         count = jnp.where(kind == 0, 1, jnp.where(kind == 1, dimensions, some))
         axes = ranks(random.uniform(k_axes, (birds, dimensions))) < count[:, None]
-        return Flight(axes, random.normal(k_stride, (birds,)), coin(k_guided, (birds,)))
+        return HummingbirdDraws(axes, random.normal(k_stride, (birds,)), coin(k_guided, (birds,)))
 
     def step(self, key: Array, state: State, problem: Problem) -> State:
         k_flights, k_migration = random.split(key)
         birds, memory = jnp.arange(len(state.x)), state.extra
 
-        def forage(state: State, bird: tuple[Array, Flight, Array, Array]) -> tuple[State, Any]:
+        def forage(state: State, bird: tuple) -> tuple[State, Any]:
             i, flight, row, seen = bird
             row = _caught_up(row, seen, state.extra)
             # Finite, so that a neglected source with no loss still beats one that is not due.
@@ -82,11 +83,8 @@ class Hummingbirds(Search):
         row = _caught_up(visits[worst], seen[worst], state.extra) + (due & (birds != worst))
         renewals = _renewed(state.extra, migrant)
         visits, seen = visits.at[worst].set(row), seen.at[worst].set(renewals.max())
-        return state._replace(
-            x=jnp.where(migrant[:, None], x, state.x),
-            f=jnp.where(migrant, f, state.f),
-            extra=Memory(visits, seen, renewals, iteration),
-        )
+        state = replace_where(state, migrant, x, f)
+        return state._replace(extra=HummingbirdState(visits, seen, renewals, iteration))
 
 
 def _renewed(renewals: Array, source: Array) -> Array:

@@ -8,15 +8,11 @@ from jax import Array, random
 
 from pvjax.optimize.operators import levy
 from pvjax.optimize.protocol import Problem, Search, State
-from pvjax.optimize.searches.swarm.leaders import Leaders
-from pvjax.optimize.searches.swarm.moves import (
-    elapsed,
-    move_all,
-    uniforms,
-)
+from pvjax.optimize.searches.swarm.moves import Leaders, elapsed, uniforms
+from pvjax.optimize.selection import move_all
 
 
-class Draws(NamedTuple):
+class VultureDraws(NamedTuple):
     appetite: Array
     hunger: Array
     leader: Array
@@ -38,15 +34,13 @@ class Vultures(Search):
     def init(self, key: Array, state: State, problem: Problem) -> State:
         return state._replace(extra=Leaders.vacant(state, 2))
 
-    def draw(self, key: Array, vultures: int, dimensions: int) -> Draws:
+    def draw(self, key: Array, vultures: int, dimensions: int) -> VultureDraws:
         k_uniform, k_levy = random.split(key)
         one = (vultures, 1)
-        appetite, hunger, leader, choice, strides = uniforms(
-            k_uniform, (2,), one, one, one, (2, *one)
-        )
-        return Draws(
-            appetite, hunger, leader, choice, strides, levy(k_levy, (vultures, dimensions))
-        )
+        shapes = (2,), one, one, one, (2, *one)
+        appetite, hunger, leader, choice, strides = uniforms(k_uniform, *shapes)
+        flight = levy(k_levy, (vultures, dimensions))
+        return VultureDraws(appetite, hunger, leader, choice, strides, flight)
 
     def step(self, key: Array, state: State, problem: Problem) -> State:
         x, u = state.x, self.draw(key, *state.x.shape)

@@ -11,7 +11,7 @@ from pvjax.optimize.protocol import Problem, Search, State
 from pvjax.optimize.searches.swarm.moves import side, uniforms
 
 
-class Draws(NamedTuple):
+class CatDraws(NamedTuple):
     shuffle: Array
     pull: Array
     axes: Array
@@ -48,10 +48,10 @@ class Cats(Search):
     def init(self, key: Array, state: State, problem: Problem) -> State:
         return state._replace(extra=jnp.zeros_like(state.x))
 
-    def draw(self, key: Array, cats: int, dimensions: int) -> Draws:
+    def draw(self, key: Array, cats: int, dimensions: int) -> CatDraws:
         tracers = min(max(round(self.tracers * cats), 1), cats - 1)
         copies = (cats - tracers, self.copies, dimensions)
-        return Draws(*uniforms(key, (cats,), (tracers, dimensions), copies, copies, copies[:1]))
+        return CatDraws(*uniforms(key, (cats,), (tracers, dimensions), copies, copies, copies[:1]))
 
     def step(self, key: Array, state: State, problem: Problem) -> State:
         x, u, dimensions = state.x, self.draw(key, *state.x.shape), state.x.shape[1]

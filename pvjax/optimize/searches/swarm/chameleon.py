@@ -8,24 +8,17 @@ from jax import Array
 
 from pvjax.optimize.operators import clock
 from pvjax.optimize.protocol import Problem, Search, State
-from pvjax.optimize.searches.particle.bests import Bests
-from pvjax.optimize.searches.swarm.moves import (
-    about_best,
-    elapsed,
-    move_all,
-    pick,
-    ramp,
-    uniforms,
-)
+from pvjax.optimize.searches.swarm.moves import about_best, elapsed, pick, ramp, uniforms
+from pvjax.optimize.selection import Bests, move_all
 
 
-class Memory(NamedTuple):
+class ChameleonState(NamedTuple):
     velocity: Array
     last_square: Array  # of the velocity; zero at the start, though the velocity is not
     bests: Bests
 
 
-class Draws(NamedTuple):
+class ChameleonDraws(NamedTuple):
     guide: Array
     sees: Array
     pulls: Array
@@ -45,12 +38,12 @@ class Chameleons(Search):
     """
 
     def init(self, key: Array, state: State, problem: Problem) -> State:
-        memory = Memory(0.1 * state.x, jnp.zeros_like(state.x), Bests(state.x, state.f))
+        memory = ChameleonState(0.1 * state.x, jnp.zeros_like(state.x), Bests(state.x, state.f))
         return state._replace(extra=memory)
 
-    def draw(self, key: Array, members: int, dimensions: int) -> Draws:
+    def draw(self, key: Array, members: int, dimensions: int) -> ChameleonDraws:
         each = (members, dimensions)
-        return Draws(*uniforms(key, (members,), (members, 1), (4, members, 1), each, each))
+        return ChameleonDraws(*uniforms(key, (members,), (members, 1), (4, members, 1), each, each))
 
     def step(self, key: Array, state: State, problem: Problem) -> State:
         x, best, members = state.x, state.best_x, len(state.x)
@@ -69,4 +62,5 @@ class Chameleons(Search):
         x = jnp.where(t > 1, x + strike, 2 * problem.high - problem.low)
 
         state = move_all(state, problem, x)
-        return state._replace(extra=Memory(velocity, velocity**2, bests.updated(state.x, state.f)))
+        memory = ChameleonState(velocity, velocity**2, bests.updated(state.x, state.f))
+        return state._replace(extra=memory)

@@ -8,11 +8,7 @@ from jax import Array, random
 
 from pvjax.optimize.operators import sweep
 from pvjax.optimize.protocol import Problem, Search, State
-from pvjax.optimize.searches.swarm.moves import (
-    elapsed,
-    pick,
-    uniforms,
-)
+from pvjax.optimize.searches.swarm.moves import elapsed, pick, uniforms
 
 
 class Flow(NamedTuple):
@@ -26,7 +22,7 @@ class Flow(NamedTuple):
     drift: Array
 
 
-class Draws(NamedTuple):
+class FlowDirectionDraws(NamedTuple):
     exponent: Array  # normal
     width: Array
     flows: Flow
@@ -48,21 +44,16 @@ class FlowDirection(Search):
 
     neighbours: int = 1
 
-    def draw(self, key: Array, flows: int, dimensions: int) -> Draws:
+    def draw(self, key: Array, flows: int, dimensions: int) -> FlowDirectionDraws:
         k_uniform, k_normal, k_exponent = random.split(key, 3)
         around = (flows, self.neighbours)
-        width, point, weights, other = uniforms(
-            k_uniform,
-            (2, dimensions),
-            (*around, dimensions),
-            (flows, 2, self.neighbours, 1),
-            (flows,),
-        )
+        shapes = (2, dimensions), (*around, dimensions), (flows, 2, self.neighbours, 1), (flows,)
+        width, point, weights, other = uniforms(k_uniform, *shapes)
         normal = random.normal(k_normal, (flows, self.neighbours + 1, dimensions))
         # A flow takes one of its three moves, so they can share draws.
         scatter, drift = normal[:, 1:], normal[:, 0]
         each = Flow(point, weights, other, scatter, drift[:, 0], drift)
-        return Draws(random.normal(k_exponent), width, each)
+        return FlowDirectionDraws(random.normal(k_exponent), width, each)
 
     def step(self, key: Array, state: State, problem: Problem) -> State:
         flows, span = len(state.x), problem.high - problem.low

@@ -8,12 +8,8 @@ from jax import Array, lax, random
 
 from pvjax.optimize.operators import sweep
 from pvjax.optimize.protocol import Problem, Search, State
-from pvjax.optimize.searches.swarm.moves import (
-    accept,
-    elapsed,
-    pick,
-    uniforms,
-)
+from pvjax.optimize.searches.swarm.moves import elapsed, pick, uniforms
+from pvjax.optimize.selection import replace_where
 
 
 class Roam(NamedTuple):
@@ -24,7 +20,7 @@ class Roam(NamedTuple):
     spread: Array
 
 
-class Draws(NamedTuple):
+class GorillaDraws(NamedTuple):
     vigour: Array
     sway: Array
     roam: Roam
@@ -46,12 +42,12 @@ class Gorillas(Search):
     def init(self, key: Array, state: State, problem: Problem) -> State:
         return state._replace(extra=state.x)
 
-    def draw(self, key: Array, gorillas: int, dimensions: int) -> Draws:
+    def draw(self, key: Array, gorillas: int, dimensions: int) -> GorillaDraws:
         k_roam, k_rest, k_normal = random.split(key, 3)
         one, each = (gorillas,), (gorillas, dimensions)
         roam = Roam(*uniforms(k_roam, one, one, one, (gorillas, 2), each))
         vigour, sway, force, each_axis = uniforms(k_rest, (), (), (gorillas, 1), (gorillas, 1))
-        return Draws(vigour, sway, roam, force, each_axis, random.normal(k_normal, each))
+        return GorillaDraws(vigour, sway, roam, force, each_axis, random.normal(k_normal, each))
 
     def step(self, key: Array, state: State, problem: Problem) -> State:
         gorillas, u = len(state.x), self.draw(key, *state.x.shape)
@@ -72,12 +68,12 @@ class Gorillas(Search):
             y = x + sway * jnp.abs(mean) * (x - state.best_x)
             return mean + (y - replaced) / gorillas, y
 
-        def settle(state: State, y: Array) -> State:
+        def keep_better(state: State, y: Array) -> State:
             state, y, f = problem.evaluate(state, y)
-            return accept(state._replace(extra=y), y, f, f < state.f)
+            return replace_where(state._replace(extra=y), f < state.f, y, f)
 
-        state = settle(state, sweep(state, roam, u.roam).extra)
+        state = keep_better(state, sweep(state, roam, u.roam).extra)
         _, following = lax.scan(trail, state.extra.mean(axis=0), (state.x, state.extra))
         violence = jnp.where(u.each_axis >= 0.5, u.violence, u.violence[:, :1])
         fighting = state.best_x - 3 * (2 * u.force - 1) * (state.best_x - state.x) * violence
-        return settle(state, jnp.where(vigour >= 0.8, following, fighting))
+        return keep_better(state, jnp.where(vigour >= 0.8, following, fighting))

@@ -7,21 +7,18 @@ import jax.numpy as jnp
 from jax import Array, random
 
 from pvjax.optimize.protocol import Problem, Search, State
-from pvjax.optimize.searches.swarm.leaders import Leaders
-from pvjax.optimize.searches.swarm.moves import (
-    elapsed,
-    move_all,
-)
+from pvjax.optimize.searches.swarm.moves import Leaders, elapsed
+from pvjax.optimize.selection import move_all
 
 
-class Hunt(NamedTuple):
+class WolfDraws(NamedTuple):
     """Draws for each leader, wolf and coordinate."""
 
     stride: Array
     weight: Array
 
 
-def encircle(leaders: Leaders, x: Array, s: Array, u: Hunt) -> Array:
+def encircle(leaders: Leaders, x: Array, s: Array, u: WolfDraws) -> Array:
     """The mean of one move about each of the three leaders, at the share `s` of the run."""
     lead = leaders.x[:, None]
     moves = lead - 2 * (1 - s) * (2 * u.stride - 1) * jnp.abs(2 * u.weight * lead - x)
@@ -40,8 +37,8 @@ class GreyWolves(Search):
     def init(self, key: Array, state: State, problem: Problem) -> State:
         return state._replace(extra=Leaders.vacant(state, 3))
 
-    def draw(self, key: Array, wolves: int, dimensions: int) -> Hunt:
-        return Hunt(*random.uniform(key, (2, 3, wolves, dimensions)))
+    def draw(self, key: Array, wolves: int, dimensions: int) -> WolfDraws:
+        return WolfDraws(*random.uniform(key, (2, 3, wolves, dimensions)))
 
     def step(self, key: Array, state: State, problem: Problem) -> State:
         leaders, s = state.extra.updated(state), elapsed(state, problem, len(state.x), first=0)

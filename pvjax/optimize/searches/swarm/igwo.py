@@ -8,18 +8,13 @@ from jax import Array, vmap
 
 from pvjax.optimize.operators import ranks, roulette
 from pvjax.optimize.protocol import Problem, Search, State
-from pvjax.optimize.searches.particle.bests import Bests
-from pvjax.optimize.searches.swarm.gwo import Hunt, encircle
-from pvjax.optimize.searches.swarm.leaders import Leaders
-from pvjax.optimize.searches.swarm.moves import (
-    accept,
-    elapsed,
-    uniforms,
-)
+from pvjax.optimize.searches.swarm.gwo import WolfDraws, encircle
+from pvjax.optimize.searches.swarm.moves import Leaders, elapsed, uniforms
+from pvjax.optimize.selection import Bests, replace_where
 
 
-class Draws(NamedTuple):
-    hunt: Hunt
+class LearningWolfDraws(NamedTuple):
+    hunt: WolfDraws
     neighbour: Array
     stride: Array
     shuffle: Array
@@ -40,10 +35,10 @@ class LearningWolves(Search):
     def init(self, key: Array, state: State, problem: Problem) -> State:
         return state._replace(extra=Leaders.vacant(state, 3))
 
-    def draw(self, key: Array, wolves: int, dimensions: int) -> Draws:
+    def draw(self, key: Array, wolves: int, dimensions: int) -> LearningWolfDraws:
         each = (wolves, dimensions)
         hunt, *rest = uniforms(key, (2, 3, *each), each, each, (wolves,))
-        return Draws(Hunt(*hunt), *rest)
+        return LearningWolfDraws(WolfDraws(*hunt), *rest)
 
     def step(self, key: Array, state: State, problem: Problem) -> State:
         x, u = state.x, self.draw(key, *state.x.shape)
@@ -57,4 +52,4 @@ class LearningWolves(Search):
         state, learnt, f_learnt = problem.evaluate(state, x + u.stride * lesson)
 
         x, f = Bests(learnt, f_learnt).updated(hunted, f_hunted)
-        return accept(state._replace(extra=leaders), x, f, f < state.f)
+        return replace_where(state._replace(extra=leaders), f < state.f, x, f)

@@ -1,25 +1,14 @@
 """Moth-flame optimisation."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, random
 
 from pvjax.optimize.operators import order
 from pvjax.optimize.protocol import Problem, Search, State
-from pvjax.optimize.searches.swarm.moves import (
-    elapsed,
-    move_all,
-    spiral,
-)
-
-
-class Flames(NamedTuple):
-    """The best points seen, in rising order of loss."""
-
-    x: Array
-    f: Array
+from pvjax.optimize.searches.swarm.moves import elapsed, spiral
+from pvjax.optimize.selection import Bests, best_of_both, move_all
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,8 +21,8 @@ class Moths(Search):
     """
 
     def init(self, key: Array, state: State, problem: Problem) -> State:
-        ranked = order(state.f)
-        return state._replace(extra=Flames(state.x[ranked], state.f[ranked]))
+        ranked = order(state.f)  # the flames are the best points seen, in rising order of loss
+        return state._replace(extra=Bests(state.x[ranked], state.f[ranked]))
 
     def draw(self, key: Array, moths: int, dimensions: int) -> Array:
         return random.uniform(key, (moths, dimensions))
@@ -44,7 +33,4 @@ class Moths(Search):
         burning = (moths - s * (moths - 1) + 0.5).astype(int)
         centres = flames.x[jnp.minimum(jnp.arange(moths), burning - 1)]
         flown = centres + jnp.abs(flames.x - state.x) * spiral(self.draw(key, *state.x.shape), s)
-
-        x, f = jnp.concatenate([state.x, flames.x]), jnp.concatenate([state.f, flames.f])
-        kept = order(f)[:moths]
-        return move_all(state._replace(extra=Flames(x[kept], f[kept])), problem, flown)
+        return move_all(state._replace(extra=best_of_both(state, *flames)), problem, flown)

@@ -1,4 +1,6 @@
-"""Draws, schedules and moves that several swarm methods share."""
+"""Draws, schedules, moves and leaders that several swarm methods share."""
+
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax, random
@@ -24,27 +26,16 @@ def side(u: Array) -> Array:
     return jnp.where(u < 0.5, -1, 1)
 
 
-def elapsed(state: State, problem: Problem, cost: int, first: int = 1) -> Array:
-    """The papers' `t / T` at `cost` evaluations an iteration, with `t` counted from `first`."""
-    t, total = clock(state, problem, cost)
+def elapsed(state: State, problem: Problem, per_step: int, first: int = 1) -> Array:
+    """The papers' `t / T` at `per_step` evaluations an iteration, with `t` counted from `first`."""
+    t, total = clock(state, problem, per_step)
     return jnp.clip((t - 1 + first) / total, 0, 1)
 
 
-def ramp(state: State, problem: Problem, cost: int) -> Array:
+def ramp(state: State, problem: Problem, per_step: int) -> Array:
     """Braik's `exp((T / 2 - t) / 100)`, which runs in iterations and not in shares of the run."""
-    t, total = clock(state, problem, cost)
+    t, total = clock(state, problem, per_step)
     return jnp.exp((total / 2 - t) / 100)
-
-
-def move_all(state: State, problem: Problem, x: Array) -> State:
-    """Evaluate `x` and make it the population, better or not."""
-    state, x, f = problem.evaluate(state, x)
-    return state._replace(x=x, f=f)
-
-
-def accept(state: State, x: Array, f: Array, taken: Array) -> State:
-    """Replace the members marked `taken` by candidates that are already evaluated."""
-    return state._replace(x=jnp.where(taken[:, None], x, state.x), f=jnp.where(taken, f, state.f))
 
 
 def about_best(state: State, problem: Problem, reach: ArrayLike, u: Array, sign: Array) -> Array:
@@ -66,3 +57,33 @@ def follow(first: Array, offset: Array, gain: Array) -> Array:
         return y, y
 
     return lax.scan(link, first, (offset, gain))[1]
+
+
+class Leaders(NamedTuple):
+    """The best record, the second and so on, as the authors' programs keep them.
+
+    Members are read in order, and a beaten leader is overwritten and not demoted, so these are not
+    exactly the best points seen.
+    """
+
+    x: Array
+    f: Array
+
+    @classmethod
+    def vacant(cls, state: State, count: int) -> "Leaders":
+        """Places that nobody holds yet. They stand at the best point, not at the origin."""
+        return cls(jnp.tile(state.best_x, (count, 1)), jnp.full(count, jnp.inf, state.f.dtype))
+
+    def updated(self, state: State) -> "Leaders":
+        """The records after every member has challenged them."""
+
+        def challenge(records: Array, f: Array) -> tuple[Array, Array]:
+            above = jnp.concatenate([jnp.array([-jnp.inf], records.dtype), records[:-1]])
+            wins = (above < f) & (f < records)
+            return jnp.where(wins, f, records), wins
+
+        f, wins = lax.scan(challenge, self.f, state.f)
+        winner = jnp.max(jnp.where(wins, jnp.arange(len(wins))[:, None], -1), axis=0)
+        x = jnp.where((winner >= 0)[:, None], state.x[winner], self.x)
+        # In a hybrid the best point may be another search's, and not in the population.
+        return Leaders(x.at[0].set(state.best_x), f.at[0].set(state.best_f))

@@ -8,14 +8,11 @@ from jax import Array, random
 
 from pvjax.optimize.operators import order
 from pvjax.optimize.protocol import Problem, Search, State
-from pvjax.optimize.searches.swarm.moves import (
-    about_best,
-    elapsed,
-    move_all,
-)
+from pvjax.optimize.searches.swarm.moves import about_best, elapsed
+from pvjax.optimize.selection import move_all
 
 
-class Draws(NamedTuple):
+class MultiverseDraws(NamedTuple):
     exchange: Array
     wormhole: Array
     point: Array
@@ -32,8 +29,8 @@ class Multiverse(Search):
     departure: infinite losses are left out of the norm that scales the chance of a copy.
     """
 
-    def draw(self, key: Array, universes: int, dimensions: int) -> Draws:
-        return Draws(*random.uniform(key, (4, universes, dimensions)))
+    def draw(self, key: Array, universes: int, dimensions: int) -> MultiverseDraws:
+        return MultiverseDraws(*random.uniform(key, (4, universes, dimensions)))
 
     def step(self, key: Array, state: State, problem: Problem) -> State:
         u, s = self.draw(key, *state.x.shape), elapsed(state, problem, len(state.x))

@@ -8,27 +8,23 @@ from jax import Array
 
 from pvjax.optimize.operators import sweep
 from pvjax.optimize.protocol import Problem, Search, State
-from pvjax.optimize.searches.swarm.moves import (
-    elapsed,
-    pick,
-    uniforms,
-)
+from pvjax.optimize.searches.swarm.moves import elapsed, pick, uniforms
 
 
-class Draws(NamedTuple):
+class GoshawkDraws(NamedTuple):
     prey: Array
     intensity: Array
     stride: Array
     chase: Array
 
 
-def attack(x: Array, prey: Array, prey_is_better: Array, u: Draws) -> Array:
+def attack(x: Array, prey: Array, prey_is_better: Array, u: GoshawkDraws) -> Array:
     """Towards a better prey, from once or twice `x`; away from any other."""
     towards = prey - (1 + pick(u.intensity, 2)) * x
     return x + u.stride * jnp.where(prey_is_better, towards, x - prey)
 
 
-def chase(x: Array, radius: Array, u: Draws) -> Array:
+def chase(x: Array, radius: Array, u: GoshawkDraws) -> Array:
     """Each coordinate changed by up to the share `radius` of itself."""
     return x + radius * (2 * u.chase - 1) * x
 
@@ -47,14 +43,15 @@ class Goshawks(Search):
 
     radius: float = 0.02
 
-    def draw(self, key: Array, hawks: int, dimensions: int) -> Draws:
-        return Draws(*uniforms(key, (hawks,), (hawks,), (hawks, dimensions), (hawks, dimensions)))
+    def draw(self, key: Array, hawks: int, dimensions: int) -> GoshawkDraws:
+        one, each = (hawks,), (hawks, dimensions)
+        return GoshawkDraws(*uniforms(key, one, one, each, each))
 
     def step(self, key: Array, state: State, problem: Problem) -> State:
         hawks = len(state.x)
         radius = self.radius * (1 - elapsed(state, problem, 2 * hawks))
 
-        def hunt(state: State, i: Array, u: Draws) -> State:
+        def hunt(state: State, i: Array, u: GoshawkDraws) -> State:
             prey = pick(u.prey, hawks)
             x = attack(state.x[i], state.x[prey], state.f[prey] < state.f[i], u)
             state = problem.greedy(state, x, member=i)

@@ -6,13 +6,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from pvjax.optimize.protocol import Problem, Search, State
-from pvjax.optimize.searches.swarm.moves import (
-    accept,
-    elapsed,
-    pick,
-    uniforms,
-)
-from pvjax.optimize.searches.swarm.ngo import Draws, attack, chase
+from pvjax.optimize.searches.swarm.moves import elapsed, pick, uniforms
+from pvjax.optimize.searches.swarm.ngo import GoshawkDraws, attack, chase
+from pvjax.optimize.selection import replace_where
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,8 +25,9 @@ class Pelicans(Search):
 
     radius: float = 0.2
 
-    def draw(self, key: Array, pelicans: int, dimensions: int) -> Draws:
-        return Draws(*uniforms(key, (), (pelicans, 1), (pelicans, 1), (pelicans, dimensions)))
+    def draw(self, key: Array, pelicans: int, dimensions: int) -> GoshawkDraws:
+        one = (pelicans, 1)
+        return GoshawkDraws(*uniforms(key, (), one, one, (pelicans, dimensions)))
 
     def step(self, key: Array, state: State, problem: Problem) -> State:
         pelicans, u = len(state.x), self.draw(key, *state.x.shape)
@@ -38,7 +35,7 @@ class Pelicans(Search):
 
         def unless_worse(state: State, x: Array) -> State:
             state, x, f = problem.evaluate(state, x)
-            return accept(state, x, f, (f <= state.f) & jnp.isfinite(f))
+            return replace_where(state, (f <= state.f) & jnp.isfinite(f), x, f)
 
         prey = pick(u.prey, pelicans)
         better = (state.f[prey] < state.f)[:, None]

@@ -7,15 +7,11 @@ import jax.numpy as jnp
 from jax import Array, random
 
 from pvjax.optimize.protocol import Problem, Search, State
-from pvjax.optimize.searches.swarm.moves import (
-    about_best,
-    elapsed,
-    follow,
-    move_all,
-)
+from pvjax.optimize.searches.swarm.moves import about_best, elapsed, follow
+from pvjax.optimize.selection import move_all
 
 
-class Draws(NamedTuple):
+class SalpDraws(NamedTuple):
     point: Array
     sign: Array
 
@@ -29,8 +25,8 @@ class Salps(Search):
     VG-TechCenter/Optimizers. One departure: iterations count from 1, where it starts at 2.
     """
 
-    def draw(self, key: Array, salps: int, dimensions: int) -> Draws:
-        return Draws(*random.uniform(key, (2, salps // 2, dimensions)))
+    def draw(self, key: Array, salps: int, dimensions: int) -> SalpDraws:
+        return SalpDraws(*random.uniform(key, (2, salps // 2, dimensions)))
 
     def step(self, key: Array, state: State, problem: Problem) -> State:
         u, s = self.draw(key, *state.x.shape), elapsed(state, problem, len(state.x))

@@ -7,13 +7,11 @@ import jax.numpy as jnp
 from jax import Array, random
 
 from pvjax.optimize.protocol import Problem, Search, State
-from pvjax.optimize.searches.swarm.moves import (
-    elapsed,
-    move_all,
-)
+from pvjax.optimize.searches.swarm.moves import elapsed
+from pvjax.optimize.selection import move_all
 
 
-class Draws(NamedTuple):
+class SineCosineDraws(NamedTuple):
     angle: Array
     weight: Array
     sine: Array
@@ -27,8 +25,8 @@ class SineCosine(Search):
     point, better or not. N evaluations a step. Checked against the author's `SCA.m`. No departures.
     """
 
-    def draw(self, key: Array, members: int, dimensions: int) -> Draws:
-        return Draws(*random.uniform(key, (3, members, dimensions)))
+    def draw(self, key: Array, members: int, dimensions: int) -> SineCosineDraws:
+        return SineCosineDraws(*random.uniform(key, (3, members, dimensions)))
 
     def step(self, key: Array, state: State, problem: Problem) -> State:
         u, s = self.draw(key, *state.x.shape), elapsed(state, problem, len(state.x))

@@ -8,14 +8,11 @@ from jax import Array, random
 
 from pvjax.optimize.operators import clock, order
 from pvjax.optimize.protocol import Problem, Search, State
-from pvjax.optimize.searches.particle.bests import Bests
-from pvjax.optimize.searches.swarm.moves import (
-    side,
-    uniforms,
-)
+from pvjax.optimize.searches.swarm.moves import side, uniforms
+from pvjax.optimize.selection import Bests, set_rows
 
 
-class Draws(NamedTuple):
+class SparrowDraws(NamedTuple):
     """`decay`, `signs` and `jump` have a row for each rank; the last two, for each sentinel."""
 
     alarm: Array
@@ -47,14 +44,14 @@ class Sparrows(Search):
     def init(self, key: Array, state: State, problem: Problem) -> State:
         return state._replace(extra=Bests(state.x, state.f))
 
-    def draw(self, key: Array, birds: int, dimensions: int) -> Draws:
+    def draw(self, key: Array, birds: int, dimensions: int) -> SparrowDraws:
         k_uniform, k_jump, k_scatter = random.split(key, 3)
         sentinels = min(self.sentinels, birds)
         shapes = (), (birds, 1), (birds, dimensions), (birds,), (sentinels, 1)
         alarm, decay, signs, shuffle, dodge = uniforms(k_uniform, *shapes)
         jump = random.normal(k_jump, (birds, 1))
         scatter = random.normal(k_scatter, (sentinels, dimensions))
-        return Draws(alarm, decay, signs, shuffle, dodge, jump, scatter)
+        return SparrowDraws(alarm, decay, signs, shuffle, dodge, jump, scatter)
 
     def step(self, key: Array, state: State, problem: Problem) -> State:
         birds, u = len(state.x), self.draw(key, *state.x.shape)
@@ -66,7 +63,7 @@ class Sparrows(Search):
 
         def move(state: State, who: Array, x: Array) -> State:
             state, x, f = problem.evaluate(state, x, parent=bests.x[who])
-            return state._replace(x=state.x.at[who].set(x), f=state.f.at[who].set(f))
+            return set_rows(state, who, x, f)
 
         x = jnp.where(u.alarm < 0.8, home * jnp.exp(-rank / (u.decay * iterations)), home + u.jump)
         state = move(state, ranked[:producers], x[:producers])

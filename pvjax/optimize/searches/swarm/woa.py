@@ -8,16 +8,11 @@ from jax import Array, random
 
 from pvjax.optimize.operators import sweep
 from pvjax.optimize.protocol import Problem, Search, State
-from pvjax.optimize.searches.swarm.moves import (
-    elapsed,
-    move_all,
-    pick,
-    spiral,
-    uniforms,
-)
+from pvjax.optimize.searches.swarm.moves import elapsed, pick, spiral, uniforms
+from pvjax.optimize.selection import move_all
 
 
-class Draws(NamedTuple):
+class WhaleDraws(NamedTuple):
     choice: Array
     stride: Array
     weight: Array
@@ -34,9 +29,9 @@ class Whales(Search):
     against the authors' `WOA.m`. No departures.
     """
 
-    def draw(self, key: Array, whales: int, dimensions: int) -> Draws:
+    def draw(self, key: Array, whales: int, dimensions: int) -> WhaleDraws:
         one = (whales,)
-        return Draws(*uniforms(key, one, one, one, one, (whales, dimensions)))
+        return WhaleDraws(*uniforms(key, one, one, one, one, (whales, dimensions)))
 
     def step(self, key: Array, state: State, problem: Problem) -> State:
         return _swim(state, problem, self.draw(key, *state.x.shape))
@@ -66,11 +61,11 @@ class ChaoticWhales(Whales):
         return _swim(state._replace(extra=z), problem, u)
 
 
-def _swim(state: State, problem: Problem, draws: Draws) -> State:
+def _swim(state: State, problem: Problem, draws: WhaleDraws) -> State:
     whales, dimensions = state.x.shape
     s, best = elapsed(state, problem, whales), state.best_x
 
-    def move(state: State, i: Array, u: Draws) -> State:
+    def move(state: State, i: Array, u: WhaleDraws) -> State:
         x, stride = state.x[i], 2 * (1 - s) * (2 * u.stride - 1)
         others = state.x[pick(u.guides, whales), jnp.arange(dimensions)]
         centre = jnp.where(jnp.abs(stride) < 1, best, others)

@@ -7,28 +7,17 @@ import jax.numpy as jnp
 from jax import Array
 
 from pvjax.optimize.protocol import Problem, Search, State
-from pvjax.optimize.searches.particle.bests import Bests
-from pvjax.optimize.searches.swarm.moves import (
-    elapsed,
-    follow,
-    move_all,
-    pick,
-    ramp,
-    side,
-    uniforms,
-)
+from pvjax.optimize.searches.particle.pso import ParticleState
+from pvjax.optimize.searches.swarm.moves import elapsed, follow, pick, ramp, side, uniforms
+from pvjax.optimize.selection import Bests, move_all
 
+# The constants of the authors' program.
 _TAU = 4.11
 _CONSTRICTION = 2 / abs(2 - _TAU - (_TAU**2 - 4 * _TAU) ** 0.5)
 _FREQUENCY = 0.07 + (0.75 - 0.07) / (0.75 + 0.07)
 
 
-class Memory(NamedTuple):
-    velocity: Array
-    bests: Bests
-
-
-class Draws(NamedTuple):
+class SharkDraws(NamedTuple):
     guide: Array
     pull: Array
     rest: Array
@@ -52,11 +41,11 @@ class WhiteSharks(Search):
     bound_rule: str = "skip"
 
     def init(self, key: Array, state: State, problem: Problem) -> State:
-        return state._replace(extra=Memory(jnp.zeros_like(state.x), Bests(state.x, state.f)))
+        return state._replace(extra=ParticleState(jnp.zeros_like(state.x), Bests(state.x, state.f)))
 
-    def draw(self, key: Array, sharks: int, dimensions: int) -> Draws:
+    def draw(self, key: Array, sharks: int, dimensions: int) -> SharkDraws:
         one, each = (sharks,), (sharks, dimensions)
-        return Draws(*uniforms(key, one, (4, sharks), one, each, (2, *each), each, each))
+        return SharkDraws(*uniforms(key, one, (4, sharks), one, each, (2, *each), each, each))
 
     def step(self, key: Array, state: State, problem: Problem) -> State:
         x, sharks = state.x, len(state.x)
@@ -74,4 +63,4 @@ class WhiteSharks(Search):
         x = follow(x[0], jnp.where(schools, own * near_best, x), jnp.where(schools, ahead, 0))
 
         state = move_all(state, problem, x)
-        return state._replace(extra=Memory(velocity, bests.updated(state.x, state.f)))
+        return state._replace(extra=ParticleState(velocity, bests.updated(state.x, state.f)))

@@ -22,8 +22,7 @@ class SimplifiedTeaching(Search):
 
     population: int = 20
 
-    def least_population(self, dimensions: int) -> int:
-        return 3
+    fewest_members = 3
 
     def init(self, key: Array, state: State, problem: Problem) -> State:
         return state._replace(extra=random.uniform(key))

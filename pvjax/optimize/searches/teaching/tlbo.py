@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import jax.numpy as jnp
 from jax import Array, random
 
-from pvjax.optimize.operators import coin, order, others, sweep
+from pvjax.optimize.operators import coin, others, sweep
 from pvjax.optimize.protocol import Problem, Search, State
+from pvjax.optimize.selection import best_of_both
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,9 +79,7 @@ def redrawing(problem: Problem) -> Problem:
 
 
 def _jump(key: Array, state: State, problem: Problem, due: Array) -> State:
-    learners = len(state.x)
-    opposite = random.uniform(key, (learners, 1)) * (problem.low + problem.high) - state.x
+    opposite = random.uniform(key, (len(state.x), 1)) * (problem.low + problem.high) - state.x
     state, x, f = redrawing(problem).evaluate(state, opposite, due)
-    x, f = jnp.vstack([state.x, x]), jnp.concatenate([state.f, f])
-    kept = order(f)[:learners]
-    return state._replace(x=x[kept], f=f[kept])
+    x, f = best_of_both(state, x, f)
+    return state._replace(x=x, f=f)
