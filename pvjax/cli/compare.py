@@ -52,11 +52,11 @@ def compare(
     from pvjax.comparison.folder import write_comparison
     from pvjax.comparison.summary import overview
     from pvjax.io import check_destination
+    from pvjax.optimize.searches import distinct_searches
 
     names = [name.strip() for name in search.split(",") if name.strip()]
     if names == ["all"]:
-        catalogue = pvjax.searches()
-        names = list(catalogue["name"][catalogue["alias_of"].isna()])
+        names = list(distinct_searches())
     searches = {name: with_settings(name, settings) for name in names}
     curves = pvjax.read(list(inputs), **reading)
     if output:
@@ -69,9 +69,8 @@ def compare(
     if output:
         write_comparison(output, table, history, summary)
     show(overview(summary), digits=4)
-    for name, message in (
-        table[table["status"] == "invalid"][["search", "message"]].drop_duplicates().to_numpy()[:20]
-    ):
+    failures = table.loc[table["status"] == "invalid", ["search", "message"]].drop_duplicates()
+    for name, message in failures.head(20).to_numpy():
         note(f"{name}: {message}")
     if output and not quiet:
         note(f"Wrote {output}")

@@ -2,10 +2,10 @@
 
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, Literal, overload
 
 import numpy as np
 import pandas as pd
@@ -18,24 +18,46 @@ from pvjax.fitting.options import FitPlan, make_plan, whole_number
 from pvjax.fitting.pipeline import MakeBlock, blocks_of, check_job, cut, fit_blocks
 from pvjax.fitting.results.table import describe_fits
 from pvjax.optimize.catalogue import describe_method, resolve_search
-from pvjax.optimize.searches import registry
+from pvjax.optimize.protocol import Optimizer
+from pvjax.optimize.searches import distinct_searches
 from pvjax.runtime.compiled import COMPILING
 from pvjax.runtime.scope import one_job
 from pvjax.schema.tables import rename_clashes
 
-_MOST_RUNS = 100_000
-_SEARCH_OPTIONS: dict[str, Any] = {
-    "population": None,
-    "evaluations": None,
-    "coordinates": "scaled",
-    "bound_rule": None,
-}
+Searches = str | Optimizer | Iterable[str | Optimizer] | Mapping[str, str | Optimizer]
+
+_MOST_RUNS = 100_000  # only a guard against a slip of the keyboard
+_SEARCH_OPTIONS = ("search", "population", "evaluations", "coordinates", "bound_rule")
+
+
+@overload
+def compare(
+    curves: Any,
+    searches: Searches = ...,
+    runs: int = ...,
+    *,
+    history: Literal[False] = ...,
+    progress: bool = ...,
+    **options: Any,
+) -> pd.DataFrame: ...
+
+
+@overload
+def compare(
+    curves: Any,
+    searches: Searches = ...,
+    runs: int = ...,
+    *,
+    history: Literal[True],
+    progress: bool = ...,
+    **options: Any,
+) -> tuple[pd.DataFrame, pd.DataFrame]: ...
 
 
 @one_job()
 def compare(
     curves: Any,
-    searches: Any = ("de", "aha"),
+    searches: Searches = ("de", "aha"),
     runs: int = 30,
     *,
     history: bool = False,
@@ -44,27 +66,45 @@ def compare(
 ) -> pd.DataFrame | tuple[pd.DataFrame, pd.DataFrame]:
     """Run each search many times on each curve, with the same budget of evaluations.
 
+    A search that fails does not stop the others. Its rows are `invalid`, and say why.
+
     Args:
         curves: `Curves`, or anything that `pvjax.read` takes.
-        searches: A list of names and optimiser objects, a dict of them by label, or `"all"`.
-        runs: Of each search on each curve, from different random populations. Run 0 is the one
-            that `fit` makes with the same seed.
-        history: Also return each run's best loss against `evaluations`.
-        progress: Show a bar on standard error.
-        **options: Any argument of `fit` but `search`.
+        searches: A list of names from `pvjax.searches()` and optimiser objects, a dict of them by
+            label, or `"all"` for every built-in search.
+        runs: The number of runs of each search on each curve, from different random populations.
+            Run 0 is the one that `fit` makes with the same seed.
+        history: Whether to return the course of each run as well.
+        progress: Whether to show a bar on standard error.
+        **options: Any argument of `fit` but `search`. The default of `evaluations` is the largest
+            of the searches' own.
 
     Returns:
-        The table of fits with `search` and `run`, where `loss_search` is the loss before the
-        polish; with `history`, that table and the histories. A search that fails has `invalid`
-        rows that say why. `pvjax.summarize` takes both.
+        The table of fits, with one row for each `search`, curve and `run`. `loss_search` is the
+        loss before the polish and `loss` is the one after it, both in amperes with the default
+        objective. With `history`, a pair: that table, and one of each run's best `loss` against its
+        `evaluations`. `pvjax.summarize` takes both.
+
+    Raises:
+        InputError: A search is unknown, or an option or the input cannot be used at all.
+
+    Examples:
+        >>> curve = pvjax.datasets.classic("rtc_france")
+        >>> runs = pvjax.compare(curve, ["de", "aha"], runs=3, evaluations=300)
+        >>> for name, rows in runs.groupby("search"):
+        ...     print(f"{name}: {len(rows)} runs, RMSE {rows.loss.max():.4e} A after the polish")
+        aha: 3 runs, RMSE 7.7301e-04 A after the polish
+        de: 3 runs, RMSE 7.7301e-04 A after the polish
     """
     labelled = _labelled(searches)
     runs = whole_number("runs", runs, 1, _MOST_RUNS)
     if "search" in options:
         raise InputError("compare takes searches, a list, in place of search.")
     options = with_defaults(options)
+    # The rows of a search that fails come from a plan with no search.
+    others = {name: value for name, value in options.items() if name not in _SEARCH_OPTIONS}
+    unsearched = make_plan(**with_defaults(others))
     del options["search"]
-    unsearched = make_plan(**options | _SEARCH_OPTIONS, search=None)
     plans = _equal_plans(labelled, options)
     curves = as_curves(curves)
     check_job(curves, unsearched)
@@ -85,7 +125,7 @@ def compare(
             table.insert(0, "search", pd.array([label] * len(table), dtype="string"))
             tables.append(table)
             if history and isinstance(plan, FitPlan) and losses.size:
-                histories.append(_long(table, losses, plan.checkpoints))
+                histories.append(_history_table(table, losses, plan.checkpoints))
 
     working = next(plan for plan in plans.values() if isinstance(plan, FitPlan))
     recorded = options | {
@@ -93,31 +133,28 @@ def compare(
         "runs": runs,
         "searches": {label: describe_method(search) for label, search in labelled.items()},
     }
-    table = describe_fits(
-        pd.concat(tables, ignore_index=True), "comparison", curves._provenance, working, recorded
-    )
+    table = pd.concat(tables, ignore_index=True)
+    table = describe_fits(table, "comparison", curves._provenance, working, recorded)
     table.attrs["pvjax"] |= {"seconds": seconds, "compile_seconds": compiling}
     if not history:
         return table
-    long = pd.concat(
-        histories or [_long(table[:0], np.zeros((0, 0)), np.zeros(0, int))], ignore_index=True
-    )
-    return table, describe_fits(long, "history", curves._provenance, working, recorded)
+    histories = histories or [_history_table(table[:0], np.zeros((0, 0)), np.zeros(0, int))]
+    history_table = pd.concat(histories, ignore_index=True)
+    return table, describe_fits(history_table, "history", curves._provenance, working, recorded)
 
 
-def _labelled(searches: Any) -> dict[str, Any]:
+def _labelled(searches: Any) -> dict[str, Optimizer]:
+    """The searches by their names in the table. A second `de` is `de_2`."""
     if isinstance(searches, str) and searches == "all":
-        searches = [name for name, entry in registry().items() if entry.alias_of is None]
+        searches = distinct_searches()
     if not isinstance(searches, Mapping):
         given = list(searches) if pd.api.types.is_list_like(searches) else [searches]
-        names = {entry.search: name for name, entry in registry().items() if entry.alias_of is None}
+        names = {search: name for name, search in distinct_searches().items()}
         searches, seen = {}, Counter[str]()
         for search in given:
-            label = (
-                search
-                if isinstance(search, str)
-                else names.get(resolve_search(search), type(search).__name__)
-            )
+            label = search
+            if not isinstance(search, str):
+                label = names.get(resolve_search(search), type(search).__name__)
             seen[label] += 1
             searches[label if seen[label] == 1 else f"{label}_{seen[label]}"] = search
     if not searches:
@@ -126,7 +163,7 @@ def _labelled(searches: Any) -> dict[str, Any]:
 
 
 def _equal_plans(
-    searches: dict[str, Any], options: dict[str, Any]
+    searches: dict[str, Optimizer], options: dict[str, Any]
 ) -> dict[str, FitPlan | Exception]:
     """A plan for each search, or why it has none. The default budget is the largest of theirs."""
     plans: dict[str, FitPlan | Exception] = {}
@@ -151,6 +188,7 @@ def _attempt(
     fallback: FitPlan,
     tick: Callable,
 ) -> tuple[pd.DataFrame, NDArray]:
+    """The table and histories of one search's runs, or `invalid` rows that say why it has none."""
     if isinstance(plan, FitPlan):
         try:
             return _all_runs(blocks, runs, plan, tick)
@@ -186,7 +224,7 @@ def _all_runs(
     return table, result.history
 
 
-def _long(table: pd.DataFrame, losses: NDArray, checkpoints: NDArray) -> pd.DataFrame:
+def _history_table(table: pd.DataFrame, losses: NDArray, checkpoints: NDArray) -> pd.DataFrame:
     """One row for each run and checkpoint, from the first at which the run had a loss."""
     checkpoints, distinct = np.unique(checkpoints, return_index=True)
     rows, marks = np.nonzero(np.isfinite(losses[:, distinct]))

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,10 @@ from pvjax.io import write
 from pvjax.io.output import writing
 from pvjax.io.text import printable
 from pvjax.plot.comparison import convergence, ranking, ranking_size
+
+# What LaTeX needs in place of a character, where a backslash before it will not do.
+_LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+_LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "*": "{*}"}
 
 
 def write_comparison(
@@ -38,28 +43,18 @@ def write_comparison(
             figure.savefig(draft, format="png", dpi=150)
 
 
-# Tables as Markdown and LaTeX, in which users' text stays text.
-
-_LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
-_LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "*": "{*}"}
-
-
 def markdown(table: pd.DataFrame) -> str:
-    header, *rows = _cells(
-        table, lambda text: re.sub(r"[\\`*\[\]<>|&~$!]|\b_|_\b", r"\\\g<0>", text)
-    )
+    """A Markdown table, in which users' text stays text."""
+    escape = partial(re.sub, r"[\\`*\[\]<>|&~$!]|\b_|_\b", r"\\\g<0>")
+    header, *rows = _cells(table, escape)
     rule = ["---:" if numeric else "---" for numeric in _numeric(table)]
     return "".join(f"| {' | '.join(row)} |\n" for row in (header, rule, *rows))
 
 
 def latex(table: pd.DataFrame) -> str:
-    """A `tabular` that needs the booktabs package."""
-
-    def escape(text: str) -> str:
-        return re.sub(
-            r"[\\~^<>|\[*&%$#_{}]", lambda found: _LATEX.get(found[0], "\\" + found[0]), text
-        )
-
+    """A `tabular` that needs the booktabs package, in which users' text stays text."""
+    special = r"[\\~^<>|\[*&%$#_{}]"
+    escape = partial(re.sub, special, lambda match: _LATEX.get(match[0], "\\" + match[0]))
     header, *rows = (" & ".join(row) + r" \\" for row in _cells(table, escape))
     columns = "".join("r" if numeric else "l" for numeric in _numeric(table))
     lines = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", header, r"\midrule", *rows]
@@ -71,9 +66,9 @@ def _numeric(table: pd.DataFrame) -> list[bool]:
 
 
 def _cells(table: pd.DataFrame, escape: Callable[[str], str]) -> list[list[str]]:
-    def spell(value: Any) -> str:
+    def as_text(value: Any) -> str:
         if pd.isna(value):
             return ""
         return f"{value:.6g}" if isinstance(value, float) else escape(printable(str(value)))
 
-    return [list(map(spell, row)) for row in (table.columns, *table.itertuples(index=False))]
+    return [list(map(as_text, row)) for row in (table.columns, *table.itertuples(index=False))]

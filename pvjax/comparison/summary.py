@@ -12,21 +12,31 @@ from pvjax.errors import InputError
 from pvjax.schema.columns import KEY
 
 STAGES = {"search": "loss_search", "polish": "loss"}
+_RUN_KEY = ["search", "run", *KEY]
 # Losses that agree this closely are tied: beyond it they differ by where a polish stopped.
 _TIE = 1e-7
 _ROUNDING = 1e-12  # of the curve's current, or of 1; the loss of an exact fit
+_SIGNIFICANCE = 0.05
+_MOST_EXACT = 50  # pairs for Wilcoxon's exact distribution, where SciPy also stops by default
 
 
 class Summary(NamedTuple):
-    """Each table has a `stage`: `search` for the loss before the polish, `polish` for after it.
+    """The three tables that `pvjax.summarize` returns.
+
+    Each has a column `stage`, which is `search` for the loss before the polish and `polish` for the
+    loss after it.
 
     Attributes:
-        losses: For each curve and search, the `best`, `median`, `worst` and `std` of the runs'
-            losses, the `success_rate`, the median `evaluations_to_target` of the searches that
-            got there, and the `seconds` that a run took, polish included and compilation not.
-        ranks: Each search's `mean_rank` over curves and runs, with Friedman's p-value.
-        tests: For each pair, Wilcoxon's signed-rank test on the logarithm of the loss, with
-            Holm's correction over the stage's pairs, and which is `better` at the 5% level.
+        losses: One row for each curve and search. `best`, `median`, `worst` and `std` describe the
+            runs' losses, in amperes with the default objective. `success_rate` is the share of the
+            runs that reached the target, and `evaluations_to_target` is the median over the runs
+            whose search reached it. `seconds` [s] is the time of one run, with the polish and
+            without compilation.
+        ranks: One row for each search, the best first. `mean_rank` is taken over curves and runs,
+            and `friedman_p` is the p-value of Friedman's test that all searches rank alike.
+        tests: One row for each pair of a `search` and an `other`. `p` is from Wilcoxon's
+            signed-rank test on the logarithm of the loss, and `p_holm` has Holm's correction over
+            the stage's pairs. `better` names the winner, and is null unless `p_holm` is below 0.05.
     """
 
     losses: pd.DataFrame
@@ -37,16 +47,44 @@ class Summary(NamedTuple):
 def summarize(
     runs: pd.DataFrame, history: pd.DataFrame | None = None, tolerance: float = 1e-3
 ) -> Summary:
-    """Summarise what `pvjax.compare` returned.
+    """Rank the searches of a comparison, and test whether they differ.
 
-    A run succeeds when it comes within the share `tolerance` of the least loss that any run found
-    on its curve. Without `history`, the evaluations to that target are null.
+    Losses within about one part in ten million of each other count as tied. The tests speak of
+    these curves, and not of curves in general.
+
+    Args:
+        runs: The table of runs from `pvjax.compare`.
+        history: The second table from `pvjax.compare(..., history=True)`. Without it,
+            `evaluations_to_target` is null.
+        tolerance: A run reaches the target, and so succeeds, when its loss is within this share of
+            the least loss that any run found on its curve.
+
+    Returns:
+        A `Summary` of three tables: the spread of the losses, the ranks, and the pairwise tests.
+
+    Raises:
+        InputError: `runs` is not from `pvjax.compare`, has a run twice or has no result, or
+            `tolerance` is negative.
+
+    Examples:
+        >>> curve = pvjax.datasets.classic("rtc_france")
+        >>> runs = pvjax.compare(curve, ["de", "aha"], runs=3, evaluations=300)
+        >>> print(pvjax.summarize(runs).losses[["stage", "search", "success_rate"]])
+            stage search  success_rate
+        0  search     de           0.0
+        1  search    aha           0.0
+        2  polish     de           1.0
+        3  polish    aha           1.0
+
+    References:
+        Derrac et al. 2011, doi:10.1016/j.swevo.2011.02.002, for the choice of tests.
+        Holm 1979, Scand. J. Statist. 6:65, for the correction.
     """
     if not isinstance(runs, pd.DataFrame):
         raise InputError(
             "Give the runs and the history apart: summarize(*compare(..., history=True))."
         )
-    if missing := {"search", "run", *KEY, *STAGES.values(), "i_sc"} - set(runs):
+    if missing := {*_RUN_KEY, *STAGES.values(), "i_sc"} - set(runs):
         raise InputError(
             f"This is no table from pvjax.compare: it lacks {', '.join(sorted(missing))}."
         )
@@ -55,22 +93,20 @@ def summarize(
     if runs["loss"].isna().all():
         reason = runs["message"].iloc[0] if len(runs) and "message" in runs else "there are none"
         raise InputError(f"No run has a result: {reason}.")
-    if runs.duplicated(["search", "run", *KEY]).any():
+    if runs.duplicated(_RUN_KEY).any():
         raise InputError("A run of a search on a curve appears twice. Renumber the column run.")
     seconds = runs.attrs.get("pvjax", {}).get("seconds", {})
-    runs = pd.DataFrame(runs[["search", "run", *KEY, *STAGES.values(), "i_sc"]])
+    runs = pd.DataFrame(runs[[*_RUN_KEY, *STAGES.values(), "i_sc"]])
     curves = runs.groupby(KEY, sort=False)
     runs["least"] = np.maximum(
         curves["loss"].transform("min"), _ROUNDING * curves["i_sc"].transform("median")
     )
     runs["target"] = runs["least"] * (1 + tolerance)
 
-    losses = pd.concat(
-        {stage: _spread(runs, column) for stage, column in STAGES.items()}, names=["stage"]
-    )
-    losses = losses.reset_index()
-    arrivals = _arrivals(runs, history).assign(stage="search")
-    losses = losses.merge(arrivals, how="left", on=["stage", *KEY, "search"])
+    spreads = {stage: _spread(runs, column) for stage, column in STAGES.items()}
+    losses = pd.concat(spreads, names=["stage"]).reset_index()
+    to_target = _evaluations_to_target(runs, history).assign(stage="search")
+    losses = losses.merge(to_target, how="left", on=["stage", *KEY, "search"])
     each = pd.Series(seconds, dtype=float) / runs["search"].value_counts().astype(float)
     losses["seconds"] = each.reindex(losses["search"]).to_numpy(float, na_value=np.nan)
 
@@ -97,22 +133,18 @@ def overview(summary: Summary) -> pd.DataFrame:
 
 
 def _spread(runs: pd.DataFrame, column: str) -> pd.DataFrame:
-    groups = runs.assign(success=runs[column] <= runs["target"]).groupby(
-        [*KEY, "search"], sort=False
-    )
+    runs = runs.assign(success=runs[column] <= runs["target"])
+    groups = runs.groupby([*KEY, "search"], sort=False)
     table = groups[column].agg(best="min", median="median", worst="max", std="std")
     return table.assign(success_rate=groups["success"].mean())
 
 
-def _arrivals(runs: pd.DataFrame, history: pd.DataFrame | None) -> pd.DataFrame:
+def _evaluations_to_target(runs: pd.DataFrame, history: pd.DataFrame | None) -> pd.DataFrame:
     if history is None:
-        history = runs[:0][["search", "run", *KEY, "loss"]].assign(evaluations=0)
+        history = runs[:0][[*_RUN_KEY, "loss"]].assign(evaluations=0)
     marks = history.merge(runs[[*KEY, "target"]].drop_duplicates(KEY), on=KEY)
-    first = (
-        marks[marks["loss"] <= marks["target"]]
-        .groupby([*KEY, "search", "run"])["evaluations"]
-        .min()
-    )
+    reached = marks[marks["loss"] <= marks["target"]]
+    first = reached.groupby(_RUN_KEY)["evaluations"].min()
     return first.groupby([*KEY, "search"]).median().rename("evaluations_to_target").reset_index()
 
 
@@ -125,15 +157,19 @@ def _scores(runs: pd.DataFrame, column: str) -> pd.DataFrame:
 
 
 def _friedman(scores: pd.DataFrame) -> pd.DataFrame:
+    """Mean ranks, and Friedman's test in a form that allows for ties and for two searches.
+
+    With c the ranks of k searches less (k + 1) / 2, chi-squared on k - 1 degrees of freedom is:
+
+        (k - 1) * sum over searches of (sum over rows of c)^2 / sum of all c^2
+    """
     ranks = scores.rank(axis=1)
-    blocks, searches = ranks.shape
-    # In this form the statistic allows for ties, and holds for two searches too.
+    rows, searches = ranks.shape
     centred = ranks.to_numpy(float) - (searches + 1) / 2
-    p_value = 1.0 if blocks and searches > 1 else np.nan
+    p_value = 1.0 if rows and searches > 1 else np.nan
     if total := np.sum(centred**2):
-        p_value = stats.chi2.sf(
-            (searches - 1) * np.sum(centred.sum(axis=0) ** 2) / total, searches - 1
-        )
+        statistic = (searches - 1) * np.sum(centred.sum(axis=0) ** 2) / total
+        p_value = stats.chi2.sf(statistic, searches - 1)
     table = pd.DataFrame({"search": ranks.columns, "mean_rank": ranks.mean().to_numpy(float)})
     return table.assign(friedman_p=p_value).sort_values("mean_rank", kind="stable")
 
@@ -143,15 +179,14 @@ def _wilcoxon(scores: pd.DataFrame) -> pd.DataFrame:
     for first, second in combinations(scores.columns, 2):
         gaps = (scores[first] - scores[second]).to_numpy(float)
         gaps = gaps[gaps != 0]
-        exact = len(gaps) <= 50 and len(np.unique(np.abs(gaps))) == len(gaps)
-        p_value = (
-            stats.wilcoxon(gaps, method="exact" if exact else "approx").pvalue if len(gaps) else 1.0
-        )
+        exact = len(gaps) <= _MOST_EXACT and len(np.unique(np.abs(gaps))) == len(gaps)
+        method = "exact" if exact else "approx"
+        p_value = stats.wilcoxon(gaps, method=method).pvalue if len(gaps) else 1.0
         lead = np.sum(np.sign(gaps) * stats.rankdata(np.abs(gaps)))
         rows.append((first, second, p_value, first if lead < 0 else second))
     table = pd.DataFrame(rows, columns=["search", "other", "p", "better"])
     table.insert(3, "p_holm", holm(table["p"].to_numpy(float)))
-    return table.assign(better=table["better"].where(table["p_holm"] < 0.05))
+    return table.assign(better=table["better"].where(table["p_holm"] < _SIGNIFICANCE))
 
 
 def holm(p_values: NDArray) -> NDArray:
