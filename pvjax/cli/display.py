@@ -44,20 +44,15 @@ def show(table: "pd.DataFrame", digits: int = 6) -> None:
     click.echo("\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True)))
 
 
-def tally(fits: "pd.DataFrame", counts: Any = 1) -> str:
+def tally(fits: "pd.DataFrame", counts: "int | pd.Series" = 1) -> str:
     """How many rows have each status, and the commonest flags. Each stands for `counts` rows."""
-    rows = fits[["status", "flags"]].assign(count=counts)
-    by_status = (
-        rows.groupby("status", sort=False)["count"]
-        .sum()
-        .sort_values(ascending=False, kind="stable")
-    )
+    from pvjax.plot.prepare.tables import flag_counts
+
+    by_status = fits[["status"]].assign(rows=counts).groupby("status", sort=False)["rows"].sum()
+    by_status = by_status.sort_values(ascending=False, kind="stable")
     statuses = ", ".join(f"{count:,} {name}" for name, count in by_status.items())
-    combinations = rows.groupby("flags")["count"].sum().rename_axis("flag").reset_index()
-    flags = combinations.assign(flag=combinations["flag"].str.split(";")).explode("flag")
-    counts = flags[flags["flag"] != ""].groupby("flag")["count"].sum().nlargest(5)
-    flagged = ", ".join(f"{count:,} {name}" for name, count in counts.items())
-    return f"{statuses or 'no curves'}" + (f". Flags: {flagged}" if flagged else "")
+    flags = ", ".join(f"{count:,} {name}" for name, count in flag_counts(fits, counts)[:5].items())
+    return (statuses or "no curves") + (f". Flags: {flags}" if flags else "")
 
 
 def make_folder(folder: Path) -> None:

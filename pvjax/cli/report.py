@@ -13,11 +13,11 @@ class _ManyCurves(click.Command):
     """`--curves` takes every name up to the next option, as a shell's glob leaves them."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        spread: list[str] = []
+        words: list[str] = []
         for word in args:
-            follows = spread[-2:-1] == ["--curves"] or "".join(spread[-1:]).startswith("--curves=")
-            spread += ["--curves", word] if follows and not word.startswith("-") else [word]
-        return super().parse_args(ctx, spread)
+            follows = words[-2:-1] == ["--curves"] or (words and words[-1].startswith("--curves="))
+            words += ["--curves", word] if follows and not word.startswith("-") else [word]
+        return super().parse_args(ctx, words)
 
 
 @click.command(cls=_ManyCurves)

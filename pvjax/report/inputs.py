@@ -1,4 +1,4 @@
-"""The measured points behind a table: from the curves given, or from the inputs that it names."""
+"""What a report is made from: its tables, by kind, and the measured points behind them."""
 
 import os
 from collections import deque
@@ -6,46 +6,92 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, suppress
 from itertools import islice
 from pathlib import Path, PurePosixPath
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
 from pvjax.curves import Curves
 from pvjax.errors import InputError
+from pvjax.io import read_fits
 from pvjax.io.reading import as_paths, checked_options, read, read_file
-from pvjax.io.sources import find_files, sha256
+from pvjax.io.sources import find_files, home_expanded, sha256
 from pvjax.io.text import printable
-from pvjax.plot.labels import about, listed
-from pvjax.plot.matching import Measured, match, same_files
-from pvjax.plot.tables import has_status
+from pvjax.plot.prepare import losses, trends
+from pvjax.plot.prepare.labels import listed
+from pvjax.plot.prepare.matching import CurvePoints, match, same_files
+from pvjax.plot.prepare.tables import OF_FITS, has_status, typed
+from pvjax.schema.tables import metadata_of
 
-_DEEPEST, _MOST_ENTRIES = 4, 200_000  # of the search for inputs, from each folder
+# By the columns, since CSV keeps no metadata. The runs of a comparison are fits too.
+_KINDS = {"fits": OF_FITS, "history": losses.OF_HISTORY, "trend": trends.OF_TREND}
+# Empirical limits of the search for inputs from each folder, so that it ends soon in a large one.
+_DEEPEST, _MOST_ENTRIES = 4, 200_000
 _GIVE = "Name the input with --curves (curves= in Python)"
 _OPTIONS = "the reader's options that the fit had, such as --area or --current-unit"
 
 
-class Found(NamedTuple):
-    points: dict[int, Measured]  # by the row's position
-    trouble: str  # why some are missing, and the remedy
+def sort_tables(given: Any) -> tuple[dict[str, pd.DataFrame], list[Path]]:
+    """The tables by kind, and the files that they were read from."""
+    by_kind: dict[str, pd.DataFrame] = {}
+    items = list(_items(given))
+    for item in items:
+        name, table = (item, read_fits(item)) if isinstance(item, Path) else ("The table", item)
+        kind = next((kind for kind, needs in _KINDS.items() if set(needs) <= set(table)), None)
+        if kind is None:
+            lacks = ", ".join(column for column in OF_FITS if column not in table)
+            raise InputError(
+                f"{name} is not from pvjax fit, compare or trend: as a table of fits, it lacks "
+                f"{lacks}. If it holds curves, fit them first."
+            )
+        if kind in by_kind:
+            raise InputError(
+                f"{name} is a second table of its kind. Write a report of each, or join them with "
+                "pandas.concat. Files of curves go after --curves."
+            )
+        by_kind[kind] = typed(table)
+    if not by_kind.keys() - {"history"}:
+        raise InputError("Give a table of fits, a trend, or the runs of a comparison.")
+    return by_kind, [item for item in items if isinstance(item, Path)]
+
+
+def _items(given: Any) -> Iterator[pd.DataFrame | Path]:
+    if isinstance(given, pd.DataFrame):
+        yield given
+    elif isinstance(getattr(given, "series", None), pd.DataFrame):
+        yield given.series
+    elif isinstance(given, list | tuple):
+        for item in given:
+            yield from _items(item)
+    elif not isinstance(given, str | os.PathLike):
+        raise InputError(f"Cannot report on a {type(given).__name__}. Give a table or its file.")
+    elif not (path := home_expanded(given)).is_dir():
+        yield path
+    elif (path / "runs.parquet").is_file():
+        yield from filter(Path.is_file, (path / "runs.parquet", path / "history.parquet"))
+    else:
+        raise InputError(f"{path} is a folder, but not one from pvjax compare. Name a table in it.")
 
 
 def find_points(
     fits: pd.DataFrame, curves: Any, options: dict[str, Any], folders: Sequence[Path] = ()
-) -> Found:
-    """The points of these rows. Without `curves`, the inputs are looked for under `folders`."""
+) -> tuple[dict[int, CurvePoints], str]:
+    """The points of these rows by position, and words that say why any are missing.
+
+    Without `curves`, the inputs that the table names are looked for under `folders`.
+    """
     checked_options(options)
     troubles: list[str] = []
     sought = curves is None
     if sought:
         curves, troubles = _named_inputs(fits, folders)
         if not curves:
-            return Found({}, " ".join(troubles))
+            return {}, " ".join(troubles)
     try:
         points, refuted = match(fits, _parts(fits, curves, options))
     except InputError as error:
         if not sought:
             raise
-        return Found({}, f"The input could not be read again; give {_OPTIONS}. {error}")
+        return {}, f"The input could not be read again; give {_OPTIONS}. {error}"
 
     absent = set((~has_status(fits, "invalid")).nonzero()[0].tolist()) - points.keys() - refuted
     if refuted:
@@ -58,7 +104,7 @@ def find_points(
             f"Some curves of {_sources(fits, absent)} are not among those read. {_GIVE}, and give "
             f"{_OPTIONS}."
         )
-    return Found(points, " ".join(troubles))
+    return points, " ".join(troubles)
 
 
 def _sources(fits: pd.DataFrame, rows: set[int]) -> str:
@@ -83,14 +129,14 @@ def _parts(fits: pd.DataFrame, curves: Any, options: dict[str, Any]) -> Iterator
 
 def _named_inputs(fits: pd.DataFrame, folders: Sequence[Path]) -> tuple[list[Path], list[str]]:
     """The files that have the name and the hash of an input, and words for the other inputs."""
-    inputs = about(fits).get("inputs") or []
+    inputs = metadata_of(fits).get("inputs") or []
     if not inputs:
         return [], [f"The table names no input file. {_GIVE}."]
     waiting: dict[str, dict[str, str]] = {}
     for file in inputs:
         waiting.setdefault(PurePosixPath(file["name"]).name, {})[file["name"]] = file["sha256"]
 
-    found, seen = {}, set()
+    paths, seen = {}, set()
     walks = (islice(_walk(folder), _MOST_ENTRIES) for folder in dict.fromkeys(folders))
     for path in (path for walk in walks for path in walk):
         namesakes = waiting.get(printable(path.name), {})
@@ -101,19 +147,19 @@ def _named_inputs(fits: pd.DataFrame, folders: Sequence[Path]) -> tuple[list[Pat
                 equal = {name for name in namesakes if namesakes[name] == digest}
                 # Equal files may be several inputs, told apart by their folders.
                 for name in same_files(path.as_posix(), equal) or sorted(equal)[:1]:
-                    found[name] = path
+                    paths[name] = path
                     del namesakes[name]
-        if len(found) == len(inputs):
+        if len(paths) == len(inputs):
             break
 
-    names = {printable(path.name) for path in seen - set(found.values())}
+    names = {printable(path.name) for path in seen - set(paths.values())}
     lost = [(name, base in names) for base, namesakes in waiting.items() for name in namesakes]
     troubles = [
         f"{listed(some)} {words}. {_GIVE}."
         for changed, words in ((True, "changed after the fit"), (False, "could not be found"))
         if (some := [name for name, there in lost if there == changed])
     ]
-    return list(found.values()), troubles
+    return list(paths.values()), troubles
 
 
 def _walk(folder: Path) -> Iterator[Path]:

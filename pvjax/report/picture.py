@@ -24,7 +24,7 @@ def write_picture(
     """Save `pvjax.plot.overview`. `curves` are `Curves`, or what to read with these options."""
     from matplotlib.figure import Figure
 
-    from pvjax.plot.glance import draw_overview, featured, size_of
+    from pvjax.plot.fit_overview import draw_overview, featured, size_of
 
     path = check_picture(path)
     points, trouble = find_points(fits.iloc[featured(fits)], curves, options)

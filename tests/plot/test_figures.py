@@ -13,6 +13,7 @@ from matplotlib.text import Text
 
 import pvjax
 from pvjax import InputError, plot
+from pvjax.schema.columns import FIT_COLUMNS, ColumnSpec
 from tests.plot import made_up
 from tests.plot.made_up import CONSTANT, MARKUP, STEPPED, campaign, current_of
 
@@ -95,6 +96,13 @@ def test_each_diode_is_labelled_without_metadata(figure):
     panels = plot.parameters(fits, list(fits)[:2], figure=figure).axes
     labels = [ax.get_ylabel().replace("\n", " ") for ax in panels]
     assert labels == ["nNsVth dark [V]", "Saturation current 1 2 [A]"]
+
+
+def test_a_new_column_needs_only_its_line_in_the_schema(figure, monkeypatch):
+    monkeypatch.setitem(FIT_COLUMNS, "tau", ColumnSpec("s", "Lifetime"))
+    fits = pd.DataFrame({"tau": [1.0], "tau_2": 2.0, "status": "ok"})
+    panels = plot.parameters(fits, ["tau", "tau_2"], figure=figure).axes
+    assert [ax.get_ylabel() for ax in panels] == ["Lifetime\n[s]", "Lifetime 2\n[s]"]
 
 
 def test_a_million_fits_are_all_counted_and_few_are_markers(figure):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import pvjax
-from pvjax.plot.matching import match
+from pvjax.plot.prepare.matching import match
 from tests.plot.made_up import CONSTANT, campaign, current_of, sweeps
 
 

@@ -18,6 +18,7 @@ import pvjax
 from pvjax.cli import main
 from pvjax.report import page
 from pvjax.report.picture import write_picture
+from pvjax.schema.flags import Flag
 from tests.plot import made_up
 from tests.plot.made_up import CONSTANT, STEPPED, campaign
 
@@ -89,6 +90,13 @@ def test_the_opening_says_what_how_well_and_what_needs_attention():
     assert "missing" not in text
 
 
+def test_every_flag_has_the_meaning_that_the_schema_gives_it():
+    flags = ";".join(flag.name for flag in Flag)
+    pvjax.write_report(campaign()[0].assign(flags=flags), "report.html")
+    text = text_of()
+    assert [flag for flag in Flag if f"{flag.name}60100%{flag.value}" not in text] == []
+
+
 @pytest.mark.usefixtures("fitted")
 def test_unchanged_inputs_are_found_from_anywhere(monkeypatch, tmp_path):
     table = Path("out/fits.parquet").resolve()
@@ -145,8 +153,9 @@ def test_a_large_table_is_thinned_and_keeps_what_matters():
     many = made_up.tiled(good, 200_000)
     many.loc[123_456, ["status", "rmse"]] = "poor_fit", 1.0
     many.loc[154_321, "flags"], many.loc[99_999, "device_id"] = "rare", "lonely"
-    with pytest.warns(UserWarning, match="points are missing"):
+    with pytest.warns(UserWarning, match="points are missing") as warned:
         pvjax.write_report(many, "report.html", curves=curves)
+    assert warned.pop(UserWarning).filename == __file__
     assert Path("report.html").stat().st_size < 20e6
     assert "holds 30,000 of the 200,000 rows" in text_of()
     assert "200,000 curves, over 99.9% fitted well" in text_of()

@@ -49,7 +49,7 @@ class Detail {
 
   facts(row) {
     const { fits } = this;
-    const conditions = ["timestamp", "irradiance", "temperature"].map((name) => {
+    const conditions = fits.conditions.map((name) => {
       const [value, column] = [fits.number(name, row), fits.columns[name]];
       if (!Number.isFinite(value)) return "";
       return `${column.dated ? clock(value) : spell(value)} ${column.unit}`;
@@ -125,7 +125,7 @@ class Detail {
       }),
     ].filter(({ x }) => x.length);
 
-    const unit = fits.unit(view === "power" ? fits.units.p_mp : fits.units.current, row);
+    const unit = fits.unit(fits.labels[view === "power" ? "p_mp" : "current"].unit, row);
     const layout = {
       height: fits.count > 1 ? 350 : 460,
       showlegend: true,

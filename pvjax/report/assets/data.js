@@ -84,7 +84,8 @@ class Fits {
   error(row) {
     const [relative, rmse] = [this.number("relative_error", row), this.number("rmse", row)];
     if (Number.isFinite(relative)) return `${spell(relative, relative < 99 ? 2 : 4)}%`;
-    return Number.isFinite(rmse) ? `${spell(rmse, 2)} ${this.unit(this.units.current, row)}` : "";
+    const unit = this.unit(this.labels.current.unit, row);
+    return Number.isFinite(rmse) ? `${spell(rmse, 2)} ${unit}` : "";
   }
 
   /** The row's points as {v, i, residual, leftOut}, if the page holds them. */

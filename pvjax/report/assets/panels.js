@@ -125,8 +125,8 @@ class Panels {
         counts[Number.isFinite(values[row]) ? "off scale" : "infinite"]++;
       }
     }
-    const found = Object.entries(counts).filter(([, count]) => count);
-    return found.map(([what, count]) => `${grouped(count)} ${what}`).join(", ") || " ";
+    const some = Object.entries(counts).filter(([, count]) => count);
+    return some.map(([what, count]) => `${grouped(count)} ${what}`).join(", ") || " ";
   }
 
   paint({ x, y, width, height }) {

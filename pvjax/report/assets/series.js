@@ -98,13 +98,12 @@ class Series {
     const whole = isError || byId("outliers").checked;
     const judged = whole || good.length < 40 ? rows : good;
     const scale = scaleOf(picked(values.all, judged), mayBeLog, whole);
-    const title = axisTitle(shortened(name), unit, "<br>");
+    // A long label does not fit the height of a panel.
+    const symbolic = name.replace(this.fits.labels.saturation_current.name, "I0");
+    const title = axisTitle(name.length > 20 ? symbolic : name, unit, "<br>");
     return { values: values.all, axis: { ...scale, title } };
   }
 }
-
-/** To the height of a panel. */
-const shortened = (name) => (name.length > 20 ? name.replace("Saturation current", "I0") : name);
 
 function picked(values, rows) {
   const some = new Float64Array(rows.length);

@@ -6,12 +6,13 @@ from pvjax.schema.columns import KEY
 
 OF_RUNS = ("search", *KEY, "loss", "loss_search")
 OF_HISTORY = ("search", *KEY, "loss", "evaluations")
-_FLOOR = 1e-7
+_FLOOR = 1e-7  # a logarithmic axis needs one; `summarize` takes closer losses for tied
 LABEL = f"loss / least loss on the curve - 1 (floor {_FLOOR:g})"
 STAGES = {"loss_search": "Search", "loss": "After the polish"}
 
 
 def excess(table: pd.DataFrame, column: str, runs: pd.DataFrame) -> pd.Series:
+    """The losses in `column`, as a share above the least that any of the runs has on the curve."""
     least = runs.groupby(KEY)["loss"].min().clip(lower=1e-300).rename("least")
     return (table[column] / table[KEY].join(least, on=KEY)["least"] - 1).clip(lower=_FLOOR)
 

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from pvjax.comparison.summary import Summary, overview, summarize
-from pvjax.plot.excess import LABEL, STAGES, best_first, excess, quartiles
-from pvjax.plot.labels import BLUE, COLOURS, ORANGE, about, counted, listed, shown
-from pvjax.report.charts import Section, band, card, chart, combined
-from pvjax.report.markup import for_plotly, table, tag
-from pvjax.report.words import share
+from pvjax.plot.prepare.labels import BLUE, COLOURS, ORANGE, counted, listed, shown
+from pvjax.plot.prepare.losses import LABEL, STAGES, best_first, excess, quartiles
+from pvjax.report.markup import Html, card, chart, for_plotly, joined, notices, table, tag
+from pvjax.report.sections.summary import share
 from pvjax.schema.columns import KEY
+from pvjax.schema.tables import metadata_of
 
 _HEADINGS = {
     "search": "Search",
@@ -20,6 +20,7 @@ _HEADINGS = {
     "success_polished": "Success polished",
     "ms_per_run": "ms a run",
 }
+_BAND = {"mode": "none", "fill": "toself", "opacity": 0.15, "hoverinfo": "skip"}
 _LOSS_AXIS = {"type": "log", "title": {"text": "Loss / least loss - 1"}, "minexponent": 1}
 
 
@@ -28,9 +29,9 @@ def headline(runs: pd.DataFrame) -> str:
     return f"{counted(runs['search'].nunique(), 'search')} compared on {counted(curves, 'curve')}"
 
 
-def section(runs: pd.DataFrame, history: pd.DataFrame | None) -> Section:
+def section(runs: pd.DataFrame, history: pd.DataFrame | None) -> Html:
     if runs["loss"].isna().all():
-        return combined(card("Ranking", "No run has a result, so there is nothing to rank."))
+        return card("Ranking", "No run has a result, so there is nothing to rank.")
     summary = summarize(runs)
     ranks = overview(summary).dropna(axis=1, how="all")
     for name in ranks.columns.intersection(["success_alone", "success_polished"]):
@@ -39,22 +40,18 @@ def section(runs: pd.DataFrame, history: pd.DataFrame | None) -> Section:
         "Ranking",
         "Ranks are of the loss before the polish. A run succeeds within 0.1% of the least loss "
         "that any run found on its curve.",
-        tag("p", _verdict(runs, summary, ranks)),
-        table(
-            [_HEADINGS.get(name, name) for name in ranks],
-            ranks.itertuples(index=False),
-            [name != "search" for name in ranks],
-        ),
+        tag("p", _in_words(runs, summary, ranks)),
+        table(ranks.rename(columns=_HEADINGS), ["Search"]),
     )
     if history is None:
         missing = "Give history.parquet too, or the comparison's folder, to see the convergence."
-        return combined(ranking, _boxes(runs), tag("p", missing, class_="notice"))
-    return combined(ranking, _convergence(runs, history), _boxes(runs))
+        return joined(ranking, _boxes(runs), notices(missing))
+    return joined(ranking, _convergence(runs, history), _boxes(runs))
 
 
-def _verdict(runs: pd.DataFrame, summary: Summary, ranks: pd.DataFrame) -> str:
+def _in_words(runs: pd.DataFrame, summary: Summary, ranks: pd.DataFrame) -> str:
     best, *others = ranks["search"]
-    budget = about(runs).get("settings", {}).get("evaluations")
+    budget = metadata_of(runs).get("settings", {}).get("evaluations")
     text = f"Each search ran {counted(runs['run'].nunique(), 'time')} on each curve"
     text += f", with {budget:,} evaluations a run." if isinstance(budget, int) else "."
     if others:
@@ -69,28 +66,28 @@ def _verdict(runs: pd.DataFrame, summary: Summary, ranks: pd.DataFrame) -> str:
     return text
 
 
-def _convergence(runs: pd.DataFrame, history: pd.DataFrame) -> Section:
+def _convergence(runs: pd.DataFrame, history: pd.DataFrame) -> Html:
     traces: list[dict[str, Any]] = []
     for place, (name, line) in enumerate(quartiles(runs, history).items()):
         x, leads = line.index.tolist(), place < len(COLOURS)
         colour = COLOURS[place] if leads else "#CBD0D6"
-        if leads:
-            low, high = line["low"].tolist(), line["high"].tolist()
-            traces.append(band(x, low, high, colour, legendgroup=place + 1))
+        if leads:  # the band between the quartiles, as one closed outline
+            outline = {"x": [*x, *x[::-1]], "y": [*line["low"], *line["high"].iloc[::-1]]}
+            look = {"fillcolor": colour, "legendgroup": place + 1, "showlegend": False}
+            traces.append(_BAND | outline | look)
         trace = {"x": x, "y": line["middle"].tolist(), "mode": "lines", "showlegend": leads}
         trace |= {"name": for_plotly(name), "legendgroup": place + 1, "legendrank": place}
         traces.append(trace | {"line": {"color": colour, "width": 2 if leads else 1}})
     across = {"type": "log", "title": {"text": "Evaluations"}, "exponentformat": "none"}
-    return chart(
-        "convergence",
+    layout = {"height": 420, "xaxis": across, "yaxis": _LOSS_AXIS, "showlegend": True}
+    return card(
         "Convergence",
         f"The median and quartiles of the best loss so far, as {LABEL}. The leaders are in colour.",
-        traces[::-1],
-        {"height": 420, "xaxis": across, "yaxis": _LOSS_AXIS, "showlegend": True},
+        chart("convergence", traces[::-1], **layout),
     )
 
 
-def _boxes(runs: pd.DataFrame) -> Section:
+def _boxes(runs: pd.DataFrame) -> Html:
     names, traces = best_first(runs), []
     marks = {"lowerfence": 0, "q1": 0.25, "median": 0.5, "q3": 0.75, "upperfence": 1}
     for (column, title), colour in zip(STAGES.items(), (BLUE, ORANGE), strict=True):
@@ -98,17 +95,11 @@ def _boxes(runs: pd.DataFrame) -> Section:
         box = {mark: losses.quantile(q).reindex(names).to_numpy(float) for mark, q in marks.items()}
         details = {"type": "box", "orientation": "h", "y": np.arange(len(names)), "name": title}
         traces.append(box | details | {"marker": {"color": colour}, "hoverinfo": "x"})
-    rows = {"tickvals": np.arange(len(names)), "ticktext": [for_plotly(name) for name in names]}
-    return chart(
-        "spread",
+    ticks = {"tickvals": np.arange(len(names)), "ticktext": [for_plotly(name) for name in names]}
+    rows = ticks | {"autorange": "reversed", "showgrid": False}
+    layout = {"height": 130 + 40 * len(names), "boxmode": "group", "showlegend": True}
+    return card(
         "Spread of the runs",
         "Quartiles and extremes of the final loss, before and after the polish.",
-        traces,
-        {
-            "height": 130 + 40 * len(names),
-            "boxmode": "group",
-            "showlegend": True,
-            "xaxis": _LOSS_AXIS,
-            "yaxis": rows | {"autorange": "reversed", "showgrid": False},
-        },
+        chart("spread", traces, xaxis=_LOSS_AXIS, yaxis=rows, **layout),
     )

@@ -1,30 +1,23 @@
 """The opening of the page: what was fitted, how well, and what needs attention."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from pvjax.circuits.registry import MODELS
-from pvjax.plot import tables
-from pvjax.plot.labels import STATUSES, Labels, about, counted, listed, shown
+from pvjax.plot.prepare import tables
+from pvjax.plot.prepare.labels import STATUS_COLOURS, Labels, counted, listed, shown
 from pvjax.report.markup import LONGEST, Html, joined, table, tag
-from pvjax.schema.flags import POOR_RMSE, meaning
+from pvjax.schema.flags import POOR_RMSE, Flag, meaning
+from pvjax.schema.tables import metadata_of
 
-_MOST_REASONS, _MOST_FLAGS = 3, 60
+_MOST_REASONS = 3
+# The flags that may explain a poor fit.
+_CAUSES = [flag.name for flag in (Flag.stepped, Flag.low_signal, Flag.beyond_voc, Flag.dark)]
 _STATUS_WORDS = {
     "invalid": "could not be fitted",
     "poor_fit": f"fitted poorly (for a lit curve, an RMSE over {POOR_RMSE:.0%} of Isc)",
     "not_converged": "stopped short of the optimum: allow more iterations, or use the polish lm",
 }
-
-
-def flag_counts(fits: pd.DataFrame) -> pd.Series:
-    """How many rows have each flag, commonest first."""
-    counts = fits["flags"].value_counts().rename_axis("flag").reset_index(name="rows")
-    flags = counts.assign(flag=counts["flag"].map(lambda text: text.split(";"))).explode("flag")
-    totals = flags[flags["flag"] != ""].groupby("flag")["rows"].sum()
-    return totals.sort_values(ascending=False, kind="stable")[:_MOST_FLAGS]
 
 
 def share(count: int, total: int) -> str:
@@ -36,9 +29,10 @@ def share(count: int, total: int) -> str:
 
 
 def noun_of(fits: pd.DataFrame) -> str:
-    return (
-        "run" if "search" in fits and "run" in fits else "pool" if "n_curves" in fits else "curve"
-    )
+    """What one row of the table is."""
+    if "search" in fits and "run" in fits:
+        return "run"
+    return "pool" if "n_curves" in fits else "curve"
 
 
 def headline(fits: pd.DataFrame) -> str:
@@ -53,19 +47,19 @@ def headline(fits: pd.DataFrame) -> str:
     return f"{rows}, {'all' if good == total else share(good, total)} fitted well"
 
 
-def opening(fits: pd.DataFrame) -> dict[str, Html]:
-    counts = {status: int(tables.has_status(fits, status).sum()) for status in STATUSES}
+def opening(fits: pd.DataFrame, flags: pd.Series) -> dict[str, Html | str]:
+    """The parts of `assets/fits.html` that are in words. `flags` are the counts of its menu."""
+    counts = tables.status_counts(fits)
     bar = (
-        tag("span", style=f"flex:{count} 0 3px;background:{STATUSES[status]}", title=status)
+        tag("span", style=f"flex:{count} 0 3px;background:{STATUS_COLOURS[status]}", title=status)
         for status, count in counts.items()
-        if count
     )
     return {
         "bar": joined(*bar),
-        "what": joined(_origin(fits), " ", _method(fits)),
-        "how_well": joined(_accuracy(fits, counts["ok"])),
-        "attention": _attention(fits, counts),
-        "flags": _flags(fits),
+        "what": f"{_origin(fits)} {_method(fits)}",
+        "how_well": _accuracy(fits, counts.get("ok", 0)),
+        "attention": _attention(fits, counts, flags),
+        "flags": _flags(flags, len(fits)),
     }
 
 
@@ -73,20 +67,20 @@ def _origin(fits: pd.DataFrame) -> str:
     text = f"{counted(len(fits), noun_of(fits))} from {listed(fits['source'].unique())}"
     if "device_id" in fits and len(devices := fits["device_id"].dropna().unique()):
         text += ", some" if fits["device_id"].hasnans else ","
-        text += f" of the device{'s' * (len(devices) > 1)} {listed(devices)}"
-    spans = []
+        text += f" of the device{'s' if len(devices) > 1 else ''} {listed(devices)}"
+    spans, labels = [], Labels(fits)
     if tables.is_time(fits, "timestamp") and fits["timestamp"].notna().any():
         first, last = (f"{t.day} {t:%B %Y}" for t in fits["timestamp"].agg(["min", "max"]))
         spans.append(f"on {first}" if first == last else f"from {first} to {last}")
-    for name, unit in (("irradiance", "W/m²"), ("temperature", "°C")):
-        if name in fits and tables.has_values(fits, name):
+    for name in tables.CONDITIONS:
+        if name != "timestamp" and name in fits and tables.has_values(fits, name):
             low, high = (f"{value:,.0f}" for value in fits[name].agg(["min", "max"]))
-            spans.append(f"at {low if low == high else f'{low} to {high}'} {unit}")
+            spans.append(f"at {low if low == high else f'{low} to {high}'} {labels[name].unit}")
     return text + (f", measured {', '.join(spans)}." if spans else ".")
 
 
 def _method(fits: pd.DataFrame) -> str:
-    settings = about(fits).get("settings")
+    settings = metadata_of(fits).get("settings")
     if not settings:
         return "The table does not record how it was fitted."
     model = str(settings.get("model"))
@@ -108,11 +102,10 @@ def _accuracy(fits: pd.DataFrame, good: int) -> str:
         return "There is no fit to judge."
     rmse, relative = (tables.numbers(fits, name) for name in ("rmse", "relative_error"))
     several = np.isfinite(rmse).sum() > 1
-    text = f"{good:,} of {len(fits):,} {'has' if good == 1 else 'have'} the status ok. "
-    text = (
-        text * (len(fits) > 1) + f"The {'median ' * int(several)}RMSE is {np.nanmedian(rmse):.3g}"
-    )
+    text = f"The {'median ' if several else ''}RMSE is {np.nanmedian(rmse):.3g}"
     text += f" {Labels(fits)['rmse'].unit}"
+    if len(fits) > 1:
+        text = f"{good:,} of {len(fits):,} {'has' if good == 1 else 'have'} the status ok. {text}"
     relative = relative[np.isfinite(relative)]
     if not len(relative):
         return f"{text}."
@@ -126,18 +119,18 @@ def _percent(value: float) -> str:
     return f"{value:.2g}%" if value < 10 else f"{value:,.0f}%"
 
 
-def _attention(fits: pd.DataFrame, counts: dict[str, int]) -> Html:
+def _attention(fits: pd.DataFrame, counts: dict[str, int], flags: pd.Series) -> Html:
     items = []
     for status, words in _STATUS_WORDS.items():
-        if count := counts[status]:
+        if count := counts.get(status):
             some = fits[tables.has_status(fits, status)]
-            link = _filter(counted(count, noun_of(fits)), data_status=status)
-            detail = _reasons(some) if status == "invalid" else _clues(some, fits)
+            link = tag("a", counted(count, noun_of(fits)), href="#explorer", data_status=status)
+            detail = _reasons(some) if status == "invalid" else _clues(some, fits, flags)
             items.append(tag("li", link, f" {words}. ", detail))
     if items:
         return tag("ul", *items)
     flagged = " The flags below say where a good fit leaves something in doubt."
-    return tag("p", "Every fit has the status ok." + flagged * bool(len(flag_counts(fits))))
+    return tag("p", "Every fit has the status ok.", flagged if len(flags) else "")
 
 
 def _reasons(invalid: pd.DataFrame) -> Html:
@@ -148,34 +141,29 @@ def _reasons(invalid: pd.DataFrame) -> Html:
     return tag("ul", *(tag("li", line) for line in lines))
 
 
-def _clues(some: pd.DataFrame, fits: pd.DataFrame) -> str:
+def _clues(some: pd.DataFrame, fits: pd.DataFrame, everywhere: pd.Series) -> str:
     """What most of these rows have in common, or far more of them than of the others."""
-    own, everywhere, clues = flag_counts(some), flag_counts(fits), []
-    for flag in own.index.intersection(["stepped", "low_signal", "beyond_voc", "dark"]):
+    own, clues = tables.flag_counts(some), []
+    for flag in own.index.intersection(_CAUSES):
         if own[flag] / len(some) > np.clip(2 * everywhere.get(flag, 0) / len(fits), 0.2, 0.5):
             clues.append(f"{share(own[flag], len(some))} are flagged {flag}")
     if "irradiance" in fits and tables.has_values(some, "irradiance"):
         theirs, usual = some["irradiance"].median(), fits["irradiance"].median()
         if theirs < usual / 2:
-            clues.append(
-                f"the median irradiance is {theirs:,.0f} W/m², against {usual:,.0f} for all"
-            )
+            median = f"{theirs:,.0f} {Labels(some)['irradiance'].unit}"
+            clues.append(f"the median irradiance is {median}, against {usual:,.0f} for all")
     return f"Of these, {listed(clues, 5, LONGEST)}." if clues else ""
 
 
-def _flags(fits: pd.DataFrame) -> Html:
-    rows = [
-        (_filter(shown(flag), data_flag=k), f"{n:,}", share(n, len(fits)), meaning(flag))
-        for k, (flag, n) in enumerate(flag_counts(fits).items())
-    ]
-    if not rows:
-        return joined()
-    header, numeric = ("Flag", "Rows", "Share", "Meaning"), (False, True, True, False)
-    common, rare = (table(header, some, numeric) for some in (rows[:5], rows[5:]))
+def _flags(counts: pd.Series, total: int) -> Html:
+    """Each flag's link has its place in the explorer's menu."""
+    cells = []
+    for k, (flag, count) in enumerate(counts.items()):
+        link = tag("a", shown(flag), href="#explorer", data_flag=k)
+        cells.append((link, f"{count:,}", share(count, total), meaning(flag)))
+    rows = pd.DataFrame(cells, columns=["Flag", "Rows", "Share", "Meaning"])
+    words = ("Flag", "Meaning")
     if len(rows) <= 6:
-        return table(header, rows, numeric)
-    return joined(common, tag("details", tag("summary", f"{len(rows) - 5} rarer flags"), rare))
-
-
-def _filter(text: str, **data: Any) -> Html:
-    return tag("a", text, href="#explorer", **data)
+        return table(rows, words) if len(rows) else Html()
+    rare = tag("details", tag("summary", f"{len(rows) - 5} rarer flags"), table(rows[5:], words))
+    return joined(table(rows[:5], words), rare)

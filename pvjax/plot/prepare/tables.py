@@ -1,4 +1,4 @@
-"""What figures and pages ask of a table of fits."""
+"""Check a table, read its columns as numbers, and rank and count its fits."""
 
 from collections.abc import Iterable
 from typing import Any, NamedTuple
@@ -9,14 +9,15 @@ from numpy.typing import NDArray
 
 from pvjax.curves import parse_times
 from pvjax.errors import InputError, unknown
-from pvjax.plot.labels import STATUSES
-from pvjax.schema.columns import KEY
+from pvjax.schema import columns as schema
+from pvjax.schema.flags import STATUSES, Flag
 
-CONDITIONS = ("timestamp", "irradiance", "temperature")
+CONDITIONS = [name for name in schema.CONDITIONS if name != "cells_in_series"]
 ERRORS = ("relative_error", "rmse", "mae", "max_error", "loss", "loss_search")
+# The columns without which a table is not one of fits.
 _RESULTS = ("n_points", "rmse", "max_error", "i_sc", "v_oc", "i_mp", "v_mp")
-OF_FITS = (*KEY, "status", "flags", "message", *_RESULTS)
-_MOST = 0.9  # of the rows
+OF_FITS = (*schema.KEY, "status", "flags", "message", *_RESULTS)
+_MOST = 0.9  # of the rows; empirical
 _MOST_DAYS = 1200  # columns of the calendar; a longer span takes several days a column
 
 
@@ -31,10 +32,8 @@ def require(table: Any, columns: Iterable[str], maker: str) -> pd.DataFrame:
 
 def typed(table: pd.DataFrame) -> pd.DataFrame:
     """`table` with the types that it loses in `pandas.read_csv`: times, and empty text."""
-    texts = table.columns.intersection(["flags", "message"])
-    mended = {
-        name: table[name].astype("string").fillna("") for name in texts if table[name].hasnans
-    }
+    gapped = [name for name in ("flags", "message") if name in table and table[name].hasnans]
+    mended = {name: table[name].astype("string").fillna("") for name in gapped}
     if "timestamp" in table and not is_time(table, "timestamp"):
         mended["timestamp"] = parse_times(table["timestamp"])
     return table.assign(**mended) if mended else table
@@ -60,6 +59,12 @@ def numbers(table: pd.DataFrame, column: str) -> NDArray:
     if not pd.api.types.is_numeric_dtype(values) and values.notna().any():
         raise InputError(f"The column {column} holds no numbers. Choose another, or convert it.")
     return values.astype("Float64").to_numpy(float, na_value=np.nan)
+
+
+def stderr(table: pd.DataFrame, column: str) -> NDArray:
+    """A column's standard errors, or NaN if the table has none."""
+    name = f"{column}_stderr"
+    return numbers(table, name) if name in table else np.full(len(table), np.nan)
 
 
 def is_time(table: pd.DataFrame, column: str) -> bool:
@@ -104,15 +109,29 @@ def has_status(fits: pd.DataFrame, status: str) -> NDArray:
     return (fits["status"] == status).to_numpy(bool, na_value=False)
 
 
+def status_counts(fits: pd.DataFrame) -> dict[str, int]:
+    """How many rows have each status that occurs, from the best status to the worst."""
+    return {status: n for status in STATUSES if (n := int(has_status(fits, status).sum()))}
+
+
+def flag_counts(fits: pd.DataFrame, weights: int | pd.Series = 1) -> pd.Series:
+    """How many rows have each flag, commonest first. A row counts as often as its weight."""
+    texts = fits[["flags"]].assign(rows=weights).groupby("flags", as_index=False).sum()
+    flags = texts.assign(flags=[text.split(";") for text in texts["flags"]]).explode("flags")
+    totals = flags[flags["flags"] != ""].groupby("flags")["rows"].sum()
+    return totals.sort_values(ascending=False, kind="stable")
+
+
 def is_dark(fits: pd.DataFrame) -> NDArray:
-    return fits["flags"].str.contains("(?:^|;)dark(?:;|$)").to_numpy(bool, na_value=False)
+    dark = fits["flags"].str.contains(f"(?:^|;){Flag.dark.name}(?:;|$)")
+    return dark.to_numpy(bool, na_value=False)
 
 
 def worst_first(fits: pd.DataFrame) -> NDArray:
     """The positions of the fitted rows: by status, then by RMSE over Isc, then by RMSE."""
-    ill = np.select([has_status(fits, status) for status in STATUSES], range(len(STATUSES)))
+    severity = np.select([has_status(fits, status) for status in STATUSES], range(len(STATUSES)))
     rmse, relative = numbers(fits, "rmse"), np.nan_to_num(numbers(fits, "relative_error"))
-    order = np.lexsort((-rmse, -relative, -ill))
+    order = np.lexsort((-rmse, -relative, -severity))
     return order[~has_status(fits, "invalid")[order]]
 
 
@@ -134,9 +153,8 @@ def spans_days(fits: pd.DataFrame) -> bool:
     """Whether there are enough time stamps, on enough days, for a calendar to tell anything."""
     if not is_time(fits, "timestamp"):
         return False
-    days = np.floor(numbers(fits, "timestamp"))
-    days = days[np.isfinite(days)]
-    return len(days) >= 50 and len(np.unique(days)) >= 3
+    days = pd.Series(np.floor(numbers(fits, "timestamp")))
+    return days.count() >= 50 and days.nunique() >= 3
 
 
 class Calendar(NamedTuple):
@@ -145,7 +163,7 @@ class Calendar(NamedTuple):
     days: NDArray  # the edges of the columns, in days from 1970
     hours: NDArray  # the edges of the rows
     error: NDArray  # the median RMSE over Isc [%]
-    invalid: NDArray  # whether no curve there could be fitted
+    invalid: NDArray  # 1 where there are curves and none could be fitted, else NaN
 
 
 def calendar(fits: pd.DataFrame) -> Calendar | None:
@@ -156,24 +174,21 @@ def calendar(fits: pd.DataFrame) -> Calendar | None:
         return None
     day, hour = np.divmod(np.round(times[dated] * 86400).astype(int) // 3600, 24)
     stride = np.ptp(day) // _MOST_DAYS + 1
-    row, column = hour - hour.min(), (day - day.min()) // stride
-    shape = (row.max() + 1, column.max() + 1)
-    cells = pd.DataFrame(
-        {"error": numbers(fits, "relative_error"), "invalid": has_status(fits, "invalid")}
-    )[dated].groupby(np.ravel_multi_index((row, column), shape))
-    every = range(shape[0] * shape[1])
-    return Calendar(
-        day.min() + stride * np.arange(shape[1] + 1),
-        hour.min() + np.arange(shape[0] + 1),
-        cells["error"].median().reindex(every).to_numpy().reshape(shape),
-        cells["invalid"].all().reindex(every, fill_value=False).to_numpy().reshape(shape),
-    )
+    day -= (day - day.min()) % stride
+    days = np.arange(day.min(), day.max() + 2 * stride, stride)
+    hours = np.arange(hour.min(), hour.max() + 2)
+
+    def grid(values: NDArray, statistic: str) -> NDArray:
+        cells = pd.Series(values[dated], dtype=float).groupby([hour, day]).agg(statistic)
+        return cells.unstack().reindex(index=hours[:-1], columns=days[:-1]).to_numpy()
+
+    invalid = np.where(grid(has_status(fits, "invalid"), "min") == 1, 1, np.nan)
+    return Calendar(days, hours, grid(numbers(fits, "relative_error"), "median"), invalid)
 
 
 def reach(fits: pd.DataFrame) -> NDArray:
     """How far to draw each fit when its points are unknown [V]: to Voc, or well past the knee."""
-    thermal = fits[[name for name in parameter_columns(fits) if name.startswith("nNsVth")]]
+    nNsVth = fits[[name for name in parameter_columns(fits) if name.startswith("nNsVth")]]
     v_oc = numbers(fits, "v_oc")
-    return np.where(
-        is_dark(fits) | ~(v_oc > 0), 25 * thermal.astype(float).min(axis=1).to_numpy(), v_oc
-    )
+    past_knee = 25 * nNsVth.astype(float).min(axis=1).to_numpy()  # about where a lit cell has Voc
+    return np.where(is_dark(fits) | ~(v_oc > 0), past_knee, v_oc)

@@ -12,18 +12,21 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pvjax.circuits.from_table import fitted_current, models_in
+from pvjax.constants import OVERFLOW_MARKER
 from pvjax.curves import Curves
-from pvjax.plot.labels import about
-from pvjax.plot.tables import has_status, numbers
+from pvjax.errors import InputError
+from pvjax.plot.prepare.tables import has_status, numbers
+from pvjax.schema.columns import KEY
+from pvjax.schema.tables import metadata_of
 
-_OVERFLOW = 1e30  # instruments write 9.9e37 for a reading past their range
+# Empirical. Tighter shares refuse the right points, and looser ones accept others.
 _OF_ERROR, _OF_CURRENT = 1e-4, 1e-9  # how closely an error must come out again
-_MOST_GUESSES = 64  # pairs of files to try when their names differ
 _OF_PEAK = 0.1  # how closely points must pass the maximum power point, where that is all we have
-_STRIP = 64
+_MOST_GUESSES = 64  # pairs of files to try when their names differ
+_STRIP = 64  # points; one width, so that one compiled program serves curves of every length
 
 
-class Measured(NamedTuple):
+class CurvePoints(NamedTuple):
     voltage: NDArray
     current: NDArray
     residual: NDArray  # measured less fitted; NaN where the fit cannot be computed again
@@ -33,33 +36,39 @@ class Measured(NamedTuple):
 class Matches(NamedTuple):
     """By the row's position."""
 
-    points: dict[int, Measured]
+    points: dict[int, CurvePoints]
     refuted: set[int]  # a curve of this name was there, with other points
 
 
 class _Candidate(NamedTuple):
     row: int
-    named: bool
+    named: bool  # whether its file has the name of the row's source
     voltage: NDArray
     current: NDArray
 
 
+def points_in(fits: pd.DataFrame, curves: Curves | None) -> dict[int, CurvePoints]:
+    """The points of each row, by its position, among the curves that a user gave to a figure."""
+    if not isinstance(curves, Curves | None):
+        raise InputError(f"Give the curves from pvjax.read, not a {type(curves).__name__}.")
+    return {} if curves is None else match(fits, [curves]).points
+
+
 def match(fits: pd.DataFrame, parts: Iterable[Curves]) -> Matches:
-    """The points of each row of `fits` that are in `parts`, which are held one at a time."""
+    """The points of each row of `fits` that are in `parts`, which are read one at a time."""
     keys = _keys(fits)
-    pool = about(fits).get("settings", {}).get("pool") if "n_curves" in fits else None
-    candidates = [found for curves in parts for found in _candidates(keys, curves, pool)]
+    pool = metadata_of(fits).get("settings", {}).get("pool") if "n_curves" in fits else None
+    candidates = [each for curves in parts for each in _candidates(keys, curves, pool)]
     invalid, sources = has_status(fits, "invalid"), keys["source"].to_numpy()
     stated = np.column_stack([numbers(fits, name) for name in ("n_points", "rmse", "max_error")])
 
-    exact = np.zeros(len(fits), bool)
+    exact = np.zeros(len(fits), bool)  # the rows whose residuals can be computed again
     for model, rows in models_in(fits):
         exact[rows] = not model.timed
 
     points, refuted = {}, set()
-    for (row, named, voltage, current), fitted in zip(
-        candidates, _fitted(fits, candidates), strict=True
-    ):
+    fitted_currents = _fitted(fits, candidates)
+    for (row, named, voltage, current), fitted in zip(candidates, fitted_currents, strict=True):
         residual = current - fitted if exact[row] else np.full(len(current), np.nan)
         if exact[row]:
             left_out = _left_out(residual, current, *stated[row])
@@ -69,7 +78,8 @@ def match(fits: pd.DataFrame, parts: Iterable[Curves]) -> Matches:
                 agrees = named and _resembles(fits.iloc[row], voltage, current)
             left_out = np.zeros(len(voltage), bool) if agrees else None
         if left_out is not None:
-            points[row] = Measured(voltage, current, residual, left_out | _outside(fits, voltage))
+            left_out |= _outside(fits, voltage)
+            points[row] = CurvePoints(voltage, current, residual, left_out)
         elif not invalid[row]:
             refuted.add(row)
     refuted -= points.keys()
@@ -87,11 +97,12 @@ def same_files(name: str, sources: set[str]) -> list[str]:
 
 
 def _keys(table: pd.DataFrame) -> pd.DataFrame:
-    keys = {name: table[name].astype(str).to_numpy(object) for name in ("source", "curve_id")}
+    keys = {name: table[name].astype(str).to_numpy(object) for name in KEY}
     return pd.DataFrame(keys | {"at": np.arange(len(table))})
 
 
 def _candidates(keys: pd.DataFrame, curves: Curves, pool: object) -> Iterable[_Candidate]:
+    """Each curve, or pool of curves, that has the id of a row and may be from its file."""
     theirs, sources = _keys(curves.table), set(keys["source"])
     names = theirs["source"].unique()
     links = [(name, source, True) for name in names for source in same_files(name, sources)]
@@ -102,17 +113,18 @@ def _candidates(keys: pd.DataFrame, curves: Curves, pool: object) -> Iterable[_C
     pairs = (
         theirs.rename(columns={"source": "name", "at": "curve"})
         .merge(pd.DataFrame(links, columns=["name", "source", "named"]), on="name")
-        .merge(keys, on=["source", "curve_id"])
+        .merge(keys, on=KEY)
     )
     pools = _pools(curves.table, pool)
     for row, curve, named in pairs[["at", "curve", "named"]].itertuples(index=False):
         members = [curve] if pools is None else np.flatnonzero(pools == pools[curve])
         voltage, current = np.hstack([curves.points(int(member)) for member in members])
-        usable = (np.abs(voltage) < _OVERFLOW) & (np.abs(current) < _OVERFLOW)
+        usable = np.maximum(np.abs(voltage), np.abs(current)) < OVERFLOW_MARKER
         yield _Candidate(row, named, voltage[usable], current[usable])
 
 
 def _pools(table: pd.DataFrame, pool: object) -> NDArray | None:
+    """The number of each curve's pool, if the fit pooled them."""
     if pool is True:
         return np.zeros(len(table), int)
     names = [pool] if isinstance(pool, str) else pool
@@ -127,11 +139,9 @@ def _fitted(fits: pd.DataFrame, candidates: list[_Candidate]) -> list[NDArray]:
     if not counts.any():
         return [np.zeros(0)] * len(candidates)
     strips = -(-counts // _STRIP)
-    voltage = np.concatenate(
-        [np.resize(each.voltage, n * _STRIP) for each, n in zip(candidates, strips, strict=True)]
-    )
+    voltage = [np.resize(c.voltage, (n, _STRIP)) for c, n in zip(candidates, strips, strict=True)]
     rows = np.repeat([each.row for each in candidates], strips)
-    current = fitted_current(fits.iloc[rows], voltage.reshape(-1, _STRIP)).ravel()
+    current = fitted_current(fits.iloc[rows], np.vstack(voltage)).ravel()
     starts = (np.cumsum(strips) - strips) * _STRIP
     return [current[start : start + count] for start, count in zip(starts, counts, strict=True)]
 
@@ -160,6 +170,6 @@ def _resembles(fit: pd.Series, voltage: NDArray, current: NDArray) -> bool:
 
 def _outside(fits: pd.DataFrame, voltage: NDArray) -> NDArray:
     """The points beyond the numbers in the fit's `voltage_range`."""
-    ends = about(fits).get("settings", {}).get("voltage_range") or (None, None)
+    ends = metadata_of(fits).get("settings", {}).get("voltage_range") or (None, None)
     low, high = (end if isinstance(end, int | float) else np.nan for end in ends)
     return (voltage < low) | (voltage > high)

@@ -6,21 +6,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import FigureBase
+from matplotlib.figure import Figure, FigureBase
 from matplotlib.ticker import EngFormatter
 from numpy.typing import NDArray
 
 from pvjax.circuits.from_table import fitted_current, models_in
 from pvjax.curves import Curves
 from pvjax.errors import InputError, unknown
-from pvjax.plot import style
-from pvjax.plot.labels import BLUE, VERMILION, Labels, shown
-from pvjax.plot.matching import Measured, match
-from pvjax.plot.tables import OF_FITS, is_dark, numbers, position, reach, require
+from pvjax.plot import draw
+from pvjax.plot.prepare.labels import BLUE, VERMILION, Labels, shown
+from pvjax.plot.prepare.matching import CurvePoints, points_in
+from pvjax.plot.prepare.tables import OF_FITS, is_dark, numbers, position, reach, require
 
 _VIEWS = ("current", "power", "log")
-_SAMPLES = 256
-_MOST_MARKERS = 4000
+_SAMPLES = 256  # of the fitted line
+_MOST_VECTOR_MARKERS = 4000  # more are rasterised, to keep an SVG or a PDF small
 _CAPTION = 28  # points of room for two lines
 
 
@@ -30,50 +30,56 @@ def curve(
     row: int | str = 0,
     *,
     view: str | None = None,
-    figure: FigureBase | None = None,
-) -> FigureBase:
-    """One curve with its fit, over its residuals (measured less fitted).
+    figure: draw.GivenFigure | None = None,
+) -> draw.GivenFigure | Figure:
+    """Plot one measured curve with its fit, over its residuals (measured less fitted).
 
     Args:
         fits: The table from `pvjax.fit`.
-        curves: Curves among which the row's is, in any order. Without them, only the fit is drawn.
-        row: A position in `fits`, or `"worst"` or `"typical"`.
-        view: `"current"`, `"power"`, or `"log"` for the size of the current on a logarithmic axis,
-            with relative residuals. By default `"log"` for a dark curve, else `"current"`.
-        figure: Where to draw.
+        curves: The curves that were fitted, in any order. Without them, only the fit is drawn.
+        row: A position in `fits`, counted from 0, or `"worst"` or `"typical"`. Fits are ranked by
+            their status and then by their RMSE over Isc, and the typical one is the median.
+        view: What to plot against the voltage [V]: `"current"` [A], `"power"` [W], or `"log"` for
+            the size of the current on a logarithmic axis, with relative residuals [%]. The default
+            is `"log"` for a dark curve, and `"current"` for any other.
+        figure: A figure or subfigure to draw in. By default a new pyplot figure is made.
+
+    Returns:
+        The figure. Its first panel has the curve, and its second the residuals if there are any.
 
     Raises:
-        InputError: `curves` lacks the points that the row was fitted to.
+        InputError: The table is not one of fits, there is no such row or view, or `curves` lacks
+            the points that the row was fitted to.
+
+    Examples:
+        >>> curves = pvjax.datasets.classic("rtc_france")
+        >>> figure = pvjax.plot.curve(pvjax.fit(curves), curves, view="power")
+        >>> [ax.get_ylabel().split() for ax in figure.axes]
+        [['Power', '[W]'], ['Residual', '[µW]']]
     """
     fits = require(fits, OF_FITS, "pvjax.fit")
     if view not in (None, *_VIEWS):
         raise unknown("view", view, _VIEWS)
     fit = fits.iloc[[position(fits, row)]]
-    points = None if curves is None else match(fit, [checked(curves)]).points.get(0)
+    points = points_in(fit, curves).get(0)
     if curves is not None and points is None and fit["status"].iloc[0] != "invalid":
         raise InputError(
-            f"These curves lack the points that {name_of(fit)} was fitted to. Read the same input "
+            f"These curves lack the points that {_name_of(fit)} was fitted to. Read the same input "
             "with the same options, or leave the curves out to draw the fit alone."
         )
-    figure = style.figure_or_new(figure, 6.4, 5)
+    figure = draw.figure_or_new(figure, 6.4, 5)
     draw_curve(figure, fit, points, view)
     return figure
 
 
-def checked(curves: Any) -> Curves:
-    if not isinstance(curves, Curves):
-        raise InputError(f"Give the curves from pvjax.read, not a {type(curves).__name__}.")
-    return curves
-
-
-def name_of(fit: pd.DataFrame) -> str:
+def _name_of(fit: pd.DataFrame) -> str:
     return f"{shown(fit['source'].iloc[0], 32)}, curve {shown(fit['curve_id'].iloc[0], 20)}"
 
 
 def draw_curve(
     figure: FigureBase,
     fit: pd.DataFrame,
-    points: Measured | None,
+    points: CurvePoints | None,
     view: str | None = None,
     title: str | None = "",
 ) -> None:
@@ -81,9 +87,9 @@ def draw_curve(
     view = view or ("log" if is_dark(fit)[0] else "current")
     labels, invalid = Labels(fit), fit["status"].iloc[0] == "invalid"
     if points is None or np.isnan(points.residual).all():
-        main = bottom = style.tidy(figure.subplots())
+        main = bottom = draw.tidy(figure.subplots())
     else:
-        main, bottom = map(style.tidy, figure.subplots(2, sharex=True, height_ratios=(3, 1)))
+        main, bottom = map(draw.tidy, figure.subplots(2, sharex=True, height_ratios=(3, 1)))
         _draw_residuals(bottom, points, view, labels)
         figure.align_ylabels()
     vertical = f"Power [{labels['p_mp'].unit}]" if view == "power" else str(labels["current"])
@@ -94,33 +100,33 @@ def draw_curve(
 
     if points is not None:
         height = _height(points.voltage, points.current, view)
-        _markers(main, points.voltage, height, ~points.left_out, label="measured")
-        if points.left_out.any():
-            out = points.left_out
-            main.plot(points.voltage[out], height[out], "x", ms=4, c=style.MUTED, label="left out")
+        out = points.left_out
+        _markers(main, points.voltage[~out], height[~out], label="measured")
+        if out.any():
+            main.plot(points.voltage[out], height[out], "x", ms=4, c=draw.MUTED, label="left out")
     if not invalid:
         _draw_fit(main, fit, points, view)
         if main.lines:
             main.legend(frameon=False, fontsize="small")
     elif points is None:
-        style.notice(main, "No fit and no points")
+        draw.notice(main, "No fit and no points")
         main.tick_params(bottom=False, labelbottom=False)
 
 
 def _height(voltage: NDArray, current: NDArray, view: str) -> NDArray:
+    """What a view puts on the y axis."""
     if view == "log":
         return np.where(current == 0, np.nan, np.abs(current))
     return voltage * current if view == "power" else current
 
 
-def _markers(ax: Axes, x: NDArray, y: NDArray, chosen: NDArray, **details: Any) -> None:
-    rows = np.flatnonzero(chosen)
-    size = 5 if len(rows) < 80 else 3.5 if len(rows) < 600 else 1.5
-    many = len(rows) > _MOST_MARKERS
-    ax.plot(x[rows], y[rows], "o", ms=size, mew=0, c=BLUE, alpha=0.8, rasterized=many, **details)
+def _markers(ax: Axes, x: NDArray, y: NDArray, **details: Any) -> None:
+    size = 5 if len(x) < 80 else 3.5 if len(x) < 600 else 1.5
+    many = len(x) > _MOST_VECTOR_MARKERS
+    ax.plot(x, y, "o", ms=size, mew=0, c=BLUE, alpha=0.8, rasterized=many, **details)
 
 
-def _draw_fit(ax: Axes, fit: pd.DataFrame, points: Measured | None, view: str) -> None:
+def _draw_fit(ax: Axes, fit: pd.DataFrame, points: CurvePoints | None, view: str) -> None:
     low, high = 0.0, reach(fit)[0]
     if points is not None:
         used = points.voltage[~points.left_out]
@@ -129,33 +135,32 @@ def _draw_fit(ax: Axes, fit: pd.DataFrame, points: Measured | None, view: str) -
         low, high = min(used.min(), 0), max(used.max(), beyond)
     voltage = np.linspace(low, high, _SAMPLES)
     height = _height(voltage, fitted_current(fit, voltage[None])[0], view)
-    if view == "log" and np.isfinite(height).any():  # passing through zero, it has no lower limit
-        floor = np.nanquantile(height, 0.01)
-        if points is not None:
-            floor = min(floor, np.nanmin(_height(points.voltage, points.current, view)))
-        height = np.maximum(height, floor / 2)
     if np.isfinite(height).any():
+        if view == "log":  # passing through zero, it has no lower limit
+            floor = np.nanquantile(height, 0.01)
+            if points is not None:
+                floor = min(floor, np.nanmin(_height(points.voltage, points.current, view)))
+            height = np.maximum(height, floor / 2)
         steady = any(model.timed for model, _ in models_in(fit))
         ax.plot(voltage, height, c=VERMILION, lw=1.4, label="fit, at rest" if steady else "fit")
     v_mp, i_mp = numbers(fit, "v_mp"), numbers(fit, "i_mp")
     if view != "log" and 0 < v_mp[0] <= high:
         peak = _height(v_mp, i_mp, view)
-        ax.plot(v_mp, peak, "D", ms=6, mfc="white", mec=style.INK, label="maximum power")
+        ax.plot(v_mp, peak, "D", ms=6, mfc="white", mec=draw.INK, label="maximum power")
 
 
-def _draw_residuals(ax: Axes, points: Measured, view: str, labels: Labels) -> None:
-    residual, unit = points.residual, labels["rmse"].unit
-    if view == "power":
-        residual, unit = residual * points.voltage, labels["p_mp"].unit
-    elif view == "log":
-        size = np.maximum(np.abs(points.current), np.abs(points.current - residual))
+def _draw_residuals(ax: Axes, points: CurvePoints, view: str, labels: Labels) -> None:
+    voltage, current, residual, _ = (values[~points.left_out] for values in points)
+    if view == "log":
+        size = np.maximum(np.abs(current), np.abs(current - residual))
         residual, unit = 100 * residual / np.where(size > 0, size, np.nan), "%"
-    if unit != "%":
-        largest = np.abs(residual[~points.left_out]).max()
-        power = int(np.clip(np.log10(max(largest, 1e-30)) // 3 * 3, -15, 0))
+    else:
+        residual = _height(voltage, residual, view)
+        unit = labels["p_mp" if view == "power" else "rmse"].unit
+        power = int(np.clip(np.log10(max(np.abs(residual).max(), 1e-30)) // 3 * 3, -15, 0))
         residual, unit = residual / 10.0**power, EngFormatter.ENG_PREFIXES[power] + unit
     ax.axhline(0, c=VERMILION, lw=1)
-    _markers(ax, points.voltage, residual, ~points.left_out)
+    _markers(ax, voltage, residual)
     ax.set_ylabel(f"Residual\n[{unit}]")
 
 
@@ -171,17 +176,17 @@ def _caption(ax: Axes, fit: pd.DataFrame, title: str | None, labels: Labels) -> 
         facts += f" ({relative:.2g}% of Isc)" if np.isfinite(relative) else ""
     if flags := row["flags"]:
         facts += f"; {flags.replace(';', ', ')}"
-    width = ax.figure.bbox.width / ax.figure.dpi
-    lines = textwrap.wrap(shown(facts, 400), int(14 * (width - 0.9)), max_lines=2, placeholder=" …")
-    name = style.plain(title + name_of(fit), int(13 * (width - 0.9)))
-    ax.set_title(name, loc="left", fontsize="medium", color=style.INK, pad=_CAPTION)
+    width = ax.figure.bbox.width / ax.figure.dpi - 0.9  # [in], less the y axis's labels
+    lines = textwrap.wrap(shown(facts, 400), int(14 * width), max_lines=2, placeholder=" …")
+    name = draw.plain(title + _name_of(fit), int(13 * width))
+    ax.set_title(name, loc="left", fontsize="medium", color=draw.INK, pad=_CAPTION)
     ax.annotate(
-        "\n".join(style.plain(line, 400) for line in lines),
+        "\n".join(draw.plain(line, 400) for line in lines),
         (0, 1),
         (0, _CAPTION - 5),
         xycoords="axes fraction",
         textcoords="offset points",
         va="top",
         fontsize="small",
-        color=style.MUTED,
+        color=draw.MUTED,
     )

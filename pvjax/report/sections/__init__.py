@@ -1,0 +1,1 @@
+"""The parts of the page, in its order: `comparison`, `summary`, `explorer` and `trend`."""
