@@ -32,20 +32,20 @@ def with_pvlib(sheets: pd.DataFrame) -> pd.DataFrame:
     rows = []
     with warnings.catch_warnings(action="ignore"):
         for *sheet, cells in sheets.itertuples(index=False):
-            start, found = sdm.fit_desoto_batzelis(*sheet), {}
+            start, fitted = sdm.fit_desoto_batzelis(*sheet), {}
             with suppress(RuntimeError):
                 guess = {theirs: start[name] for name, theirs in STARTS.items()}
-                found, _ = sdm.fit_desoto(*sheet, cells, init_guess=guess)
-            rows.append(found)
+                fitted, _ = sdm.fit_desoto(*sheet, cells, init_guess=guess)
+            rows.append(fitted)
     return pd.DataFrame(rows, sheets.index, list(STARTS))
 
 
-def grade(sheets: pd.DataFrame, found: pd.DataFrame) -> str:
-    physical = (found[list(STARTS)] > 0).all(axis=1)
-    sheets, found = sheets[physical], found.loc[physical, list(STARTS)]
+def grade(sheets: pd.DataFrame, fitted: pd.DataFrame) -> str:
+    physical = (fitted[list(STARTS)] > 0).all(axis=1)
+    sheets, fitted = sheets[physical], fitted.loc[physical, list(STARTS)]
     cold, rated, warm = (
         pvlib.pvsystem.singlediode(
-            *pvlib.pvsystem.calcparams_desoto(1000, celsius, sheets["alpha_sc"], **found)
+            *pvlib.pvsystem.calcparams_desoto(1000, celsius, sheets["alpha_sc"], **fitted)
         )
         for celsius in (24, 25, 26)
     )
@@ -61,17 +61,17 @@ def main(every: int = 1) -> None:
     library = pvlib.pvsystem.retrieve_sam("CECMod").T
     sheets = library[list(NAMES)].rename(columns=NAMES).astype(float)
 
-    found = pvjax.fit_datasheet(sheets)
+    fitted = pvjax.fit_datasheet(sheets)
     ours = common.seconds(lambda: pvjax.fit_datasheet(sheets), repeats=5)
-    print(f"pvjax: {ours:.3f} s for {len(sheets):,} rows; {grade(sheets, found)}")
+    print(f"pvjax: {ours:.3f} s for {len(sheets):,} rows; {grade(sheets, fitted)}")
 
     some = sheets[::every]
     with_pvlib(some[:20])
     started = time.perf_counter()
-    found = with_pvlib(some)
+    fitted = with_pvlib(some)
     theirs = (time.perf_counter() - started) * len(sheets) / len(some)
-    scaled = f" (scaled from {len(some):,})" * (every > 1)
-    print(f"pvlib: {theirs:.3f} s for {len(sheets):,} rows{scaled}; {grade(some, found)}")
+    scaled = f" (scaled from {len(some):,})" if every > 1 else ""
+    print(f"pvlib: {theirs:.3f} s for {len(sheets):,} rows{scaled}; {grade(some, fitted)}")
     print(f"pvjax takes 1/{theirs / ours:.0f} of pvlib's time")
 
 

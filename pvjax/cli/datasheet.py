@@ -33,9 +33,13 @@ _SHOWN = (
 )
 
 
+def _option(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
+
+
 def _value_options(command: Callable[..., Any]) -> Callable[..., Any]:
     for name, (metavar, text) in reversed(_VALUES.items()):
-        command = click.option(f"--{name.replace('_', '-')}", metavar=metavar, help=text)(command)
+        command = click.option(_option(name), metavar=metavar, help=text)(command)
     return command
 
 
@@ -120,21 +124,22 @@ def datasheet(
     if output:
         pvjax.write(table, output)
     if not quiet:
-        note((f"{tally(table)}." if len(table) else "No rows.") + f" Wrote {output}" * bool(output))
+        summary = f"{tally(table)}." if len(table) else "No rows."
+        note(f"{summary} Wrote {output}" if output else summary)
 
 
 def _table(inputs: tuple[str, ...], options: dict[str, Any], reading: dict[str, Any]) -> Any:
     """The one file, or a table of one empty row for the options to fill."""
-    from pvjax.datasheet.prepare.inputs import SPELLING
+    from pvjax.datasheet.prepare.inputs import FILE_OPTIONS
     from pvjax.datasheet.solve.methods import KEY_POINTS
 
-    for name in reading.keys() - {*_FOR_TABLES, *SPELLING}:
-        raise InputError(f"--{name.replace('_', '-')} is for measured curves: add --curves.")
+    if misplaced := reading.keys() - {*_FOR_TABLES, *FILE_OPTIONS}:
+        raise InputError(f"{_option(min(misplaced))} is for measured curves: add --curves.")
     if len(inputs) > 1:
         raise InputError(
             "Name one table of datasheets. For files of measured curves, add --curves."
         )
-    absent = [f"--{name.replace('_', '-')}" for name in KEY_POINTS if name not in options]
+    absent = [_option(name) for name in KEY_POINTS if name not in options]
     if absent and not inputs:
         raise InputError(f"Name a table of datasheets, or give one with {', '.join(absent)}.")
     return inputs[0] if inputs else {}

@@ -12,7 +12,7 @@ from pvjax.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
-    from pvjax.papers.printed import Section
+    from pvjax.papers.printed import PaperTable
 
 _LEGEND = (
     "RMSE of the residual, in A. li: Table 3. best, median: of our runs. other_rule: the median "
@@ -84,27 +84,26 @@ def _other(paper: str, quick: bool, runs: int, seed: int) -> "pd.DataFrame":
     }[paper]()
     for section in sections:
         _show_section(section)
-    return pd.concat(
-        [each.table.assign(section=each.title) for each in sections], ignore_index=True
-    )
+    tables = [section.table.assign(section=section.title) for section in sections]
+    return pd.concat(tables, ignore_index=True)
 
 
-def _show_section(section: "Section", digits: int = 5) -> None:
+def _show_section(section: "PaperTable", digits: int = 5) -> None:
     click.echo(f"{section.title}\n")
     show(section.table, digits)
     click.echo()
     _show_findings(section.findings)
-    click.echo()
 
 
 def _show_findings(findings: list[str]) -> None:
     for finding in findings:
         click.echo(textwrap.fill(finding, 100, initial_indent="- ", subsequent_indent="  "))
+    click.echo()
 
 
 def _li(quick: bool, curves: str | None, runs: int, seed: int) -> "pd.DataFrame":
     from pvjax.papers import li, li_translation
-    from pvjax.papers.printed import Section
+    from pvjax.papers.printed import PaperTable
 
     curve = li.find_curve(curves)
     population, generations = li.QUICK if quick else li.FULL
@@ -127,6 +126,5 @@ def _li(quick: bool, curves: str | None, runs: int, seed: int) -> "pd.DataFrame"
     show(table, digits=3)
     click.echo(f"\n{textwrap.fill(_LEGEND, 100)}\n")
     _show_findings(findings)
-    click.echo()
-    _show_section(Section(li_translation.TITLE, *li_translation.translation()), digits=4)
+    _show_section(PaperTable(li_translation.TITLE, *li_translation.translation()), digits=4)
     return table.assign(curve=source)

@@ -2,129 +2,124 @@
 
 from collections.abc import Mapping
 from numbers import Integral
-from typing import Any
+from os import PathLike
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from pvjax.curves import Curves
-from pvjax.datasheet import engine, tables
-from pvjax.datasheet.answers import answers
+from pvjax.datasheet import engine, results
 from pvjax.datasheet.prepare import checks
-from pvjax.datasheet.prepare.from_curves import Measured, measure
-from pvjax.datasheet.prepare.inputs import STANDARD, Datasheets, missing_inputs, read_datasheets
+from pvjax.datasheet.prepare.from_curves import EstimatedCurves, estimate_curves
+from pvjax.datasheet.prepare.inputs import STANDARD, read_datasheets
 from pvjax.datasheet.solve.methods import METHODS
 from pvjax.errors import InputError, look_up
 from pvjax.optimize.catalogue import describe_method, resolve_search
+from pvjax.optimize.protocol import Optimizer
 from pvjax.runtime.scope import one_job
 from pvjax.schema.diagnostics import Diagnostics
-from pvjax.schema.flags import Flag
 
-
-class MissingInput(InputError):
-    """No row has what a method needs, although another method may do without."""
+_Table: TypeAlias = pd.DataFrame | pd.Series | Mapping | list[Mapping] | str | PathLike
 
 
 @one_job()
 def fit_datasheet(
-    table: Any,
+    table: _Table | Curves | EstimatedCurves,
     method: str = "desoto",
     *,
     units: Mapping[str, str] | None = None,
-    search: Any = None,
+    search: str | Optimizer | None = None,
     seed: int = 0,
-    **given: Any,
+    **given: float | str | None,
 ) -> pd.DataFrame:
-    """A circuit for every datasheet, or for the key points of every curve. Needs no guess.
+    """Find a circuit for every datasheet, or for the key points of every measured curve.
+
+    This needs no initial guess. A datasheet gives four conditions on the five parameters of one
+    diode, and each method adds its own fifth. The default method's conditions are
+
+        I(0) = Isc,  I(Voc) = 0,  I(Vmp) = Imp,  dP/dV = 0 at Vmp,  dVoc/dT = beta_voc
 
     Args:
-        table: A DataFrame or a file with one datasheet a row, a dict or Series of one datasheet,
-            or `Curves`. The columns are `v_oc`, `i_sc`, `v_mp`, `i_mp` [V, A] and, as the method
-            needs them, `cells_in_series`, `alpha_sc` [A/K], `beta_voc` [V/K] and `gamma_pmp`
-            [%/K]. The CEC library's names will do, and a heading may state another unit.
-        method: A name from `pvjax list methods`; docs/datasheets.md describes them.
-        units: By column, where the table states none or a wrong one: `{"alpha_sc": "%/K"}`.
-        search: For a method that searches, one from `pvjax.searches()` in place of its own.
-        seed: Fixes a search's result for a row, whatever other rows there are.
-        **given: One value for every row, in place of a column: any of those above, `temperature`
-            [degrees C; 25], `irradiance` [W/m2; 1000], `ideality`, `resistance_shunt`,
-            `resistance_oc`, `resistance_sc` [ohm], `EgRef` [eV], `dEgdT` [1/K] or `technology`.
-            Also how a file is written, as for `pvjax.read`: `sheet`, `encoding`, `separator`,
-            `decimal` and `skip_lines`.
+        table: The datasheets: a DataFrame, a list of dicts or a file with one datasheet a row, or
+            a dict or Series of one datasheet. The columns are `v_oc` [V], `i_sc` [A], `v_mp` [V],
+            `i_mp` [A] and, as the method needs them, `cells_in_series`, `alpha_sc` [A/K],
+            `beta_voc` [V/K] and `gamma_pmp` [%/K]. The CEC library's names will do, and a heading
+            may state another unit. Given `Curves`, the key points and the slopes at both ends are
+            estimated from each curve.
+        method: A name from the command `pvjax list methods`. Use `desoto` or `cec` for a circuit
+            that pvlib can move to other temperatures, `atay` when there are only the key points,
+            and `hussein` on curves. The others are there to be compared.
+        units: The unit by column, where the table states none or a wrong one:
+            `{"alpha_sc": "%/K"}`.
+        search: For a method that searches, another search in place of its own: a name from
+            `pvjax.searches()`, or an optimiser object.
+        seed: This fixes a search's result for a row, whatever other rows there are.
+        **given: One value for every row, in place of a column. It is a number, or a text with a
+            unit such as `"0.05%/K"`. Beside the columns above there are `temperature` [degrees C;
+            25 for a datasheet], `irradiance` [W/m2; 1000 for a datasheet], `ideality` [1.3],
+            `resistance_shunt` [ohm], `resistance_oc` and `resistance_sc` [ohm; -dV/dI at open and
+            at short circuit], `EgRef` [eV; 1.121], `dEgdT` [1/K; -0.0002677] and `technology`.
+            `sheet`, `encoding`, `separator`, `decimal` and `skip_lines` say how a file is written,
+            as for `pvjax.read`.
 
     Returns:
-        One row for every row of `table`, in order and under the same index, with pvlib's names and
-        units. A row that is impossible, or on which the method fails, has the status `invalid` and
-        a message. For curves it has `rmse` too, and `pvjax.fit` takes it as its `start`.
+        One row for every row of `table`, in order and under the same index. For one diode the
+        parameters are pvlib's: `photocurrent` [A], `saturation_current` [A], `resistance_series`
+        [ohm], `resistance_shunt` [ohm] and `nNsVth` [V]. The circuit's key points, `status`,
+        `message` and `flags` stand beside them. A row that is impossible, or on which the method
+        fails, has the status `invalid`. From datasheets, `desoto`, `cec` and `batzelis` also give
+        `I_L_ref`, `I_o_ref`, `R_s`, `R_sh_ref` and `a_ref`, for pvlib's `calcparams_desoto` or
+        `calcparams_cec`. For curves there is `rmse` [A], and `pvjax.fit` takes the table as its
+        `start`.
 
     Raises:
-        InputError: An option or the table cannot be used at all.
+        InputError: An option or the table cannot be used at all, or no row has an input that the
+            method needs.
+
+    Examples:
+        >>> sheet = {"v_oc": 37, "i_sc": 7, "v_mp": 30, "i_mp": 6}
+        >>> row = pvjax.fit_datasheet(sheet, alpha_sc=0.004, beta_voc=-0.11).iloc[0]
+        >>> print(f"{row.status}: {row.resistance_series:.3f} ohm, {row.p_mp:.1f} W")
+        ok: 0.438 ohm, 180.0 W
+
+    References:
+        De Soto, Klein and Beckman 2006, doi:10.1016/j.solener.2005.06.010, for `desoto`.
+        Dobos 2012, doi:10.1115/1.4005759, for `cec`.
+        `pvjax list methods` names the source of each other method.
     """
     chosen = look_up("method", method, METHODS)
-    if search is not None and chosen.search is None:
+    optimizer = None
+    if chosen.search:
+        optimizer = resolve_search(chosen.search if search is None else search)
+    elif search is not None:
         searching = ", ".join(name for name, each in METHODS.items() if each.search)
         raise InputError(f"The method {method} runs no search. These do: {searching}.")
-    optimizer = (
-        resolve_search(chosen.search if search is None else search) if chosen.search else None
-    )
     if isinstance(seed, bool) or not isinstance(seed, Integral):
         raise InputError(f"seed must be a whole number, not {seed!r}.")
     given = {name: value for name, value in given.items() if value is not None}
 
     with np.errstate(all="ignore"):  # invalid rows are NaN throughout, and no shunt is 1 / 0
-        measured = measure(table) if isinstance(table, Curves | Measured) else None
-        if measured:
-            sheets, remarks = measured.datasheets(chosen, units, given)
+        table = estimate_curves(table) if isinstance(table, Curves) else table
+        estimated = table if isinstance(table, EstimatedCurves) else None
+        if estimated:
+            sheets, diagnostics = estimated.datasheets(chosen, units, given)
         else:
-            sheets = read_datasheets(_as_table(table), chosen, units, given, STANDARD)
-            remarks = Diagnostics(len(sheets.records.table))
-            checks.flag_cell_count(sheets, remarks)  # not of curves, whose Voc falls in dim light
-        checks.flag_coefficients(sheets, remarks)
-        _check_needs(method, sheets, measured)
-        remarks.refuse(sheets.records.faults != "", "{}", sheets.records.faults)
-        checks.refuse_impossible(sheets, chosen, remarks)
+            sheets = read_datasheets(table, chosen, units, given, STANDARD)
+            diagnostics = Diagnostics(len(sheets.records.table))
+            checks.flag_cell_count(sheets, diagnostics)  # not of curves: Voc falls in dim light
+        checks.check_needs(sheets, method, has_curves=estimated is not None)
+        checks.flag_coefficients(sheets, diagnostics)
+        checks.refuse_impossible(sheets, chosen, diagnostics)
         for flag, rows in sheets.assumed.items():
-            remarks.flag(rows & remarks.valid, Flag[flag])
+            diagnostics.flag(rows & diagnostics.valid, flag)
 
-        sheet, curves = sheets.scaled(int(seed) % 2**64), measured.curves if measured else None
-        solution = engine.solve(chosen, optimizer, sheet, curves, remarks.valid)
-        columns = answers(solution, chosen, sheet, curves, remarks)
+        sheet, points = sheets.scaled(int(seed) % 2**64), estimated.points if estimated else None
+        result, outputs = engine.solve(chosen, optimizer, sheet, points, diagnostics.valid)
+        columns = results.result_columns(chosen, sheet, result, outputs, diagnostics)
 
-    settings = {"method": method, "units": dict(units or {})}
+    settings: dict[str, Any] = {"method": method, "units": dict(units or {})}
     settings |= {name: x.item() if isinstance(x, np.generic) else x for name, x in given.items()}
     if optimizer:
         settings |= {"search_settings": describe_method(optimizer), "seed": int(seed)}
-    if measured:
-        return tables.of_curves(measured, sheets, columns, remarks, settings)
-    return tables.of_datasheets(sheets, columns, remarks, settings)
-
-
-def _as_table(given: Any) -> Any:
-    try:
-        if isinstance(given, pd.Series):
-            return given.to_frame().T.infer_objects()
-        if isinstance(given, Mapping):
-            several = any(map(pd.api.types.is_list_like, given.values()))
-            return pd.DataFrame(dict(given) if several else [dict(given)])
-        if isinstance(given, list) and given and all(isinstance(x, Mapping) for x in given):
-            return pd.DataFrame(given)
-    except ValueError as error:
-        raise InputError(f"The datasheets do not make a table: {error}.") from None
-    return given
-
-
-def _check_needs(method: str, sheets: Datasheets, measured: Measured | None) -> None:
-    if "curve" in METHODS[method].needs and not measured:
-        raise MissingInput(
-            f"The method {method} follows a measured curve. Give it curves: --curves, or what "
-            "pvjax.read returns."
-        )
-    missing = missing_inputs(sheets, METHODS[method])
-    if missing and len(sheets.records.table):
-        name = "cells" if missing[0] == "cells_in_series" else missing[0].replace("_", "-")
-        source = sheets.records.name if sheets.records.inputs else "the input"
-        raise MissingInput(
-            f"The method {method} needs {' and '.join(missing)}, and {source} has none. Add the "
-            f"column, give one value with --{name} ({missing[0]}= in Python), or choose a method "
-            "such as atay that needs only the key points."
-        )
+    return results.make_table(sheets, estimated, columns, diagnostics, settings)

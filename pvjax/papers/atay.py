@@ -3,11 +3,10 @@
 from typing import Any
 
 from pvjax.datasheet.api import fit_datasheet
-from pvjax.papers.printed import Section, beside, row_of, section
+from pvjax.papers.printed import DATASHEET, PaperTable, agreement_table, beside, row_of
 
 _TOLERANCE = 1e-3
 
-_INPUTS = ("v_oc", "i_sc", "v_mp", "i_mp", "cells_in_series")
 MODULES = {  # Table 1
     "MSX60": (21.1, 3.8, 17.1, 3.5, 36),
     "KL070": (21.5, 4.59, 17.1, 4.1, 36),
@@ -41,22 +40,22 @@ _OTHERS: tuple[tuple[str, str, dict[str, Any], str], ...] = (
 )
 
 
-def reproduce() -> list[Section]:
+def reproduce() -> list[PaperTable]:
     def line(module: str, method: str, given: dict[str, Any], figures: str) -> Any:
-        sheet = dict(zip(_INPUTS, MODULES[module], strict=True))
+        sheet = dict(zip(DATASHEET, MODULES[module], strict=True))
         ours = fit_datasheet(sheet, method, **given).iloc[0].to_dict()
         case = " ".join([module, method, *(f"at {value:g}" for value in given.values())])
         return beside(case, row_of(_COLUMNS, figures), ours, _TOLERANCE)
 
     return [
-        section(
+        agreement_table(
             "Atay and Eminoglu 2019, Tables 2 and 4 to 8: their method",
             [line(module, "atay", {}, figures) for module, figures in _PROPOSED.items()],
             "A figure agrees within 0.1%, or a unit of its last digit. The ideality alone depends "
             "on how k, q and T are rounded: 1.38e-23, 1.602e-19 and 298 make it 0.09% higher.",
             "Misprint: Eq. 23 drops a factor 1 / (a Vt) that Eq. 19 has. pvjax follows Eq. 19.",
         ),
-        section(
+        agreement_table(
             "The methods that they compare with",
             [line(*entry) for entry in _OTHERS],
             "Misprint: Table 7's 0.3041 nA, at a shunt of 6300 ohm, is 100 times too small.",

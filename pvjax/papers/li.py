@@ -35,36 +35,36 @@ BOUNDS = {
 _PROBLEM: dict[str, Any] = {"model": "ddm", "objective": "residual", "bounds": BOUNDS}
 
 
-class Row(NamedTuple):
-    """A row of Table 3. `cost` is the evaluations of an iteration, for each member."""
+class Algorithm(NamedTuple):
+    """A row of Table 3. `evaluations` are those of one iteration, for each member."""
 
     label: str
     search: Any
     rmse: float
-    cost: float = 1.0
+    evaluations: float = 1.0
 
 
 TABLE_3 = (
-    Row("AHA", "aha", 4.62e-3),
-    Row("WSO", "wso", 4.70e-3),
-    Row("IGWO", "igwo", 5.90e-3, 2),
-    Row("FDA", "fda", 8.70e-3, 2),
-    Row("NGO", "ngo", 3.60e-2, 2),
-    Row("CSA", "chameleon", 3.60e-2),
-    Row("POA", "poa", 3.60e-2, 2),
-    Row("GTO", "gto", 3.61e-2, 2),
-    Row("MFO", "mfo", 3.61e-2),
-    Row("SA", MuLawAnnealing(), 3.79e-2, 101),
-    Row("MVO", "mvo", 4.93e-2),
-    Row("SS", "salp", 5.27e-2),
-    Row("AVOA", "avoa", 5.324e-2),
-    Row("SSA", "sparrow", 5.72e-2, 1.05),
-    Row("GWO", "gwo", 5.74e-2),
-    Row("PSO", LI_SWARM, 1.04e-1),
-    Row("SCA", "sca", 9.43e-1),
+    Algorithm("AHA", "aha", 4.62e-3),
+    Algorithm("WSO", "wso", 4.70e-3),
+    Algorithm("IGWO", "igwo", 5.90e-3, 2),
+    Algorithm("FDA", "fda", 8.70e-3, 2),
+    Algorithm("NGO", "ngo", 3.60e-2, 2),
+    Algorithm("CSA", "chameleon", 3.60e-2),
+    Algorithm("POA", "poa", 3.60e-2, 2),
+    Algorithm("GTO", "gto", 3.61e-2, 2),
+    Algorithm("MFO", "mfo", 3.61e-2),
+    Algorithm("SA", MuLawAnnealing(), 3.79e-2, 101),
+    Algorithm("MVO", "mvo", 4.93e-2),
+    Algorithm("SS", "salp", 5.27e-2),
+    Algorithm("AVOA", "avoa", 5.324e-2),
+    Algorithm("SSA", "sparrow", 5.72e-2, 1.05),
+    Algorithm("GWO", "gwo", 5.74e-2),
+    Algorithm("PSO", LI_SWARM, 1.04e-1),
+    Algorithm("SCA", "sca", 9.43e-1),
 )
 _REPRODUCED = 1.5  # a median within this factor of Li's value
-_NEAR_OPTIMUM = 2.0
+_NEAR_OPTIMUM = 2.0  # a median within this factor of the optimum
 
 
 class Reproduction(NamedTuple):
@@ -84,16 +84,16 @@ def find_curve(path: str | None) -> Curves:
 
 def stand_in(seed: int = 0) -> Curves:
     """One cell simulated from Li's AHA row, with noise that gives that row its printed RMSE."""
-    thermal = VOLTS_PER_KELVIN * (TEMPERATURE + ZERO_CELSIUS)
-    saturations, slopes = np.array([4.41e-9, 3.163286e-6]), np.array([1.149679, 1.831975]) * thermal
-    circuit = Circuit(4.994944, tuple(saturations), 0.007187, 12.905787, tuple(slopes))
+    ns_vth = VOLTS_PER_KELVIN * (TEMPERATURE + ZERO_CELSIUS)
+    saturations, nNsVths = np.array([4.41e-9, 3.163286e-6]), np.array([1.149679, 1.831975]) * ns_vth
+    r_series, r_shunt = 0.007187, 12.905787
+    circuit = Circuit(4.994944, tuple(saturations), r_series, r_shunt, tuple(nNsVths))
     with float64_on_cpu():
         voltage = np.linspace(0, float(key_points(circuit).v_oc), POINTS)
         exact = np.asarray(current(voltage, circuit))
-    junction = voltage + exact * 0.007187
-    gain = 1 + 0.007187 * (
-        np.exp(junction[:, None] / slopes) @ (saturations / slopes) + 1 / 12.905787
-    )
+    junction = voltage + exact * r_series
+    g_junction = np.exp(junction[:, None] / nNsVths) @ (saturations / nNsVths) + 1 / r_shunt
+    gain = 1 + r_series * g_junction  # from an error of the current to Li's residual
     noise = np.random.default_rng(seed).standard_normal(POINTS)
     noise *= TABLE_3[0].rmse / np.sqrt(np.mean((gain * noise) ** 2))
     return _cell(voltage, exact + noise, "simulated")
@@ -101,17 +101,14 @@ def stand_in(seed: int = 0) -> Curves:
 
 def measured(year: Curves) -> Curves:
     """Li's curve among those of NREL's `Eugene_xSi12922.csv`, as one cell."""
-    table = year.table
-    found = np.flatnonzero(
-        ((table["irradiance"] - IRRADIANCE).abs() < 0.051)
-        & ((table["temperature"] - TEMPERATURE).abs() < 0.051)
-    )
-    if not found.size:
+    distance = (year.table[["irradiance", "temperature"]] - [IRRADIANCE, TEMPERATURE]).abs()
+    alike = np.flatnonzero((distance < 0.051).all(axis=1))  # Li prints one decimal
+    if not alike.size:
         raise InputError(
             f"No curve there was taken at {IRRADIANCE} W/m2 and {TEMPERATURE} degrees C. Li's is "
             "in NREL's Eugene_xSi12922.csv."
         )
-    voltage, amperes = year.points(found[np.argmin(np.abs(np.diff(year.offsets)[found] - POINTS))])
+    voltage, amperes = year.points(alike[np.argmin(np.abs(np.diff(year.offsets)[alike] - POINTS))])
     return _cell(voltage / CELLS, amperes, "measured")
 
 
@@ -130,16 +127,16 @@ def reproduce(
     swap_rules: bool = True,
     seed: int = 0,
     progress: bool = False,
-    rows: tuple[Row, ...] = TABLE_3,
+    rows: tuple[Algorithm, ...] = TABLE_3,
 ) -> Reproduction:
     """Run the algorithms with Li's bounds, coordinates and unequal budgets, and polish each run.
 
     With `swap_rules`, each runs again: those that clip now redraw, and the others now clip.
     """
 
-    def losses(row: Row, **options: Any) -> pd.DataFrame:
+    def losses(row: Algorithm, **options: Any) -> pd.DataFrame:
         members = 1 if row.label == "SA" else population
-        evaluations = members + round(generations * members * row.cost)
+        evaluations = members + round(generations * members * row.evaluations)
         options |= {"population": members, "evaluations": evaluations, "seed": seed}
         fits: Any = compare(curve, [row.search], runs, coordinates="raw", **_PROBLEM, **options)
         if fits["loss"].isna().all():
@@ -151,7 +148,7 @@ def reproduce(
     optimum = fit(curve, **_PROBLEM)["loss"].item()
     lines: list[dict[str, Any]] = []
     polished: list[float] = []
-    with progress_bar(len(rows) * (1 + swap_rules), progress, " searches") as bar:
+    with progress_bar(len(rows) * (2 if swap_rules else 1), progress, " searches") as bar:
         for row in rows:
             rule, fits = getattr(resolve_search(row.search), "bound_rule", "clip"), losses(row)
             line = {"algorithm": row.label, "bound_rule": rule, "li": row.rmse}
@@ -159,10 +156,8 @@ def reproduce(
             if swap_rules:
                 other = losses(row, bound_rule="redraw" if rule == "clip" else "clip")
                 line["other_rule"] = other["loss_search"].median()
-            line |= {
-                "polished": fits["loss"].median(),
-                "solved": np.mean(fits["loss"] <= 1.001 * optimum),
-            }
+            line["polished"] = fits["loss"].median()
+            line["solved"] = np.mean(fits["loss"] <= 1.001 * optimum)
             lines.append(line)
     table = pd.DataFrame(lines)
     return Reproduction(table, _findings(table, optimum, min(polished)))

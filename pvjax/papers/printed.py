@@ -6,8 +6,12 @@ from typing import NamedTuple
 
 import pandas as pd
 
+DATASHEET = ("v_oc", "i_sc", "v_mp", "i_mp", "cells_in_series")  # the order of a module's figures
 
-class Section(NamedTuple):
+
+class PaperTable(NamedTuple):
+    """A table to print, with its title and the sentences that follow it."""
+
     title: str
     table: pd.DataFrame
     findings: list[str]
@@ -24,7 +28,7 @@ def beside(
     for name, text in printed.items():
         value, digit = float(text), 10.0 ** int(Decimal(text).as_tuple().exponent)
         agrees = abs(ours[name] - value) <= max(tolerance * abs(value), digit)
-        percent = round(100 * (ours[name] / value - 1), 2) + 0.0
+        percent = round(100 * (ours[name] / value - 1), 2) + 0.0  # the sum turns -0.0 into 0.0
         rows.append((case, name, text, ours[name], percent, "yes" if agrees else "NO"))
     return pd.DataFrame(rows, columns=["case", "quantity", "printed", "ours", "percent", "agrees"])
 
@@ -34,10 +38,11 @@ def row_of(names: tuple[str, ...], figures: str) -> dict[str, str]:
     return {name: text for name, text in zip(names, figures.split(), strict=True) if text != "-"}
 
 
-def section(title: str, parts: list[pd.DataFrame], *findings: str) -> Section:
+def agreement_table(title: str, parts: list[pd.DataFrame], *findings: str) -> PaperTable:
     """`parts` in one table, with a first finding that counts the agreements."""
     table = pd.concat(parts, ignore_index=True)
     differing = table[table["agrees"] != "yes"].groupby("case", sort=False)["quantity"]
     count = f"{(table['agrees'] == 'yes').sum()} of {len(table)} figures agree."
-    listed = "; ".join(f"{case}: {', '.join(names)}" for case, names in differing)
-    return Section(title, table, [count + f" These do not: {listed}." * bool(listed), *findings])
+    if listed := "; ".join(f"{case}: {', '.join(names)}" for case, names in differing):
+        count += f" These do not: {listed}."
+    return PaperTable(title, table, [count, *findings])

@@ -4,14 +4,14 @@ import numpy as np
 import pandas as pd
 
 from pvjax.backend import float64_on_cpu
+from pvjax.circuits.circuit import columns_of
 from pvjax.datasheet.api import fit_datasheet
 from pvjax.datasheet.prepare.inputs import STANDARD, read_datasheets
 from pvjax.datasheet.solve.methods import METHODS
 from pvjax.datasheet.solve.methods.searches import wu_point
-from pvjax.papers.printed import Section, beside, row_of, section
+from pvjax.papers.printed import DATASHEET, PaperTable, agreement_table, beside, row_of
 
 _TOLERANCE = 0.01
-_INPUTS = ("v_oc", "i_sc", "v_mp", "i_mp", "cells_in_series")
 MODULES = {  # Table 1
     "SP75": (21.7, 4.8, 17.0, 4.4, 36),
     "S25": (21.4, 1.5, 16.5, 1.45, 36),
@@ -33,29 +33,24 @@ _IDE_MEANS = {  # Table 2
 
 def at_point(module: str, point: tuple[float, ...]) -> dict[str, float]:
     """What their Eqs. 14 to 21 make of both idealities and a series resistance [ohm]."""
-    table = pd.DataFrame([MODULES[module]], columns=_INPUTS)
-    sheet = read_datasheets(table, METHODS["wu"], None, {}, STANDARD).scaled(0)
+    given = dict(zip(DATASHEET, MODULES[module], strict=True))
+    sheet = read_datasheets(given, METHODS["wu"], None, {}, STANDARD).scaled(0)
     with float64_on_cpu():
-        network, _, extras = wu_point(sheet, np.array(point))  # type: ignore[arg-type]
-        currents = [diode.saturation * sheet.amperes for diode in network.diodes]
-        values = [
-            *currents,
-            sheet.volts / sheet.amperes / network.g_shunt,
-            (extras or {})["loss"],
-        ]
-    return {name: value.item() for name, value in zip((*_DERIVED, "loss"), values, strict=True)}
+        result = wu_point(sheet, np.array(point))  # type: ignore[arg-type]
+        columns = columns_of(result.circuit.physical(sheet.v_scale, sheet.i_scale))
+    return {name: x.item() for name, x in (columns | dict(result.extras or {})).items()}
 
 
-def reproduce(seed: int = 0) -> list[Section]:
-    sheets = pd.DataFrame.from_dict(MODULES, "index", columns=_INPUTS)
-    found = fit_datasheet(sheets, "wu", seed=seed)
-    table = found[[*_SEARCHED, "resistance_shunt", "loss", "flags"]].reset_index(names="case")
+def reproduce(seed: int = 0) -> list[PaperTable]:
+    sheets = pd.DataFrame.from_dict(MODULES, "index", columns=DATASHEET)
+    ours = fit_datasheet(sheets, "wu", seed=seed)
+    table = ours[[*_SEARCHED, "resistance_shunt", "loss", "flags"]].reset_index(names="case")
     derived = {module: at_point(module, point) for module, (point, _) in _IDE_ROWS.items()}
     table.insert(1, "loss_tables_3_to_5", [derived[module]["loss"] for module in MODULES])
     table.insert(2, "loss_table_2", [at_point(*entry)["loss"] for entry in _IDE_MEANS.items()])
-    inexact = ", ".join(found.index[found["flags"].str.contains("no_exact_solution")]) or "none"
+    inexact = ", ".join(ours.index[ours["flags"].str.contains("no_exact_solution")]) or "none"
     return [
-        Section(
+        PaperTable(
             "Wu and Shang 2020: the objective J [A/V] at their points, and our search",
             table,
             [
@@ -66,7 +61,7 @@ def reproduce(seed: int = 0) -> list[Section]:
                 "Table 2's means are not solutions, and its caption names other devices.",
             ],
         ),
-        section(
+        agreement_table(
             "Tables 3 to 5: what follows from their own idealities and series resistance",
             [
                 beside(module, row_of(_DERIVED, figures), derived[module], _TOLERANCE)

@@ -8,6 +8,7 @@ from pytest import approx
 import pvjax
 from pvjax.cli import main
 from pvjax.papers import atay, g2v, kebir, wu
+from pvjax.papers.printed import DATASHEET
 
 OPTIONS = "--v-oc 37 --i-sc 7 --v-mp 30 --i-mp 6 --alpha-sc 0.004 --beta-voc -110mV/K"
 TABLE = "name,Voc,Isc,Vmp,Imp,alpha,beta\n=one,37,7,30,6,0.004,-110\ntwo,37,7,30,7.2,0.004,-110\n"
@@ -75,7 +76,7 @@ def test_atay_s_tables_agree_but_for_the_misprint_and_the_rounding(run):
         ("KC200GT cubas at 1.3", "resistance_shunt"),
     }
     rounded = 1.3 * (1.38e-23 * 298 / 1.602e-19) / (1.380649e-23 * 298.15 / 1.602176634e-19)
-    sheet = dict(zip(atay._INPUTS, atay.MODULES["KC200GT"], strict=True))
+    sheet = dict(zip(DATASHEET, atay.MODULES["KC200GT"], strict=True))
     row = pvjax.fit_datasheet(sheet, "cubas", ideality=rounded).iloc[0]
     exact = pvjax.fit_datasheet(sheet, "cubas").iloc[0]
     assert row["resistance_shunt"] < 594.85 < exact["resistance_shunt"]

@@ -9,7 +9,7 @@ from pvlib import pvsystem
 import pvjax
 from pvjax import Curves, InputError, fit_datasheet
 from pvjax.comparison.datasheet_methods import compare_methods, ranking
-from pvjax.datasheet.prepare.from_curves import measure
+from pvjax.datasheet.prepare.from_curves import estimate_curves
 from pvjax.datasheet.prepare.key_point_estimates import ESTIMATES
 from tests.datasheet.sheets import CIRCUIT, features
 
@@ -24,7 +24,10 @@ def sweep(points=60, end=1.0, noise=0.0, curves=1):
 
 
 def errors(voltage, current):
-    return measure(Curves.from_arrays(voltage, current)).estimates[FEATURES.index] / FEATURES - 1
+    return (
+        estimate_curves(Curves.from_arrays(voltage, current)).estimates[FEATURES.index] / FEATURES
+        - 1
+    )
 
 
 @pytest.mark.parametrize(("points", "end"), [(20, 1.0), (300, 1.0), (60, 1.08), (60, 0.96)])
@@ -47,13 +50,13 @@ def test_order_gaps_a_wild_point_and_clipping_change_little():
     currents = [current[order], spiked, gapped, current.clip(0), current.clip(-2)]
     curves = Curves.from_arrays([voltage[order], *[voltage] * 4], currents)
     assert errors([voltage[order], *[voltage] * 4], currents).abs().max(axis=None) < 0.01
-    assert list(measure(curves).clipped) == [False, False, False, True, True]
+    assert list(estimate_curves(curves).clipped) == [False, False, False, True, True]
 
 
 def test_a_limit_that_cuts_off_both_ends_is_left_out():
     voltage = np.r_[-300:0:20, 0:40:0.25]
     current = pvsystem.i_from_v(voltage, *TRUE)
-    found = measure(Curves.from_arrays(voltage, current.clip(-8.5, 8.5)))
+    found = estimate_curves(Curves.from_arrays(voltage, current.clip(-8.5, 8.5)))
     assert found.clipped[0] and np.abs(found.curves.current).max() < 8.5
 
 
@@ -76,7 +79,7 @@ def test_a_curve_without_key_points_costs_one_row():
 def test_the_tracer_s_own_key_points_are_found_on_measured_curves(data):
     curves = pvjax.read(data / "outdoor" / "PVsyst_demo.csv")
     names = ["i_sc", "v_oc", "i_mp", "v_mp"]
-    ratios = measure(curves).estimates[names] / curves.table[names]
+    ratios = estimate_curves(curves).estimates[names] / curves.table[names]
     assert ((ratios - 1).abs().quantile(0.95) < 0.01).all()
 
 

@@ -8,7 +8,7 @@ from pytest import approx
 
 from pvjax import fit_datasheet
 from pvjax.datasheet.prepare.inputs import STANDARD, read_datasheets
-from pvjax.datasheet.solve import conditions as family
+from pvjax.datasheet.solve.conditions import through_key_points
 from pvjax.datasheet.solve.methods import METHODS
 from pvjax.numerics import roots
 from pvjax.papers import atay, wu
@@ -168,15 +168,15 @@ def test_the_seed_picks_among_exact_solutions_and_another_search_can_stand_in():
 
 
 def test_the_linear_systems_recover_a_circuit(x64):
-    def network(sheet, idealities, series):
+    def recovered(sheet, idealities, series):
         rows = read_datasheets(pd.DataFrame([sheet]), METHODS["atay"], None, {}, STANDARD).scaled(0)
         ohms = sheet["v_oc"] / sheet["i_sc"]
-        found = family.through(rows, tuple(map(rows.slope, idealities)), series / ohms)
+        found = through_key_points(rows, tuple(map(rows.inv_nNsVth, idealities)), series / ohms)
         saturations = [d.saturation[0] * sheet["i_sc"] for d in found.diodes]
         return [found.photocurrent[0] * sheet["i_sc"], *saturations, ohms / found.g_shunt[0]]
 
-    assert network(MODULE, [1.3], 0.221) == approx([8.214, 9.825e-8, 415.4], rel=1e-10, abs=0)
-    assert network(TWO_DIODES, [1, 2], 0.03) == approx([0.76, 2e-10, 3e-6, 60], rel=1e-10, abs=0)
+    assert recovered(MODULE, [1.3], 0.221) == approx([8.214, 9.825e-8, 415.4], rel=1e-10, abs=0)
+    assert recovered(TWO_DIODES, [1, 2], 0.03) == approx([0.76, 2e-10, 3e-6, 60], rel=1e-10, abs=0)
 
 
 def test_a_root_is_found_or_else_the_nearer_end(x64):
@@ -206,3 +206,19 @@ def test_what_was_assumed_is_flagged_row_by_row():
     table = pd.DataFrame([KC200GT, KC200GT | {N: 1.2, "resistance_sc": 400}])
     assert list(fit_datasheet(table, "cubas")["flags"]) == ["ideality_assumed", ""]
     assert list(fit_datasheet(table, "cubas_slope")["flags"]) == ["slopes_assumed", ""]
+
+
+@pytest.mark.parametrize(
+    ("cells", "v_oc", "v_mp", "flagged"),
+    [
+        (1, 3.0, 0.95, False),  # an ideality of 1.3, although Voc / nNsVth is 92
+        (None, 3.0, 0.95, True),
+        (3, 3.0, 0.95, True),  # 0.42
+        (None, 0.6, 0.8, False),  # Voc / nNsVth is 23
+        (1, 3.0, 0.8, True),  # 5.1
+    ],
+)
+def test_voc_over_nnsvth_is_judged_only_where_the_ideality_is_unknown(cells, v_oc, v_mp, flagged):
+    sheet = {"v_oc": v_oc, "i_sc": 1, "v_mp": v_mp * v_oc, "i_mp": 0.99}
+    row = solve(sheet, "three_parameter", cells_in_series=cells)
+    assert row["status"] != "invalid" and ("ideality_implausible" in row["flags"]) == flagged

@@ -1,7 +1,6 @@
 """What a datasheet can state, and what is assumed where it does not."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,51 +8,51 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pvjax.constants import VOLTS_PER_KELVIN, ZERO_CELSIUS
-from pvjax.datasheet.solve.conditions import Sheet
+from pvjax.datasheet.solve.conditions import ScaledDatasheet
 from pvjax.datasheet.solve.methods import KEY_POINTS, Method
 from pvjax.errors import InputError, unknown
 from pvjax.io.records import Field, Records, read_records
+from pvjax.schema.flags import Flag
 
 COEFFICIENTS = ("alpha_sc", "beta_voc", "gamma_pmp")
-SPELLING = ("sheet", "encoding", "separator", "decimal", "skip_lines")
+FILE_OPTIONS = ("sheet", "encoding", "separator", "decimal", "skip_lines")  # how a file is written
 
 
 def _rated(symbol: str) -> str:
+    """The pattern for a key point's heading."""
     return f"(nameplate|rated|nominal|stc)?({symbol})(ref|o|0|stc|atstc|nom)?"
 
 
 def _coefficient(letter: str, of: str) -> str:
+    """The pattern for a temperature coefficient's heading."""
     word = f"{letter}|mu|μ|tc|tk|k|temp(erature)?(co|coef|coeff|coefficient)"
     return f"(?!ptc$)({letter}|({word})(of|for)?({of})|({of})({word}))"  # PTC is a rating
 
 
 # The conditions have pvlib's names here, so that a rating such as a module's highest
 # operating temperature is not taken for one.
-FIELDS = {
-    field.name: field
-    for field in (
-        Field("v_oc", "voltage", _rated("[vu]oc")),
-        Field("i_sc", "current", _rated("isc")),
-        Field("v_mp", "voltage", _rated("[vu](mpp?|pmax|m|max)")),
-        Field("i_mp", "current", _rated("i(mpp?|pmax|m|max)")),
-        Field("cells_in_series", "number", "ncels|nser|nseries"),
-        Field("alpha_sc", "current/K", _coefficient("alpha|α", "i|i?sc"), share_of="i_sc"),  # noqa: RUF001
-        Field("beta_voc", "voltage/K", _coefficient("beta|β", "v|[vu]?oc"), share_of="v_oc"),
-        Field("gamma_pmp", "ratio/K", _coefficient("gamma|γ", "r|p|p?mpp?|pmax|pdc|power")),  # noqa: RUF001
-        Field("temp_ref", "temperature", "temperature|tref|celltemperature|tempcell|tcell"),
-        Field("irrad_ref", "power density", "irradiance|gref"),
-        Field("ideality", "number", "idealityfactor"),
-        Field("resistance_shunt", "resistance"),
-        Field("resistance_oc", "resistance", "rso|rs0|roc"),
-        Field("resistance_sc", "resistance", "rsho|rpo|rsc"),
-        Field("EgRef", "number", "egref|bandgap(ev)?"),
-        Field("dEgdT", "number", "degdt"),
-        Field("technology", "text", "technology|celltype"),
-    )
-}
+FIELDS = (
+    Field("v_oc", "voltage", _rated("[vu]oc"), required=True),
+    Field("i_sc", "current", _rated("isc"), required=True),
+    Field("v_mp", "voltage", _rated("[vu](mpp?|pmax|m|max)"), required=True),
+    Field("i_mp", "current", _rated("i(mpp?|pmax|m|max)"), required=True),
+    Field("cells_in_series", "number", "ncels|nser|nseries"),
+    Field("alpha_sc", "current/K", _coefficient("alpha|α", "i|i?sc"), share_of="i_sc"),  # noqa: RUF001
+    Field("beta_voc", "voltage/K", _coefficient("beta|β", "v|[vu]?oc"), share_of="v_oc"),
+    Field("gamma_pmp", "ratio/K", _coefficient("gamma|γ", "r|p|p?mpp?|pmax|pdc|power")),  # noqa: RUF001
+    Field("temp_ref", "temperature", "temperature|tref|celltemperature|tempcell|tcell"),
+    Field("irrad_ref", "power density", "irradiance|gref"),
+    Field("ideality", "number", "idealityfactor"),
+    Field("resistance_shunt", "resistance"),
+    Field("resistance_oc", "resistance", "rso|rs0|roc"),
+    Field("resistance_sc", "resistance", "rsho|rpo|rsc"),
+    Field("EgRef", "number", "egref|bandgap(ev)?"),
+    Field("dEgdT", "number", "degdt"),
+    Field("technology", "text", "technology|celltype"),
+)
 _CONDITIONS = {"temperature": "temp_ref", "irradiance": "irrad_ref"}
 _ALWAYS = (*KEY_POINTS, "cells_in_series", *COEFFICIENTS, *_CONDITIONS.values())
-GIVEN = [*_CONDITIONS, *(name for name in FIELDS if name not in _CONDITIONS.values())]
+GIVEN = [*_CONDITIONS, *(field.name for field in FIELDS if field.name not in _CONDITIONS.values())]
 
 STANDARD = {"temperature": 25.0, "irradiance": 1000.0}
 _SILICON = {"EgRef": 1.121, "dEgdT": -0.0002677}  # pvlib's and SAM's, for every technology
@@ -76,31 +75,35 @@ class Datasheets(NamedTuple):
 
     records: Records
     values: dict[str, NDArray]  # every number in `GIVEN`, in pvjax's units; NaN where unknown
-    assumed: dict[str, NDArray]  # by flag, the rows that lacked an input
+    assumed: dict[Flag, NDArray]  # the rows that lacked an input
 
-    def scaled(self, seed: int) -> Sheet:
-        x = self.values
-        volts, amperes, kelvin = x["v_oc"], x["i_sc"], x["temperature"] + ZERO_CELSIUS
-        ohms = volts / amperes
-        sheet: dict[str, Any] = {
-            "volts": volts,
-            "amperes": amperes,
-            "v_mp": x["v_mp"] / volts,
-            "i_mp": x["i_mp"] / amperes,
-            "kelvin": kelvin,
-            "thermal": x["cells_in_series"] * VOLTS_PER_KELVIN * kelvin / volts,
-            "ideality": x["ideality"],
-            "shunt": ohms / x["resistance_shunt"],
-            "resistance_oc": x["resistance_oc"] / ohms,
-            "conductance_sc": ohms / x["resistance_sc"],
-            "alpha": x["alpha_sc"] / amperes,
-            "beta": x["beta_voc"] / volts,
-            "gamma": x["gamma_pmp"] / 100,
-            "band_gap": x["EgRef"],
-            "band_gap_drift": x["dEgdT"],
-            "seed": np.full(len(volts), seed, np.uint64),
-        }
-        return Sheet(**sheet)
+    def scaled(self, seed: int) -> ScaledDatasheet:
+        x: dict[str, Any] = self.values
+        v_scale, i_scale, kelvin = x["v_oc"], x["i_sc"], x["temperature"] + ZERO_CELSIUS
+        r_scale = v_scale / i_scale
+        return ScaledDatasheet(
+            v_scale=v_scale,
+            i_scale=i_scale,
+            v_mp=x["v_mp"] / v_scale,
+            i_mp=x["i_mp"] / i_scale,
+            kelvin=kelvin,
+            ns_vth=x["cells_in_series"] * VOLTS_PER_KELVIN * kelvin / v_scale,
+            ideality=x["ideality"],
+            g_shunt=r_scale / x["resistance_shunt"],
+            r_oc=x["resistance_oc"] / r_scale,
+            g_sc=r_scale / x["resistance_sc"],
+            alpha=x["alpha_sc"] / i_scale,
+            beta=x["beta_voc"] / v_scale,
+            gamma=x["gamma_pmp"] / 100,
+            EgRef=x["EgRef"],
+            dEgdT=x["dEgdT"],
+            seed=np.full(len(v_scale), seed, np.uint64),  # type: ignore[arg-type]
+        )
+
+    def other_columns(self) -> pd.DataFrame:
+        """The input, without what the result repeats under the same meaning."""
+        repeated = {"cells_in_series", *COEFFICIENTS, *_CONDITIONS.values(), *_SILICON}
+        return self.records.table.drop(columns=[*repeated & self.records.headings.keys()])
 
 
 def takes_option(method: Method, name: str) -> bool:
@@ -108,8 +111,8 @@ def takes_option(method: Method, name: str) -> bool:
 
 
 def check_names(options: Mapping[str, Any], *others: str) -> None:
-    for name in options.keys() - {*GIVEN, *others}:
-        raise unknown("option", name, [*GIVEN, *others])
+    if strange := options.keys() - {*GIVEN, *others}:
+        raise unknown("option", min(strange), [*GIVEN, *others])
 
 
 def read_datasheets(
@@ -120,62 +123,54 @@ def read_datasheets(
     conditions: Mapping[str, float],
 ) -> Datasheets:
     """The inputs of `method` from a table, with `conditions` where it states none."""
-    check_names(options, *SPELLING)
-    for name in (name for name in options if name in GIVEN and not takes_option(method, name)):
-        raise InputError(f"This method does not use {name}: see pvjax list methods.")
+    source = _as_table(source)
+    check_names(options, *FILE_OPTIONS)
+    if unused := [name for name in options if name in GIVEN and not takes_option(method, name)]:
+        raise InputError(f"This method does not use {unused[0]}: see pvjax list methods.")
     given = {_CONDITIONS.get(k, k): v for k, v in options.items() if k in GIVEN}
-    fields = [
-        replace(field, required=name in KEY_POINTS)
-        for name, field in FIELDS.items()
-        if takes_option(method, name)
-    ]
+    fields = [field for field in FIELDS if takes_option(method, field.name)]
     if isinstance(units, Mapping):
         units = {_CONDITIONS.get(name, name): unit for name, unit in units.items()}
-    spelling = {name: value for name, value in options.items() if name in SPELLING}
-    records = read_records(source, fields, units, given, **spelling)
+    file_options = {name: value for name, value in options.items() if name in FILE_OPTIONS}
+    records = read_records(source, fields, units, given, **file_options)
 
-    table, values = records.table, {}
-    for name in GIVEN[:-1]:
-        found = _CONDITIONS.get(name, name)
-        known = found in records.headings
-        values[name] = (
-            table[found].to_numpy(float, copy=True) if known else np.full(len(table), np.nan)
-        )
+    table = records.table
+    values = {name: np.full(len(table), np.nan) for name in GIVEN if name != "technology"}
+    for name in values:
+        if (column := _CONDITIONS.get(name, name)) in records.headings:
+            values[name] = table[column].to_numpy(float, copy=True)
+
+    lacks = {name: np.isnan(x) & method.uses(name) for name, x in values.items()}
+    if method.uses("resistance_shunt"):  # the slope only stands in for it
+        lacks["resistance_sc"] &= lacks["resistance_shunt"]
+    assumed = {
+        Flag.ideality_assumed: lacks["ideality"],
+        Flag.slopes_assumed: lacks["resistance_oc"] | lacks["resistance_sc"],
+    }
+
     defaults: dict[str, Any] = {**conditions, **_SILICON, "ideality": _IDEALITY}
     if "technology" in records.headings:
         names = table["technology"].astype("string").fillna("").str.lower()
         named = [names.str.contains(pattern).to_numpy(bool) for pattern in _IDEALITIES]
         defaults["ideality"] = np.select(named, np.array([*_IDEALITIES.values()]), _IDEALITY)
-    ohms = values["v_oc"] / values["i_sc"]
-    defaults |= {name: factor * ohms for name, factor in _SLOPES.items()}
-
-    lacks = {name: np.isnan(column) & method.uses(name) for name, column in values.items()}
-    if method.uses("resistance_shunt"):  # the slope only stands in for it
-        lacks["resistance_sc"] &= lacks["resistance_shunt"]
+    defaults |= {name: x * (values["v_oc"] / values["i_sc"]) for name, x in _SLOPES.items()}
     for name, default in defaults.items():
-        values[name] = np.where(np.isnan(values[name]), default, values[name])
-    values["resistance_shunt"] = np.where(
-        np.isnan(values["resistance_shunt"]), values["resistance_sc"], values["resistance_shunt"]
-    )
-    assumed = {
-        "ideality_assumed": lacks["ideality"],
-        "slopes_assumed": lacks["resistance_oc"] | lacks["resistance_sc"],
-    }
+        np.copyto(values[name], default, where=np.isnan(values[name]))
+    shunt = values["resistance_shunt"]
+    np.copyto(shunt, values["resistance_sc"], where=np.isnan(shunt))
     return Datasheets(records, values, assumed)
 
 
-def missing_inputs(sheets: Datasheets, method: Method) -> list[str]:
-    """What `method` needs and no row has."""
-    return [name for name in needed(method) if np.isnan(sheets.values[name]).all()]
-
-
-def needed(method: Method) -> list[str]:
-    """The method's needs among the columns. A cell count or a coefficient needs a temperature."""
-    names = [name for name in method.needs if name != "curve"]
-    return names + ["temperature"] * bool(names)
-
-
-def other_columns(sheets: Datasheets) -> pd.DataFrame:
-    """The input, without what the result repeats under the same meaning."""
-    repeated = {"cells_in_series", *COEFFICIENTS, *_CONDITIONS.values(), *_SILICON}
-    return sheets.records.table.drop(columns=[*repeated & sheets.records.headings.keys()])
+def _as_table(given: Any) -> Any:
+    """A Series, a dict or a list of dicts as a DataFrame, and anything else as it is."""
+    try:
+        if isinstance(given, pd.Series):
+            return given.to_frame().T.infer_objects()
+        if isinstance(given, Mapping):
+            several = any(map(pd.api.types.is_list_like, given.values()))
+            return pd.DataFrame(dict(given) if several else [dict(given)])
+        if isinstance(given, list) and given and all(isinstance(x, Mapping) for x in given):
+            return pd.DataFrame(given)
+    except ValueError as error:
+        raise InputError(f"The datasheets do not make a table: {error}.") from None
+    return given

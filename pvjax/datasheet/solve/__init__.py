@@ -1,0 +1,1 @@
+"""The methods and the conditions that they share. JAX, written for one row."""

@@ -1,19 +1,15 @@
-"""Every method by name. A new one is a function of a `Sheet`, and an entry here."""
+"""Every method by name. A new one is a function of a `ScaledDatasheet`, and an entry here.
+
+The files group the methods by their fifth condition. The others are numbered in `conditions`.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import pandas as pd
 
-from pvjax.datasheet.solve.conditions import Solution
-from pvjax.datasheet.solve.methods import (
-    convention,
-    explicit,
-    searches,
-    slopes,
-    sweeps,
-    temperature,
-)
+from pvjax.datasheet.solve.conditions import MethodResult
+from pvjax.datasheet.solve.methods import convention, given, searches, slopes, temperature
 from pvjax.optimize.protocol import Optimizer
 from pvjax.optimize.searches.differential.de import DifferentialEvolution
 
@@ -25,6 +21,7 @@ class Method:
     """One way from a datasheet to a circuit.
 
     Attributes:
+        solve: A function of one `ScaledDatasheet`, and of `search` if the method has one.
         basis: `checked` against the paper, a restatement of it or another implementation; or
             `reconstructed`.
         needs: Inputs, beside the key points, without which it cannot run.
@@ -34,7 +31,7 @@ class Method:
         follows_desoto: Its circuit is meant for pvlib's `calcparams_desoto` or `calcparams_cec`.
     """
 
-    solve: Callable[..., Solution]
+    solve: Callable[..., MethodResult]
     title: str
     source: str
     basis: str
@@ -102,30 +99,30 @@ METHODS = {
         convention.atay, "All five equations at once; here the same as atay", "Esram 2010",
         "reconstructed", advice=_TOO_SQUARE),
     "cubas": _given_ideality(
-        explicit.cubas, "Given ideality, by Lambert's W", "Cubas, Pindado and Farrahi 2013",
+        given.cubas, "Given ideality, by Lambert's W", "Cubas, Pindado and Farrahi 2013",
         "checked"),
     "carrero": _given_ideality(
-        explicit.carrero, "Given ideality, by a short iteration", "Carrero et al. 2011",
+        given.carrero, "Given ideality, by a short iteration", "Carrero et al. 2011",
         "reconstructed"),
     "villalva": _given_ideality(
-        sweeps.villalva, "Given ideality, by raising the series resistance",
+        given.villalva, "Given ideality, by raising the series resistance",
         "Villalva, Gazoli and Ruppert 2009", "checked"),
     "vika": _given_ideality(
-        sweeps.vika, "Villalva's, with both currents updated", "Vika 2014", "reconstructed"),
+        given.vika, "Villalva's, with both currents updated", "Vika 2014", "reconstructed"),
     "chaibi": Method(
-        sweeps.chaibi, "Given shunt", "Chaibi et al. 2018", "reconstructed",
+        given.chaibi, "Given shunt", "Chaibi et al. 2018", "reconstructed",
         takes=("resistance_shunt", "resistance_sc"),
         advice="no circuit with this shunt meets the datasheet: give another resistance_shunt"),
     "hussein": Method(
-        sweeps.hussein, "The ideality that best follows a measured curve", "Hussein 2017",
+        searches.hussein, "The ideality that best follows a measured curve", "Hussein 2017",
         "checked", ("curve",), advice=_TOO_SQUARE),
     "three_parameter": Method(
-        explicit.three_parameter, "No resistances", "Tchoketch Kebir 2020, Table 3", "checked"),
+        given.three_parameter, "No resistances", "Tchoketch Kebir 2020, Table 3", "checked"),
     "four_parameter": Method(
-        explicit.four_parameter, "No shunt", "Duffie and Beckman", "reconstructed", advice=_OTHER),
+        given.four_parameter, "No shunt", "Duffie and Beckman", "reconstructed", advice=_OTHER),
     "four_parameter_beta": Method(
         temperature.four_parameter_beta, "No shunt; the ideality from the coefficients",
-        "Duffie and Beckman", "reconstructed", _CELLS + _COEFFICIENTS, _GAP[:1], _OTHER),
+        "Duffie and Beckman", "reconstructed", _CELLS + _COEFFICIENTS, ("EgRef",), _OTHER),
     "duffie": Method(
         slopes.duffie, "The end slopes are the resistances", "Duffie and Beckman", "reconstructed",
         _CELLS, (*_SLOPES, *_IDEALITY, "technology"), _BAD_SLOPES),
@@ -134,12 +131,13 @@ METHODS = {
         "checked", takes=_SLOPES, advice=_BAD_SLOPES),
     "cubas_slope": Method(
         slopes.cubas_slope, "The slope at short circuit, in closed form",
-        "Cubas, Pindado and Victoria 2014", "checked", takes=_SLOPES[1:], advice=_BAD_SLOPES),
+        "Cubas, Pindado and Victoria 2014", "checked", takes=("resistance_sc",),
+        advice=_BAD_SLOPES),
     "chan_phang": _chan_phang(slopes.chan_phang, "the exact root"),
     "chan_phang_quadratic": _chan_phang(slopes.chan_phang_quadratic, "the quadratic"),
     "chan_phang_cubic": _chan_phang(slopes.chan_phang_cubic, "the cubic"),
     "ishaque": Method(
-        sweeps.ishaque, "Two diodes with one saturation current", "Ishaque, Salam and Taheri 2011",
+        given.ishaque, "Two diodes with one saturation current", "Ishaque, Salam and Taheri 2011",
         "reconstructed", _CELLS, advice=_NO_PAIR.format("1 and 1.2"), diodes=2),
     "hejri_ddm": Method(
         convention.hejri_ddm, "Two diodes; the slope at short circuit is the shunt",
@@ -166,15 +164,8 @@ METHODS = {
 
 def methods() -> pd.DataFrame:
     """One row a method. All need the four key points; inputs in brackets may be left out."""
-    rows = [
-        (
-            name,
-            m.diodes,
-            m.basis,
-            " ".join([*m.needs, *map("[{}]".format, m.takes)]),
-            m.title,
-            m.source,
-        )
-        for name, m in METHODS.items()
-    ]
+    rows = []
+    for name, method in METHODS.items():
+        inputs = " ".join([*method.needs, *(f"[{each}]" for each in method.takes)])
+        rows.append((name, method.diodes, method.basis, inputs, method.title, method.source))
     return pd.DataFrame(rows, columns=["name", "diodes", "basis", "inputs", "title", "source"])

@@ -1,8 +1,10 @@
-"""Searches over three parameters, with the others derived from the datasheet.
+"""Methods that search over some parameters, and derive the others from the datasheet.
 
-A datasheet leaves many exact solutions, so where a search stops among them depends on its seed.
+A datasheet leaves many exact solutions, so where a search stops among them depends on its seed,
+unless there is a measured curve to follow.
 """
 
+import math
 from collections.abc import Callable
 
 import jax
@@ -10,7 +12,8 @@ import jax.numpy as jnp
 from jax import Array, lax, random
 
 from pvjax.circuits.solvers.parallel import Diode, ParallelDiodes
-from pvjax.datasheet.solve.conditions import Sheet, Solution, open_at_one, through
+from pvjax.datasheet.solve import conditions
+from pvjax.datasheet.solve.conditions import SHARPEST, MethodResult, ScaledDatasheet
 from pvjax.numerics.roots import find_minimum
 from pvjax.optimize.bounded_problem import least_squares
 from pvjax.optimize.catalogue import least_population
@@ -18,32 +21,37 @@ from pvjax.optimize.driver import begin
 from pvjax.optimize.protocol import DEFAULT_POPULATION, Optimizer, State
 
 # Wu and Shang 2020, section 5: both idealities and the series resistance [ohm].
-WU_LOW, WU_HIGH = (0.5, 2.0, 0.01), (2.0, 4.0, 3.0)
-_WU_GENERATIONS, _GENERATIONS = 1000, 300
+_WU_LOW, _WU_HIGH = (0.5, 2.0, 0.01), (2.0, 4.0, 3.0)
+_WU_GENERATIONS = 1000
 _REJECTED = 10.0  # their Eq. 24. The violation is added, so that a search can find its way in
-_ENOUGH, _NEAR_ENOUGH = 1e-10, 1e-6
-_PARK_TOLERANCE, _MOST_CYCLES = 1e-8, 500
+_PARK_TOLERANCE = 1e-8  # Park and Choi 2015
+# The rest are empirical, and trade the last digits of a solution against time.
+_GENERATIONS, _MOST_CYCLES, _WU_NEWTON_STEPS = 300, 500, 3
+_TARGET, _WU_TARGET = 1e-10, 1e-6  # the loss at which a search stops
+_HUSSEIN_RANGE = 20.0  # the largest physical ideality over the least that is tried
 
 
 def _search(
-    sheet: Sheet,
+    sheet: ScaledDatasheet,
     search: Optimizer,
     misses: Callable[[Array], Array],
     box: tuple[Array, Array],
     generations: int = _GENERATIONS,
-    enough: float = _ENOUGH,
+    target: float = _TARGET,
 ) -> Array:
-    """The point in `box` whose misses have the least root mean square. Stops at `enough`."""
+    """The point in `box` whose misses have the least root mean square. Stops at `target`."""
     low, high = box
-    surface = least_squares(lambda x: misses(low + x * (high - low)), jnp.zeros(3), jnp.ones(3))
+    bounded = least_squares(lambda x: misses(low + x * (high - low)), jnp.zeros(3), jnp.ones(3))
     population = max(getattr(search, "population", DEFAULT_POPULATION), least_population(search, 3))
     budget = population * generations
     k_begin, k_steps = random.split(random.key(sheet.seed, impl="threefry2x32"))
-    state, problem = begin(search, k_begin, surface, population, budget)
+    state, problem = begin(search, k_begin, bounded, population, budget)
 
+    # `driver.minimize` always spends its whole budget. Past the target it would move on to other
+    # exact solutions, which takes longer and changes what a seed gives. Hence this loop.
     def running(carry: tuple[State, Array]) -> Array:
         state, steps = carry
-        return (state.best_f > enough) & (state.evals < budget) & (steps < budget)
+        return (state.best_f > target) & (state.evals < budget) & (steps < budget)
 
     def advance(carry: tuple[State, Array]) -> tuple[State, Array]:
         state, steps = carry
@@ -53,129 +61,148 @@ def _search(
     return low + state.best_x * (high - low)
 
 
-def _if_physical(network: ParallelDiodes, misses: Array) -> Array:
-    forwards = [d.saturation * jnp.exp(d.inv_nNsVth) for d in network.diodes]
-    least = jnp.min(jnp.array([network.g_shunt, *forwards]))
+def _if_physical(circuit: ParallelDiodes, misses: Array) -> Array:
+    """`misses`, or a penalty if the shunt or a saturation current is negative."""
+    forwards = [diode.saturation * jnp.exp(diode.inv_nNsVth) for diode in circuit.diodes]
+    least = jnp.min(jnp.array([circuit.g_shunt, *forwards]))
     return jnp.where(least < 0, _REJECTED + jnp.log1p(-least), misses)
 
 
-def _slope_miss(sheet: Sheet, network: ParallelDiodes) -> Array:
-    """Imp / Vmp + dI/dV at the knee."""
-    conductance = network.tangent(sheet.junction(network.r_series))[1]
-    return sheet.i_mp / sheet.v_mp - conductance / (1 + network.r_series * conductance)
+def _slope_miss(sheet: ScaledDatasheet, circuit: ParallelDiodes) -> Array:
+    """Imp / Vmp + dI/dV at maximum power, which condition 4 makes 0."""
+    g_junction = circuit.tangent(sheet.junction(circuit.r_series))[1]
+    return sheet.i_mp / sheet.v_mp - g_junction / (1 + circuit.r_series * g_junction)
 
 
-def wu_point(sheet: Sheet, x: Array) -> Solution:
+def wu_point(sheet: ScaledDatasheet, x: Array) -> MethodResult:
     """Wu and Shang's Eqs. 9 and 13 to 21, at two idealities and a series resistance [ohm].
 
     Their Eq. 17 gives the shunt, although it is printed with Rs on the left.
     """
-    ratio = sheet.kelvin**0.4 / 3.77
-    first, second, series = sheet.slope(x[0]), sheet.slope(x[1]), x[2] * sheet.amperes / sheet.volts
+    ratio = sheet.kelvin**0.4 / 3.77  # of the saturation currents, Eq. 13
+    first, second = sheet.inv_nNsVth(x[0]), sheet.inv_nNsVth(x[1])
+    r_series = x[2] * sheet.i_scale / sheet.v_scale
     saturation = 1 / (jnp.expm1(first) + ratio * jnp.expm1(second))
     diodes = Diode(saturation, first), Diode(ratio * saturation, second)
-    network, junction = (
-        ParallelDiodes(jnp.ones(()), series, jnp.zeros(()), diodes),
-        sheet.junction(series),
-    )
-    network = network._replace(g_shunt=(network.tangent(junction)[0] - sheet.i_mp) / junction)
-    miss = jnp.abs(_slope_miss(sheet, network))
-    return Solution(network, True, {"loss": miss * sheet.amperes / sheet.volts, "miss": miss})
+    circuit = ParallelDiodes(jnp.ones(()), r_series, jnp.zeros(()), diodes)
+    junction = sheet.junction(r_series)
+    circuit = circuit._replace(g_shunt=(circuit.tangent(junction)[0] - sheet.i_mp) / junction)
+    miss = jnp.abs(_slope_miss(sheet, circuit))
+    return MethodResult(circuit, True, {"loss": miss * sheet.i_scale / sheet.v_scale}, miss)
 
 
-def wu(sheet: Sheet, search: Optimizer) -> Solution:
+def wu(sheet: ScaledDatasheet, search: Optimizer) -> MethodResult:
     """Their search, and then Newton's method on the series resistance if that does better.
 
     The solutions form a surface. A population spreads over it, and gains the last digits slowly.
     """
 
     def misses(x: Array) -> Array:
-        network = wu_point(sheet, x).network
-        return _if_physical(network, _slope_miss(sheet, network)[None])
+        circuit = wu_point(sheet, x).circuit
+        return _if_physical(circuit, _slope_miss(sheet, circuit)[None])
 
-    def sharpen(_: Array, x: Array) -> Array:
-        miss, rate = jax.jvp(misses, (x,), (jnp.array([0.0, 0.0, 1.0]),))
-        moved = jnp.clip(x.at[2].add(-miss[0] / rate[0]), *box)
+    def newton(_: Array, x: Array) -> Array:
+        miss, slope = jax.jvp(misses, (x,), (jnp.array([0.0, 0.0, 1.0]),))
+        moved = jnp.clip(x.at[2].add(-miss[0] / slope[0]), *box)
         return jnp.where(jnp.abs(misses(moved)) < jnp.abs(miss), moved, x)
 
-    box = jnp.array(WU_LOW), jnp.array(WU_HIGH)
-    found = _search(sheet, search, misses, box, _WU_GENERATIONS, _NEAR_ENOUGH)
-    return wu_point(sheet, lax.fori_loop(0, 3, sharpen, found))
+    box = jnp.array(_WU_LOW), jnp.array(_WU_HIGH)
+    best = _search(sheet, search, misses, box, _WU_GENERATIONS, _WU_TARGET)
+    return wu_point(sheet, lax.fori_loop(0, _WU_NEWTON_STEPS, newton, best))
 
 
-def de_chin(sheet: Sheet, search: Optimizer) -> Solution:
+def de_chin(sheet: ScaledDatasheet, search: Optimizer) -> MethodResult:
     """Both idealities and the series resistance; the other four meet the datasheet exactly.
 
-    Chin, Salam and Ishaque's own fourth relation is not known. With the level of power in its
-    place any physical point will do, unless there is a measured curve to follow.
+    Chin, Salam and Ishaque's own fourth relation is not known. With condition 4 in its place any
+    physical point will do, unless there is a measured curve to follow.
     """
-    trace = sheet.trace
 
-    def circuit(x: Array) -> ParallelDiodes:
-        return through(sheet, (sheet.slope(x[0]), sheet.slope(x[1])), x[2] * sheet.most_series)
+    def circuit_at(x: Array) -> ParallelDiodes:
+        inv_nNsVths = sheet.inv_nNsVth(x[0]), sheet.inv_nNsVth(x[1])
+        return conditions.through_key_points(sheet, inv_nNsVths, x[2] * sheet.max_r_series)
 
     def misses(x: Array) -> Array:
-        network = circuit(x)
-        if trace is None:
-            return _if_physical(network, jnp.zeros(1))
-        output, conductance = network.tangent(trace.voltage + trace.current * network.r_series)
-        errors = (output - trace.current) / (1 + network.r_series * conductance)
-        return _if_physical(network, errors * jnp.sqrt(trace.weight * len(errors)))
+        circuit = circuit_at(x)
+        if sheet.curve is None:
+            return _if_physical(circuit, jnp.zeros(1))
+        voltage, current, weight = sheet.curve
+        output, g_junction = circuit.tangent(voltage + current * circuit.r_series)
+        errors = (output - current) / (1 + circuit.r_series * g_junction)  # to first order
+        return _if_physical(circuit, errors * jnp.sqrt(weight * len(errors)))
 
-    box = jnp.array([*WU_LOW[:2], 0.0]), jnp.array([*WU_HIGH[:2], 1.0])
-    return Solution(circuit(_search(sheet, search, misses, box)))
-
-
-def _through_the_ends(sheet: Sheet, x: Array) -> ParallelDiodes:
-    """From shares of the largest series resistance and shunt conductance, and an ideality."""
-    series, shunt = x[0] * sheet.most_series, x[1] * (1 - sheet.i_mp) / sheet.v_mp
-    slope = sheet.slope(x[2])
-    forward = (1 - (1 - series) * shunt) / -jnp.expm1(slope * (series - 1))
-    return open_at_one([forward], (slope,), series, shunt)
+    box = jnp.array([*_WU_LOW[:2], 0.0]), jnp.array([*_WU_HIGH[:2], 1.0])
+    return MethodResult(circuit_at(_search(sheet, search, misses, box)))
 
 
-def _knee_misses(sheet: Sheet, x: Array) -> Array:
-    """The error in the current at Vmp, and dP/dV there."""
-    network = _through_the_ends(sheet, x)
-    current = network.tangent(sheet.junction(network.r_series))[0] - sheet.i_mp
-    return jnp.array([current, sheet.v_mp * _slope_miss(sheet, network)])
+def _park_circuit(sheet: ScaledDatasheet, x: Array) -> ParallelDiodes:
+    """Conditions 1 and 2, at shares of the largest `r_series` and `g_shunt`, and an ideality."""
+    r_series, g_shunt = x[0] * sheet.max_r_series, x[1] * (1 - sheet.i_mp) / sheet.v_mp
+    inv_nNsVth = sheet.inv_nNsVth(x[2])
+    forward = (1 - (1 - r_series) * g_shunt) / -jnp.expm1(inv_nNsVth * (r_series - 1))
+    return conditions.through_open_circuit([forward], [inv_nNsVth], r_series, g_shunt)
 
 
-def _at_the_knee(sheet: Sheet, x: Array) -> Solution:
-    miss = jnp.linalg.norm(_knee_misses(sheet, x))
-    return Solution(_through_the_ends(sheet, x), True, {"loss": miss * sheet.amperes, "miss": miss})
+def _park_misses(sheet: ScaledDatasheet, x: Array) -> Array:
+    """Conditions 3 and 4: the error in the current at Vmp, and dP/dV there."""
+    circuit = _park_circuit(sheet, x)
+    error = circuit.tangent(sheet.junction(circuit.r_series))[0] - sheet.i_mp
+    return jnp.array([error, sheet.v_mp * _slope_miss(sheet, circuit)])
 
 
-def reduced(sheet: Sheet, search: Optimizer) -> Solution:
-    """Both resistances and the ideality, in Park and Choi's box and by their cost."""
+def _park_result(sheet: ScaledDatasheet, x: Array) -> MethodResult:
+    miss = jnp.linalg.norm(_park_misses(sheet, x))
+    return MethodResult(_park_circuit(sheet, x), True, {"loss": miss * sheet.i_scale}, miss)
+
+
+def reduced(sheet: ScaledDatasheet, search: Optimizer) -> MethodResult:
+    """Both resistances and the ideality, in Park and Choi's box and by their loss."""
     box = jnp.array([0.0, 0.0, 0.8]), jnp.array([1.0, 1.0, 2.0])
-    return _at_the_knee(sheet, _search(sheet, search, lambda x: _knee_misses(sheet, x), box))
+    return _park_result(sheet, _search(sheet, search, lambda x: _park_misses(sheet, x), box))
 
 
-def ps_park(sheet: Sheet) -> Solution:
+def ps_park(sheet: ScaledDatasheet) -> MethodResult:
     """Park and Choi 2015: a line search along each axis, then one along the net move."""
-    low, high = jnp.array([0.0, 0.0, 0.1]), jnp.array([1.0, 1.0, 2.0])
-    Carry = tuple[Array, Array, Array]
+    box = jnp.array([[0.0, 0.0, 0.1], [1.0, 1.0, 2.0]])
 
-    def cost(x: Array) -> Array:
-        return jnp.sum((sheet.amperes * _knee_misses(sheet, x)) ** 2)
+    def loss(x: Array) -> Array:
+        return jnp.sum((sheet.i_scale * _park_misses(sheet, x)) ** 2)
 
-    def cycle(carry: Carry) -> Carry:
+    def running(carry: tuple[Array, Array, Array]) -> Array:
+        _, change, count = carry
+        return (change > _PARK_TOLERANCE) & (count < _MOST_CYCLES)
+
+    def cycle(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         start, _, count = carry
 
-        def line(axis: Array, x: Array) -> Array:
-            way = jnp.where(axis < 3, jnp.arange(3) == axis, x - start)
-            walls = jnp.where(way == 0, jnp.nan, (jnp.array([low, high]) - x) / way)
-            ends = jnp.nanmax(walls.min(axis=0)), jnp.nanmin(walls.max(axis=0))
-            moved = x + find_minimum(lambda t: cost(x + t * way), *ends) * way
-            return jnp.where(cost(moved) < cost(x), moved, x)
+        def line_search(axis: Array, x: Array) -> Array:
+            direction = jnp.where(axis < 3, jnp.arange(3) == axis, x - start)
+            to_bounds = jnp.where(direction == 0, jnp.nan, (box - x) / direction)
+            ends = jnp.nanmax(to_bounds.min(axis=0)), jnp.nanmin(to_bounds.max(axis=0))
+            moved = x + find_minimum(lambda t: loss(x + t * direction), *ends) * direction
+            return jnp.where(loss(moved) < loss(x), moved, x)
 
-        x = lax.fori_loop(0, 4, line, start)
-        return x, jnp.maximum(cost(start) - cost(x), jnp.sum((x - start) ** 2)), count + 1
+        x = lax.fori_loop(0, 4, line_search, start)
+        return x, jnp.maximum(loss(start) - loss(x), jnp.sum((x - start) ** 2)), count + 1
 
-    x, _, _ = lax.while_loop(
-        lambda carry: (carry[1] > _PARK_TOLERANCE) & (carry[2] < _MOST_CYCLES),
-        cycle,
-        (jnp.array([0.0, 0.0, 1.0]), jnp.ones(()), jnp.array(0)),
-    )
-    return _at_the_knee(sheet, x)
+    guess = jnp.array([0.0, 0.0, 1.0])
+    x, _, _ = lax.while_loop(running, cycle, (guess, jnp.ones(()), jnp.array(0)))
+    return _park_result(sheet, x)
+
+
+def hussein(sheet: ScaledDatasheet) -> MethodResult:
+    """Conditions 1 to 4 at the ideality of least RMSE on the measured curve (Hussein 2017).
+
+    He steps the ideality until the error is small. This finds its minimum, over ln(inv_nNsVth).
+    """
+    assert sheet.curve is not None
+    voltage, current, weight = sheet.curve
+
+    def loss(log_b: Array) -> Array:
+        circuit = conditions.solve_at_ideality(sheet, jnp.exp(log_b)).circuit
+        return weight @ (circuit.current(voltage) - current) ** 2
+
+    softest = conditions.solve_fifth_condition(sheet, lambda _: jnp.ones(())).circuit
+    low = jnp.log(softest.diodes[0].inv_nNsVth)
+    high = jnp.minimum(low + math.log(_HUSSEIN_RANGE), math.log(SHARPEST))
+    return conditions.solve_at_ideality(sheet, jnp.exp(find_minimum(loss, low, high)))
