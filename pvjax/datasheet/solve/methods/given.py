@@ -16,7 +16,7 @@ from pvjax.numerics.roots import find_root
 # Empirical. More passes would let more slowly converging rows count as solved, and cost every row.
 _CARRERO_PASSES, _CARRERO_SETTLED = 60, 1e-9
 _ISHAQUE_IDEALITIES = (1.0, 1.2)  # their p = 2.2, the least that they allow
-_SHUNT_MET = 1e-10  # a hundred times the tolerance of `find_root`
+_SHUNT_MET = 1e-10  # empirical: the miss that is left by rounding, with a margin
 
 
 def from_resistances(r_series: Array, g_shunt: Array, inv_nNsVth: Array) -> ParallelDiodes:
