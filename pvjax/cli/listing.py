@@ -31,7 +31,7 @@ def _table(kind: str) -> "pd.DataFrame":
     import pandas as pd
 
     from pvjax.circuits.registry import MODELS
-    from pvjax.datasheet.solve.methods import methods
+    from pvjax.datasheet.api import describe_methods
     from pvjax.fitting.solve.objectives import OBJECTIVES
     from pvjax.io import DATASETS
     from pvjax.laws.catalogue import describe_laws
@@ -40,7 +40,7 @@ def _table(kind: str) -> "pd.DataFrame":
     if kind == "searches":
         return searches()[["name", "family", "basis", "alias_of", "title", "source"]]
     if kind in ("methods", "laws"):
-        return methods() if kind == "methods" else describe_laws()
+        return describe_methods() if kind == "methods" else describe_laws()
     descriptions = {
         "models": {name: model.description for name, model in MODELS.items()}
         | {"auto": "The simplest of the first five that each curve supports"},

@@ -123,3 +123,12 @@ def fit_datasheet(
     if optimizer:
         settings |= {"search_settings": describe_method(optimizer), "seed": int(seed)}
     return results.make_table(sheets, estimated, columns, diagnostics, settings)
+
+
+def describe_methods() -> pd.DataFrame:
+    """One row a method. All need the four key points; inputs in brackets may be left out."""
+    rows = []
+    for name, method in METHODS.items():
+        inputs = " ".join([*method.needs, *(f"[{each}]" for each in method.takes)])
+        rows.append((name, method.diodes, method.basis, inputs, method.title, method.source))
+    return pd.DataFrame(rows, columns=["name", "diodes", "basis", "inputs", "title", "source"])

@@ -6,8 +6,6 @@ The files group the methods by their fifth condition. The others are numbered in
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import pandas as pd
-
 from pvjax.datasheet.solve.conditions import MethodResult
 from pvjax.datasheet.solve.methods import convention, given, searches, slopes, temperature
 from pvjax.optimize.protocol import Optimizer
@@ -160,12 +158,3 @@ METHODS = {
         "Park and Choi 2015", "checked", _CELLS, advice=_NO_POINT),
 }
 # fmt: on
-
-
-def methods() -> pd.DataFrame:
-    """One row a method. All need the four key points; inputs in brackets may be left out."""
-    rows = []
-    for name, method in METHODS.items():
-        inputs = " ".join([*method.needs, *(f"[{each}]" for each in method.takes)])
-        rows.append((name, method.diodes, method.basis, inputs, method.title, method.source))
-    return pd.DataFrame(rows, columns=["name", "diodes", "basis", "inputs", "title", "source"])
