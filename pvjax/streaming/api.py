@@ -4,14 +4,13 @@ import os
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import asdict
-from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from pvjax.errors import InputError, unknown
-from pvjax.fitting.api import fit, with_defaults
+from pvjax.fitting.api import with_defaults
 from pvjax.fitting.options import FitPlan, make_plan
 from pvjax.fitting.pipeline import refuse_idealities
 from pvjax.fitting.prepare.user_start import start_table, starting_values
@@ -19,30 +18,30 @@ from pvjax.fitting.results.table import describe_fits
 from pvjax.io import check_destination
 from pvjax.io.options import Options
 from pvjax.io.output import is_csv, read_label, read_parts, replacing, write_parts
-from pvjax.io.reading import as_paths, checked_options, join, none_readable, read_files
+from pvjax.io.reading import as_paths, checked_options, none_readable
 from pvjax.io.sources import File, find_files, refuse_to_overwrite
 from pvjax.runtime.scope import one_job
 from pvjax.schema.columns import STANDARD
-from pvjax.streaming.identity import Inputs, settings_of
-from pvjax.streaming.job import Job
-from pvjax.streaming.local import Local
-from pvjax.streaming.merge import Merger, provenance
-from pvjax.streaming.plan import Batch, Sizes
-from pvjax.streaming.progress import Progress
-from pvjax.streaming.state import State
-from pvjax.streaming.task import Work
+from pvjax.streaming.identity import InputFiles, settings_of
+from pvjax.streaming.merge import ChunkMerger
+from pvjax.streaming.partitions import Sizes
+from pvjax.streaming.resume_folder import ResumeFolder
+from pvjax.streaming.scheduler import ChunkScheduler, FinishedChunks
+from pvjax.streaming.task import JobOptions, LocalRunner, Runner
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 _TALLIED = ["status", "flags"]
-_NO_PART_OF_THE_RESULT = ("devices",)
 
 
 @one_job()
 def fit_files(
-    inputs: Any,
+    inputs: str | os.PathLike[str] | Iterable[str | os.PathLike[str]],
     output: str | os.PathLike[str],
     *,
     resume: bool = False,
-    scheduler: Any = None,
+    scheduler: "str | Client | None" = None,
     progress: bool = False,
     **options: Any,
 ) -> pd.DataFrame:
@@ -53,55 +52,64 @@ def fit_files(
 
     Args:
         inputs: A file, a folder, a glob, a zip or gzip archive, or a list of those.
-        output: A `.parquet` or `.csv` file.
-        resume: Keep the chunks of an unfinished run. Its inputs and options must be these.
+        output: The `.parquet` or `.csv` file to write. `pvjax.read_fits` reads it back.
+        resume: Whether to keep the chunks of an unfinished run, whose inputs and options must be
+            these. If `output` is this job's finished Parquet file, nothing is fitted.
         scheduler: The address of a Dask scheduler, a `distributed.Client`, or `"local"` to start
             a cluster on this machine. By default the work is done in this process.
-        progress: Show a bar on standard error.
-        **options: Those of `pvjax.read` and of `pvjax.fit`. With `pool`, a function as
-            `weights`, or an option that has a number for each curve or point (but `start`), all
-            curves are in memory at once.
+        progress: Whether to show a bar on standard error.
+        **options: Those of `pvjax.read` and of `pvjax.fit`, in the same units. All curves are in
+            memory at once with `pool`, with a function as `weights`, and with an array as
+            `weights`, `times` or `sweep_rate`.
 
     Returns:
-        How many `rows` of the table have each combination of `status` and `flags`.
+        A table with the columns `status`, `flags` and `rows`. It says how many rows of the file
+        have each combination of status and flags, with the commonest first.
 
     Raises:
         InputError: An input or an option cannot be used, the job is not the one to be resumed,
             another run is writing `output`, or the disk is full.
+
+    Examples:
+        >>> pvjax.datasets.classic("rtc_france").to_frame().to_parquet("curves.parquet")
+        >>> counts = pvjax.fit_files("curves.parquet", "fits.parquet", resume=True)
+        >>> print(counts["status"].item(), counts["rows"].item())
+        ok 1
+        >>> print(f"{pvjax.read_fits('fits.parquet')['rmse'].item():.4e} A")
+        7.7301e-04 A
     """
     if isinstance(inputs, pd.DataFrame):
         raise InputError("fit_files reads files. For a DataFrame there is pvjax.fit.")
     output, paths = check_destination(output), as_paths(inputs)
     refuse_to_overwrite(output, paths)
-    reading, fitting, settings = _sorted_out(options)
+    reading, fitting, settings = _split_options(options)
+    # With a scheduler, `devices` names those of the workers, which this machine need not have.
     plan = make_plan(**fitting if scheduler is None else fitting | {"devices": None})
     with ExitStack() as stack:
         files = find_files(paths, stack)
-        hashed = stack.enter_context(closing(Inputs(files)))
+        hashed = stack.enter_context(closing(InputFiles(files)))
         try:
-            state = stack.enter_context(closing(State(output, hashed, settings)))
-            if resume and not state.is_resumable and read_label(output) == state.label:
-                state.clear()
-                return _tally(_counts(part) for part in read_parts(output, _TALLIED))
-            work = Work(reading, fitting, len(files) == 1)
-            runner = stack.enter_context(closing(_runner(work, scheduler)))
-            state.begin(resume, Sizes.suited_to(fitting, runner.slab_points()))
+            folder = stack.enter_context(closing(ResumeFolder(output, hashed, settings)))
+            if resume and not folder.is_resumable and read_label(output) == folder.label:
+                folder.clear()
+                return _tally(map(_counts, read_parts(output, _TALLIED)))
+            job = JobOptions(reading, fitting, alone=len(files) == 1)
+            runner = stack.enter_context(closing(_runner(job, scheduler)))
+            folder.begin(resume, Sizes.suited_to(fitting, runner.accelerator_points()))
             types: dict[str, Any] = {}
-            if _needs_all_curves(fitting):
-                shown = progress and scheduler is None
-                model = runner.call(files, partial(_fit_all, files, reading, shown))
-                parts = iter([model])
+            if _needs_all_curves(plan):
+                template = runner.fit_at_once(files, progress)
+                parts = iter([template])
             else:
-                job = _fit_chunks(runner, state, files, plan, progress)
-                merger = Merger(job.batches, job.ledger)
-                (model, types), parts = merger.model(), merger.tables()
-                origin = provenance(job.batches, job.ledger, hashed.provenance())
-                describe_fits(model, "fits", origin, plan, fitting)
+                finished = _fit_chunks(runner, folder, files, plan, progress)
+                merger = ChunkMerger(finished)
+                (template, types), parts = merger.template(), merger.tables()
+                describe_fits(template, "fits", merger.provenance(hashed.hashes()), plan, fitting)
             counts: list[pd.Series] = []
-            label = "" if hashed.warn_of_changes() else state.label
-            with replacing(output, state.folder) as draft:
-                write_parts(model, _counted(parts, counts), draft, is_csv(output), types, label)
-            state.clear()
+            label = "" if hashed.warn_of_changes() else folder.label
+            with replacing(output, folder.path) as draft:
+                write_parts(template, _counted(parts, counts), draft, is_csv(output), types, label)
+            folder.clear()
         except OSError as error:
             raise InputError(
                 f"Cannot write {output}: {error.strerror or error}. Once that is mended, --resume "
@@ -110,83 +118,72 @@ def fit_files(
     return _tally(counts)
 
 
-def _sorted_out(options: dict[str, Any]) -> tuple[Options, dict[str, Any], dict[str, str]]:
-    """The options of reading and of fitting, and those that make this job what it is."""
+def _split_options(options: dict[str, Any]) -> tuple[Options, dict[str, Any], dict[str, str]]:
+    """The options of reading and of fitting, and the settings that make this job what it is."""
     of_reading, of_fitting = asdict(Options()), with_defaults({})
-    for name in options.keys() - of_reading.keys() - of_fitting.keys():
-        raise unknown("option", name, of_fitting | of_reading)
+    if strange := options.keys() - of_reading.keys() - of_fitting.keys():
+        raise unknown("option", min(strange), of_fitting | of_reading)
     reading = checked_options({k: v for k, v in options.items() if k in of_reading})
-    fitting = with_defaults({k: v for k, v in options.items() if k in of_fitting})
-    chosen = vars(reading) | {k: v for k, v in fitting.items() if k not in _NO_PART_OF_THE_RESULT}
-    chosen["timezone"] = reading.timezone and str(reading.timezone)
+    fitting = of_fitting | {k: v for k, v in options.items() if k in of_fitting}
+    chosen = vars(reading) | fitting | {"timezone": reading.timezone and str(reading.timezone)}
+    del chosen["devices"]  # a job may resume on other devices
     return reading, fitting, settings_of(chosen, of_reading | of_fitting)
 
 
-def _runner(work: Work, scheduler: Any) -> Any:
+def _runner(options: JobOptions, scheduler: Any) -> Runner:
     if scheduler is None:
-        return Local(work)
-    from pvjax.streaming.cluster import Cluster
+        return LocalRunner(options)
+    from pvjax.streaming.cluster import ClusterRunner
 
-    return Cluster(work, scheduler)
-
-
-def _needs_all_curves(options: dict[str, Any]) -> bool:
-    pooled = options["pool"] is not None and options["pool"] is not False
-    by_position = np.ndim(options["sweep_rate"]) > 0 or not all(
-        isinstance(options[name], str | None) for name in ("weights", "times")
-    )
-    return pooled or by_position
+    return ClusterRunner(options, scheduler)
 
 
-def _fit_all(files: list[File], reading: Options, shown: bool, fitting: dict) -> pd.DataFrame:
-    curves = join([each.curves for each in read_files(files, reading)])
-    return fit(curves, progress=shown, **fitting)
+def _needs_all_curves(plan: FitPlan) -> bool:
+    """A pool may span chunks, and an array or a function goes by a curve's place in the job."""
+    pooled = plan.pool is not None and plan.pool is not False
+    by_name = isinstance(plan.weights, str | None) and isinstance(plan.times, str | None)
+    return pooled or not by_name or np.ndim(plan.sweep_rate) > 0
 
 
-def _fit_chunks(runner: Any, state: State, files: list[File], plan: FitPlan, shown: bool) -> Job:
-    sizes, size = state.sizes, sum(file.size for file in files)
-
-    def complete(batches: Iterable[Batch], label: str, **details: Any) -> Job:
-        with closing(Progress(size, shown, label)) as progress:
-            job = Job(runner, state, progress, **details)
-            job.complete(batches)
-        return job
-
-    batches: Iterable[Batch] = sizes.batches(runner.cut(files, sizes.batch))
+def _fit_chunks(
+    runner: Runner, folder: ResumeFolder, files: list[File], plan: FitPlan, shown: bool
+) -> FinishedChunks:
+    """All the job's chunks. A job that is refused as a whole leaves none to resume."""
+    size = sum(file.size for file in files)
+    partitions = folder.sizes.partitions(runner.cut(files, folder.sizes.batch))
     starts = {}
     if plan.start is not None and len(start_table(plan.start)) != 1:
-        # Its rows go by ids, which only a reading can tell.
-        survey = complete(batches, "Reading", fits=False)
-        batches, starts = survey.batches, _starts(survey, state, plan)
-    job = complete(batches, "Fitting", starts=starts)
-
-    notes = [job.ledger.of(batch)[0].note for batch in job.batches]
-    try:
-        if sum(note.failures for note in notes) == len(files):
-            raise none_readable(len(files), notes[0].first_failure)
-        every = [chunk.note for batch in job.batches for chunk in job.ledger.of(batch)]
-        if (untimed := [note.untimed for note in every if note.rows]) and all(untimed):
-            raise InputError(untimed[0])
-        if not any(note.conditions for note in notes):
-            refuse_idealities(plan)
-    except InputError:
-        state.clear()
-        raise
-    return job
+        # Its rows go by the curves' ids or places, which only a pass that reads them can tell.
+        unfitted = ChunkScheduler(runner, folder, size, shown, fits=False).complete(partitions)
+        with folder.cleared_if_refused():
+            _check_job(unfitted, len(files), plan)
+            partitions, starts = iter(unfitted.partitions), _starts(unfitted, plan)
+    finished = ChunkScheduler(runner, folder, size, shown, starts=starts).complete(partitions)
+    with folder.cleared_if_refused():
+        _check_job(finished, len(files), plan)
+    return finished
 
 
-def _starts(survey: Job, state: State, plan: FitPlan) -> dict[str, pd.DataFrame]:
-    """Each chunk's rows of `start`."""
-    tables = {name: t[STANDARD] for name, t in Merger(survey.batches, survey.ledger).inputs()}
+def _check_job(finished: FinishedChunks, file_count: int, plan: FitPlan) -> None:
+    """Refuse, from the chunks' notes, what `read` and `fit` refuse of all the curves at once."""
+    notes = [finished.of(partition)[0].note for partition in finished.partitions]
+    if sum(note.failures for note in notes) == file_count:
+        raise none_readable(file_count, notes[0].first_failure)
+    chunks = [chunk for partition in finished.partitions for chunk in finished.of(partition)]
+    if (untimed := [chunk.note.untimed for chunk in chunks if chunk.note.rows]) and all(untimed):
+        raise InputError(untimed[0])
+    if not any(note.conditions for note in notes):
+        refuse_idealities(plan)
+
+
+def _starts(unfitted: FinishedChunks, plan: FitPlan) -> dict[str, pd.DataFrame]:
+    """The rows of `start` for each chunk, by its name. They have signs, as a user's have."""
+    tables = {name: table[STANDARD] for name, table in ChunkMerger(unfitted).inputs()}
     model = plan.simplest.model
-    try:
-        values = starting_values(plan.start, model, pd.concat(tables, ignore_index=True))
-    except InputError:
-        state.clear()
-        raise
-    names = [parameter.name for parameter in model.parameters]
+    signs = pd.Series({parameter.name: parameter.sign for parameter in model.parameters})
+    values = starting_values(plan.start, model, pd.concat(tables)) * signs.to_numpy()
     parts = np.split(values, np.cumsum([len(table) for table in tables.values()]))
-    return {name: pd.DataFrame(p, columns=names) for name, p in zip(tables, parts, strict=False)}
+    return {k: pd.DataFrame(v, columns=signs.index) for k, v in zip(tables, parts, strict=False)}
 
 
 def _counted(parts: Iterator[pd.DataFrame], counts: list[pd.Series]) -> Iterator[pd.DataFrame]:

@@ -1,9 +1,9 @@
-"""Work on a Dask cluster. Workers read their own input, and send back finished chunks."""
+"""Run tasks on a Dask cluster. Workers read their own input, and send back finished chunks."""
 
 import logging
 import secrets
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
@@ -16,12 +16,13 @@ from pvjax import __version__
 from pvjax.errors import InputError
 from pvjax.io.sources import File
 from pvjax.io.splitting.piece import Piece
+from pvjax.io.splitting.reading import cut
 from pvjax.io.text import printable
 from pvjax.runtime.devices import cores, is_accelerator, is_named, platform_and_numbers, workers_for
 from pvjax.runtime.placement import card_ids
 from pvjax.runtime.scope import one_job
 from pvjax.streaming import worker
-from pvjax.streaming.task import Task, Work
+from pvjax.streaming.task import ChunkFitter, ChunkTask, JobOptions
 
 try:
     import distributed
@@ -32,83 +33,96 @@ except ImportError:
     ) from None
 
 _TASKS_A_THREAD = 2  # so that a worker never waits for the client
-_PATIENCE = 2  # seconds between looks at the cluster
+_POLL_SECONDS = 2  # between looks at the cluster
 _THREADS_A_CARD = 2  # of a local worker: one reads while the other fits
+# A file of less than this share of a partition is seldom cut even if it is packed, so the client
+# looks at it, which costs less than a task. The share is empirical.
+_SMALL_FILE = 1 / 8
 
 
-class Cluster:
-    def __init__(self, work: Work, scheduler: Any) -> None:
-        self._devices = _checked(work.fitting["devices"])
-        local = isinstance(scheduler, str) and scheduler == "local"
-        self._cards = _cards_for(self._devices) if local else 0
-        self._work, self._job = work, secrets.token_hex(8)
+class ClusterRunner:
+    """The `Runner` of a job with a scheduler."""
+
+    def __init__(self, options: JobOptions, scheduler: Any) -> None:
+        self._options, self._job = options, secrets.token_hex(8)
+        self._devices = devices = options.fitting["devices"]
+        if is_named(devices) and not platform_and_numbers(devices):
+            raise InputError(
+                "With a scheduler, devices must be cpu, gpu, a number, or particular cards such as "
+                f"gpu:0,2; not {devices!r}."
+            )
+        self._local_cards = 0
+        if isinstance(scheduler, str) and scheduler == "local":
+            cards = set(filter(is_accelerator, workers_for(devices)))
+            self._local_cards = len(cards) if cards and card_ids() else 0  # NVIDIA's only
         self._pending: set[distributed.Future] = set()
         with ExitStack() as stack:
-            self._client = _connect(scheduler, self._cards, stack)
+            self._client = _connect(scheduler, self._local_cards, stack)
             self._owned = stack.pop_all()
         with _explained():
             if not self._client.nthreads():
                 warnings.warn("The scheduler has no workers yet. Waiting for some.", stacklevel=2)
 
-    def slab_points(self) -> int:
-        """Of the least worker, since any may get any chunk. One that fails here says why later."""
+    def accelerator_points(self) -> int:
+        """Of the least worker, since any may get any chunk.
+
+        A worker that raises here, or whose JAX failed to start, gives the cause with its chunk.
+        """
         with _explained():
             answers = self._client.run(worker.capacity, self._devices, on_error="return")
-        known = [each if isinstance(each, tuple) else (0, False) for each in answers.values()]
-        if self._cards and (0, False) in answers.values():
+        known = [each for each in answers.values() if isinstance(each, worker.Capacity)]
+        if self._local_cards and worker.Capacity(points=0, declined=False, failed=False) in known:
             warnings.warn(
                 "A worker got no GPU, and uses the CPU. Its card may be held by another process.",
                 stacklevel=2,
             )
-        if not is_named(self._devices) and any(declined for _, declined in known):
+        if not is_named(self._devices) and any(each.declined for each in known):
             warnings.warn(
                 "Workers stay on the CPU, because their first job asked for it. Restart them to "
                 "use their GPUs.",
                 stacklevel=2,
             )
-        return min((points for points, _ in known), default=0)
+        return min(each.points for each in known) if known and len(known) == len(answers) else 0
 
     def cut(self, files: list[File], step: int) -> Iterator[Piece]:
-        how = (self._work.reading, step)
         with _explained():
-            large = [file for file in files if file.size > step // 8]
             futures = {
-                file.name: self._submit("cut", [file], worker.cut_file, file, *how)
-                for file in large
+                file.name: self._submit("cut", [file], partial(worker.cut_file, file, step))
+                for file in files
+                if file.size > _SMALL_FILE * step
             }
             for file in files:
                 future = futures.pop(file.name, None)
-                pieces = self._result(future) if future else worker.cut_file(file, *how, None)
-                yield from (replace(piece, file=file) for piece in pieces)
+                pieces = self._result(future) if future else cut(file, self._options.reading, step)
+                yield from (replace(piece, file=file, content=None) for piece in pieces)
 
-    def run(self, tasks: Iterator[Task]) -> Iterator[tuple[Task, bytes]]:
-        running: dict[distributed.Future, Task] = {}
+    def run(self, tasks: Iterator[ChunkTask]) -> Iterator[tuple[ChunkTask, bytes]]:
+        running: dict[distributed.Future, ChunkTask] = {}
         ended: SimpleQueue[distributed.Future] = SimpleQueue()
         while True:
             with _explained():
                 if self._client.status != "running":
                     raise ConnectionError
-                room = _TASKS_A_THREAD * max(sum(self._client.nthreads().values()), 1)
-                for task in islice(tasks, max(room - len(running), 0)):
-                    files = [piece.file for piece in task.batch.pieces]
-                    future = self._submit(
-                        "fit", files, worker.fit_chunk, self._job, self._work, task
-                    )
+                most = _TASKS_A_THREAD * max(sum(self._client.nthreads().values()), 1)
+                for task in islice(tasks, max(most - len(running), 0)):
+                    files = [piece.file for piece in task.partition.pieces]
+                    future = self._submit("fit", files, partial(worker.read_and_fit, task))
                     running[future] = task
                     future.add_done_callback(ended.put)
                 if not running:
                     return
                 try:
-                    future = ended.get(timeout=_PATIENCE)
+                    future = ended.get(timeout=_POLL_SECONDS)
                 except Empty:  # workers may have joined, or the scheduler may be gone
                     continue
                 content = self._result(future)
             yield running.pop(future), content
 
-    def call(self, files: list[File], function: Callable[[dict[str, Any]], Any]) -> Any:
+    def fit_at_once(self, files: list[File], progress: bool) -> Any:
+        """On one worker, which has no terminal for a bar."""
+        function = partial(ChunkFitter.fit_at_once, files=files, progress=False)
         with _explained():
-            options = self._work.fitting
-            return self._result(self._submit("fit", files, worker.with_options, function, options))
+            return self._result(self._submit("fit", files, function))
 
     def close(self) -> None:
         with self._owned, suppress(Exception):  # the cluster may be what failed
@@ -116,13 +130,11 @@ class Cluster:
                 self._client.cancel(list(self._pending))
                 self._client.run(worker.forget, self._job, on_error="ignore")
 
-    def _submit(
-        self, kind: str, files: Iterable[File], function: Callable, *arguments: Any
-    ) -> distributed.Future:
+    def _submit(self, kind: str, files: list[File], function: Callable) -> distributed.Future:
+        """Have a worker call `function` with its `ChunkFitter`, if it can read the `files`."""
         sizes = {path: worker.size_of(path) for path in {file.path for file in files}}
-        call = worker.Call(
-            self._job, __version__, sizes, self._devices, dumps((function, arguments))
-        )
+        pickled = dumps((self._options, function))
+        call = worker.Call(self._job, __version__, sizes, self._devices, pickled)
         # One closed call, since Dask would look into arguments for tasks and keys.
         future = self._client.submit(
             partial(worker.serve, call), key=f"pvjax-{kind}-{secrets.token_hex(16)}"
@@ -137,22 +149,6 @@ class Cluster:
             with one_job() as scope:
                 scope.give_up_gpu(failure)
         return result
-
-
-def _checked(devices: Any) -> Any:
-    """The option `devices` as each worker will read it."""
-    if is_named(devices) and not platform_and_numbers(devices):
-        raise InputError(
-            "With a scheduler, devices must be cpu, gpu, a number, or particular cards such as "
-            f"gpu:0,2; not {devices!r}."
-        )
-    return devices
-
-
-def _cards_for(devices: Any) -> int:
-    """How many of this machine's cards the option means. Only NVIDIA's can be shared out."""
-    cards = set(filter(is_accelerator, workers_for(devices)))
-    return len(cards) if cards and card_ids() else 0
 
 
 def _connect(scheduler: Any, cards: int, stack: ExitStack) -> distributed.Client:
@@ -184,6 +180,7 @@ def _connect(scheduler: Any, cards: int, stack: ExitStack) -> distributed.Client
 
 @contextmanager
 def _explained() -> Iterator[None]:
+    """Turn Dask's errors into an `InputError` with the remedy."""
     try:
         yield
     except distributed.KilledWorker:

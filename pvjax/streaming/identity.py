@@ -18,11 +18,12 @@ import pandas as pd
 
 from pvjax.io.sources import File, sha256, short_names
 
-_LONGEST_SETTING = 80
-_DEEPEST = 24
+# Both limits shape what is stored in `job.json`, so neither may change.
+_LONGEST_SETTING = 80  # a longer text is stored as its hash
+_DEEPEST = 24  # objects within objects
 
 
-class Inputs:
+class InputFiles:
     """The files on disk that a job reads. A thread hashes them while the job runs."""
 
     def __init__(self, files: list[File]) -> None:
@@ -45,32 +46,35 @@ class Inputs:
             for name, (size, modified), hashed in zip(self._names, self._stats, hashes, strict=True)
         ]
 
-    def provenance(self) -> tuple[dict[str, str], ...]:
+    def hashes(self) -> tuple[dict[str, str], ...]:
+        """The `name` and `sha256` of each file that could be read."""
         files = self.describe(wait=True)
         return tuple({"name": f["name"], "sha256": f["sha256"]} for f in files if f["sha256"])
 
     def difference(self, earlier: list[dict[str, Any]], sources: str) -> str:
         """How these inputs differ from those of an earlier run; empty if they do not."""
         then = {file["name"]: file for file in earlier}
-        for name in sorted(then.keys() ^ set(self._names)):
+        if unmatched := then.keys() ^ set(self._names):
+            name = min(unmatched)
             return f"{name} is {'no longer' if name in then else 'new'} among the inputs"
         if sources != self.sources:
             return "the inputs are in another order, or are other files of an archive"
         for wait in (False, True):  # a change of size needs no hash to tell
             for now in self.describe(wait):
                 old = then[now["name"]]
-                telling = "sha256" if old["sha256"] else "modified"
-                if now["size"] != old["size"] or (wait and now[telling] != old[telling]):
+                key = "sha256" if old["sha256"] else "modified"
+                if now["size"] != old["size"] or (wait and now[key] != old[key]):
                     return f"{now['name']} has changed"
         return ""
 
     def warn_of_changes(self) -> bool:
+        """Whether a file has changed since the job began."""
         changes = zip(self._names, self._paths, self._stats, strict=True)
         changed = [name for name, path, before in changes if _stat(path) != before]
-        for name in changed[:1]:
+        if changed:
             warnings.warn(
-                f"{name} changed while it was read, so its rows and its hash may be of different "
-                "versions. Run again once it is at rest.",
+                f"{changed[0]} changed while it was read, so its rows and its hash may be of "
+                "different versions. Run again once it is at rest.",
                 stacklevel=2,
             )
         return bool(changed)
@@ -87,12 +91,12 @@ class Inputs:
 
 
 def settings_of(options: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str, str]:
-    """The options that are not at their default, each in words that any process would choose."""
-    spelled = {name: _spell(value) for name, value in options.items()}
+    """The options that are not at their default, each as a text that any process would make."""
+    texts = {name: _fingerprint(value) for name, value in options.items()}
     return {
         name: text if len(text) <= _LONGEST_SETTING else f"#{digest(text)}"
-        for name, text in sorted(spelled.items())
-        if text != _spell(defaults[name])
+        for name, text in sorted(texts.items())
+        if text != _fingerprint(defaults[name])
     }
 
 
@@ -108,8 +112,13 @@ def _stat(path: Path) -> tuple[int, int]:
     return status.st_size, status.st_mtime_ns
 
 
-def _spell(value: Any, within: tuple[int, ...] = ()) -> str:
-    """`value` by its content, down to the numbers that an optax optimiser closes over."""
+def _fingerprint(value: Any, within: tuple[int, ...] = ()) -> str:
+    """`value` by its content, down to the numbers that an optax optimiser closes over.
+
+    The output is stored, in `job.json` and in a finished table's label, and a job resumes only if
+    it is the same. So it must never change. It holds the names of classes and of their fields.
+    `within` has the ids of the objects that enclose `value`.
+    """
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, Real) and not isinstance(value, bool):
@@ -120,26 +129,27 @@ def _spell(value: Any, within: tuple[int, ...] = ()) -> str:
         return value.__name__
     if id(value) in within or len(within) > _DEEPEST:
         return "..."
-    spell = partial(_spell, within=(*within, id(value)))
+    inner = partial(_fingerprint, within=(*within, id(value)))
     if isinstance(value, pd.DataFrame | pd.Series):
         table = pd.DataFrame(value).infer_objects()
         plain = table.astype(dict.fromkeys(table.columns[table.dtypes == np.dtype(object)], str))
-        return spell((list(table.columns), pd.util.hash_pandas_object(plain).to_numpy()))
+        return inner((list(table.columns), pd.util.hash_pandas_object(plain).to_numpy()))
     if hasattr(value, "__array__"):
         array = np.asarray(value)
         if array.dtype == np.dtype(object):
-            return spell(array.tolist())
+            return inner(array.tolist())
         return f"{array.dtype}{array.shape}{hashlib.sha256(array.tobytes()).hexdigest()}"
     if isinstance(value, Mapping):
-        return "{" + ", ".join(sorted(f"{spell(k)}: {spell(v)}" for k, v in value.items())) + "}"
+        return "{" + ", ".join(sorted(f"{inner(k)}: {inner(v)}" for k, v in value.items())) + "}"
     if isinstance(value, list | tuple):
-        return f"({', '.join(map(spell, value))})"
+        return f"({', '.join(map(inner, value))})"
     if isinstance(value, set | frozenset):
-        return "{" + ", ".join(sorted(map(spell, value))) + "}"
-    return getattr(value, "__qualname__", type(value).__qualname__) + spell(_parts(value))
+        return "{" + ", ".join(sorted(map(inner, value))) + "}"
+    return getattr(value, "__qualname__", type(value).__qualname__) + inner(_parts(value))
 
 
 def _parts(value: Any) -> Any:
+    """What `_fingerprint` makes an object's text from."""
     if dataclasses.is_dataclass(value):
         return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
     if isinstance(value, partial):

@@ -1,26 +1,33 @@
-"""The work on one chunk, wherever it runs: read its batch, and fit its part of the curves."""
+"""The work on one chunk: read its partition, and fit its share of the curves.
 
+A `ChunkFitter` does that, in a `LocalRunner` or on a worker of a cluster.
+"""
+
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from itertools import groupby
 from threading import Event
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from pvjax.curves import Curves, concatenate
+from pvjax.fitting.api import fit
 from pvjax.fitting.options import make_plan
 from pvjax.fitting.pipeline import fit_chunk, has_conditions, why_untimed
 from pvjax.io.options import Options
-from pvjax.io.reading import drop_zoneless_times, read_file
-from pvjax.io.splitting.piece import Bookmark
-from pvjax.io.splitting.reading import Hashes, hashes, read_piece
-from pvjax.streaming.chunk import Note, pack
-from pvjax.streaming.plan import Batch
+from pvjax.io.reading import drop_zoneless_times, join, read_file, read_files
+from pvjax.io.sources import File
+from pvjax.io.splitting.piece import Bookmark, Piece
+from pvjax.io.splitting.reading import Hashes, cut, hashes, read_piece
+from pvjax.streaming.partitions import Partition, accelerator_points
+from pvjax.streaming.resume_folder import Note, pack
 
 
-class Work(NamedTuple):
+class JobOptions(NamedTuple):
     """What all tasks of a job share."""
 
     reading: Options
@@ -29,37 +36,60 @@ class Work(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Task:
-    batch: Batch
-    part: int
-    imposed: dict[str, str]  # the guesses of its file's other pieces
+class ChunkTask:
+    partition: Partition
+    index: int  # of the chunk among its partition's, from 0
+    guesses: dict[str, str]  # those of its file's other pieces
     zoned: bool  # times elsewhere in the job have a zone
-    fits: bool = True  # or else it only reads
-    start: pd.DataFrame | None = None  # one row a curve
+    fits: bool  # or else it only reads
+    start: pd.DataFrame | None  # one row a curve, in place of the job's
 
 
-class Loaded(NamedTuple):
-    """A batch's curves, in runs of files with the same columns and types."""
+class Runner(Protocol):
+    """Where the work is done: `LocalRunner` or `ClusterRunner`."""
+
+    def accelerator_points(self) -> int:
+        """The points that the accelerators which fit one chunk take at once."""
+
+    def cut(self, files: list[File], step: int) -> Iterator[Piece]:
+        """The pieces of all files, in order, of about `step` bytes each."""
+
+    def run(self, tasks: Iterator[ChunkTask]) -> Iterator[tuple[ChunkTask, bytes]]:
+        """Each task with its chunk, in any order. Few tasks are drawn ahead of their results."""
+
+    def fit_at_once(self, files: list[File], progress: bool) -> pd.DataFrame:
+        """The whole table, for a job that cannot be divided."""
+
+    def close(self) -> None: ...
+
+
+class PartitionCurves(NamedTuple):
+    """A partition's curves, in runs of files with the same columns and types."""
 
     runs: list[Curves]
     note: Note
     hashes: dict[str, Hashes]
 
 
-class Reader:
-    """Reads batches for one thread. It keeps its place in a file, and a batch of several chunks."""
+class ChunkFitter:
+    """Reads and fits a job's chunks. One thread may read while another fits.
 
-    def __init__(self, work: Work) -> None:
-        self.work, self.stop = work, Event()
+    It keeps its place in a file, and a partition whose other chunks are still to come. It also
+    keeps one plan, so that a user's function stays the same object and is compiled only once.
+    """
+
+    def __init__(self, options: JobOptions) -> None:
+        self.options, self.plan = options, make_plan(**options.fitting)
+        self.stop = Event()
         self._bookmark = Bookmark()
-        self._last: tuple[Any, Loaded] | None = None
+        self._last: tuple[Any, PartitionCurves] | None = None
 
-    def read(self, task: Task) -> Loaded:
-        key = (task.batch.name, task.imposed, task.zoned)
+    def read(self, task: ChunkTask) -> PartitionCurves:
+        key = (task.partition.name, task.guesses, task.zoned)
         if self._last and self._last[0] == key:
             return self._last[1]
         self._last = None
-        parts, note, marks = self._piece(task) if task.batch.cut_from else self._files(task)
+        parts, note, hashed = self._piece(task) if task.partition.cut_from else self._files(task)
         times = [part.table["timestamp"] for part in parts]
         note.zoned = any(column.dt.tz is not None for column in times)
         note.zoneless = any(column.dt.tz is None and column.notna().any() for column in times)
@@ -69,59 +99,96 @@ class Reader:
         note.temperature_kinds = sorted({part._provenance.temperature for part in parts})
         note.irradiance_kinds = sorted({part._provenance.irradiance for part in parts})
         runs = [concatenate(list(alike)) for _, alike in groupby(parts, _types)]
-        note.conditions = any(has_conditions(run) for run in runs)
-        loaded = Loaded(runs, note, marks)
-        if task.part + 1 < task.batch.chunks:
+        note.conditions = any(map(has_conditions, runs))
+        loaded = PartitionCurves(runs, note, hashed)
+        if task.index + 1 < task.partition.chunks:
             self._last = key, loaded
         return loaded
+
+    def fit(self, task: ChunkTask, loaded: PartitionCurves) -> bytes:
+        """The task's chunk, ready to be kept."""
+        sizes, chunks = [len(run) for run in loaded.runs], task.partition.chunks
+        first, stop = (sum(sizes) * k // chunks for k in (task.index, task.index + 1))
+        runs = []
+        for run, before in zip(loaded.runs, np.cumsum([0, *sizes]), strict=False):
+            rows = range(len(run))[max(first - before, 0) : max(stop - before, 0)]
+            if len(rows) or not len(run):  # a file without rows still has columns
+                runs.append(run if len(rows) == len(run) else run[rows.start : rows.stop])
+        tables = {f"input-{k}": run.table for k, run in enumerate(runs)}
+        note = replace(loaded.note, rows=stop - first, tables=len(runs))
+        if runs and task.fits:
+            curves = concatenate(runs)
+            plan = self.plan if task.start is None else replace(self.plan, start=task.start)
+            note.untimed = why_untimed(curves, plan)
+            tables["fits"] = fit_chunk(curves, plan).fits
+        return pack(note, tables, {} if task.index else loaded.hashes)
+
+    def fit_at_once(self, files: list[File], progress: bool) -> pd.DataFrame:
+        curves = join([each.curves for each in read_files(files, self.options.reading)])
+        return fit(curves, progress=progress, **self.options.fitting)
 
     def close(self) -> None:
         self._last = None
         self._bookmark.close()
 
-    def _files(self, task: Task) -> Loaded:
+    def _files(self, task: ChunkTask) -> PartitionCurves:
         readings = []
-        for piece in task.batch.pieces:
+        for piece in task.partition.pieces:
             if self.stop.is_set():
                 raise InterruptedError
-            readings.append(read_file(piece.file, self.work.reading, self.work.alone))
+            readings.append(read_file(piece.file, self.options.reading, self.options.alone))
         failures = [reading.failure for reading in readings if reading.failure]
-        note = Note(failures=len(failures), first_failure=next(iter(failures), ""))
-        return Loaded([reading.curves for reading in readings], note, {})
+        note = Note(failures=len(failures), first_failure=failures[0] if failures else "")
+        return PartitionCurves([reading.curves for reading in readings], note, {})
 
-    def _piece(self, task: Task) -> Loaded:
-        found = read_piece(task.batch.pieces[0], self.work.reading, task.imposed, self._bookmark)
-        note = Note(guesses=found.record, id_column=found.id_column)
-        if found.curves is None:
-            return Loaded([], note, {})
-        marks = {} if found.keys is None else {"keys": found.keys}
-        if found.id_column and not (ids := found.curves.table[found.id_column]).hasnans:
+    def _piece(self, task: ChunkTask) -> PartitionCurves:
+        (piece,) = task.partition.pieces
+        reading = read_piece(piece, self.options.reading, task.guesses, self._bookmark)
+        note = Note(guesses=reading.record, id_column=reading.id_column)
+        if reading.curves is None:
+            return PartitionCurves([], note, {})
+        hashed = {} if reading.keys is None else {"keys": reading.keys}
+        if reading.id_column and not (ids := reading.curves.table[reading.id_column]).hasnans:
             note.id_kind = "text"
             if pd.api.types.is_numeric_dtype(ids):
                 whole = ((ids % 1 == 0) & (abs(ids) < 2**63)).all()
                 note.id_kind = "whole" if whole else "fractional"
                 ids = ids.astype("int64") if whole else ids
-            marks["ids"] = hashes(pa.array(ids.astype(str).to_numpy(object), pa.string()))
-        return Loaded([found.curves], note, marks)
+            hashed["ids"] = hashes(pa.array(ids.astype(str).to_numpy(object), pa.string()))
+        return PartitionCurves([reading.curves], note, hashed)
 
 
-def finish(task: Task, loaded: Loaded, options: dict[str, Any]) -> bytes:
-    """The task's chunk, ready to be kept."""
-    sizes = [len(run) for run in loaded.runs]
-    first, stop = (sum(sizes) * k // task.batch.chunks for k in (task.part, task.part + 1))
-    runs = []
-    for run, before in zip(loaded.runs, np.cumsum([0, *sizes]), strict=False):
-        rows = range(len(run))[max(first - before, 0) : max(stop - before, 0)]
-        if len(rows) or not len(run):  # a file without rows still has columns
-            runs.append(run if len(rows) == len(run) else run[rows.start : rows.stop])
-    tables = {f"input-{k}": run.table for k, run in enumerate(runs)}
-    note = replace(loaded.note, rows=stop - first, tables=len(runs))
-    if runs and task.fits:
-        curves = concatenate(runs)
-        plan = make_plan(**options if task.start is None else options | {"start": task.start})
-        note.untimed = why_untimed(curves, plan)
-        tables["fits"] = fit_chunk(curves, plan).fits
-    return pack(note, tables, {} if task.part else loaded.hashes)
+class LocalRunner(ChunkFitter):
+    """The `Runner` of this process. While one chunk is fitted, threads cut and read the next."""
+
+    def __init__(self, options: JobOptions) -> None:
+        super().__init__(options)
+        self._cutting, self._reading = ThreadPoolExecutor(1), ThreadPoolExecutor(1)
+
+    def accelerator_points(self) -> int:
+        return accelerator_points(self.plan.workers)
+
+    def cut(self, files: list[File], step: int) -> Iterator[Piece]:
+        pieces = (piece for file in files for piece in cut(file, self.options.reading, step))
+        coming = self._cutting.submit(next, pieces, None)
+        while piece := coming.result():
+            coming = self._cutting.submit(next, pieces, None)
+            yield piece
+
+    def run(self, tasks: Iterator[ChunkTask]) -> Iterator[tuple[ChunkTask, bytes]]:
+        reads = ((task, self._reading.submit(self.read, task)) for task in tasks)
+        coming = next(reads, None)
+        while coming:
+            task, reading = coming
+            loaded = reading.result()
+            coming = next(reads, None)
+            yield task, self.fit(task, loaded)
+
+    def close(self) -> None:
+        self.stop.set()
+        for threads in (self._cutting, self._reading):
+            threads.shutdown(cancel_futures=True)
+        super().close()
 
 
 def _types(curves: Curves) -> object:

@@ -13,19 +13,13 @@ from pvjax.io.sources import File
 from pvjax.io.splitting.piece import Piece
 from pvjax.io.splitting.reading import cut
 from pvjax.io.text import printable
-from pvjax.runtime.devices import (
-    cause_of,
-    is_accelerator,
-    is_named,
-    platform_and_numbers,
-    using,
-)
+from pvjax.runtime.devices import cause_of, is_accelerator, is_named, platform_and_numbers, using
 from pvjax.runtime.placement import settle
 from pvjax.runtime.scope import Scope, one_job
-from pvjax.streaming.plan import slab_points
-from pvjax.streaming.task import Reader, Task, Work, finish
+from pvjax.streaming.partitions import accelerator_points
+from pvjax.streaming.task import ChunkFitter, ChunkTask
 
-_READERS: dict[str, list[Reader]] = {}  # the idle ones, by job
+_IDLE_FITTERS: dict[str, list[ChunkFitter]] = {}  # by job
 _SCOPES: dict[str, Scope] = {}
 
 
@@ -36,8 +30,17 @@ class Call(NamedTuple):
     version: str
     sizes: dict[Path, int | None]  # of the input, as the client sees it
     devices: Any
-    # Of the function and its arguments. Unpickling a JAX array would start JAX on every card.
+    # The `JobOptions`, and a function of a `ChunkFitter`. They stay pickled until the worker has
+    # its device, because unpickling a JAX array would start JAX on every card.
     pickled: bytes
+
+
+class Capacity(NamedTuple):
+    """What a worker has to fit with."""
+
+    points: int  # that its card takes at once; 0 without a card
+    declined: bool  # an earlier job has kept it from taking a card
+    failed: bool  # JAX could not start on its card
 
 
 def serve(call: Call) -> tuple[Any, str]:
@@ -45,41 +48,35 @@ def serve(call: Call) -> tuple[Any, str]:
     _check(call)
     device, devices = _devices_for(call.devices)
     with using(device), one_job(_SCOPES.setdefault(call.job, Scope(quiet=True))) as scope:
-        function, arguments = pickle.loads(call.pickled)
-        return function(*arguments, devices), scope.failure
+        options, function = pickle.loads(call.pickled)
+        idle = _IDLE_FITTERS.setdefault(call.job, [])
+        try:
+            fitter = idle.pop()
+        except IndexError:
+            fitter = ChunkFitter(options._replace(fitting=options.fitting | {"devices": devices}))
+        try:
+            return function(fitter), scope.failure
+        finally:
+            idle.append(fitter)
 
 
-def capacity(devices: Any) -> tuple[int, bool]:
-    """`slab_points` of this worker's device, and whether a job has kept it from taking a card."""
+def capacity(devices: Any) -> Capacity:
     device, _ = _devices_for(devices)
-    return slab_points([device]), settle(None).declined
+    return Capacity(accelerator_points([device]), settle(None).declined, bool(start_failure()))
 
 
-def cut_file(file: File, options: Any, step: int, devices: Any) -> list[Piece]:
-    return [replace(piece, content=None) for piece in cut(file, options, step)]
+def cut_file(file: File, step: int, fitter: ChunkFitter) -> list[Piece]:
+    return [replace(piece, content=None) for piece in cut(file, fitter.options.reading, step)]
 
 
-def fit_chunk(job: str, work: Work, task: Task, devices: Any) -> bytes:
-    """A reader's own copy of the options stays the same object, so it is compiled only once."""
-    idle = _READERS.setdefault(job, [])
-    try:
-        reader = idle.pop()
-    except IndexError:
-        reader = Reader(work)
-    try:
-        return finish(task, reader.read(task), reader.work.fitting | {"devices": devices})
-    finally:
-        idle.append(reader)
-
-
-def with_options(function: Any, options: dict[str, Any], devices: Any) -> Any:
-    return function(options | {"devices": devices})
+def read_and_fit(task: ChunkTask, fitter: ChunkFitter) -> bytes:
+    return fitter.fit(task, fitter.read(task))
 
 
 def forget(job: str) -> None:
     _SCOPES.pop(job, None)
-    for reader in _READERS.pop(job, []):
-        reader.close()
+    for fitter in _IDLE_FITTERS.pop(job, []):
+        fitter.close()
 
 
 def size_of(path: Path) -> int | None:
@@ -118,4 +115,5 @@ def _devices_for(devices: Any) -> tuple[Any, Any]:
         return place.device, None
     if cpu_device() is None:
         raise DeviceError("A worker has no card of its own, and JAX_PLATFORMS leaves out the CPU.")
-    return cpu_device(), 1 if devices is None or is_named(devices) else devices  # Dask fills cores
+    # A task takes one core unless the job gives a number, since Dask fills the others.
+    return cpu_device(), 1 if devices is None or is_named(devices) else devices

@@ -1,28 +1,29 @@
 import pytest
 
 import pvjax
-from pvjax.streaming import local, plan
+from pvjax.streaming import partitions
+from pvjax.streaming.task import ChunkFitter
 from tests.streaming.inputs import assert_same_file, at_once
 
 
 @pytest.fixture(autouse=True)
-def small_batches(monkeypatch, tmp_path):
-    monkeypatch.setattr(plan, "BATCH_BYTES", 2**16)
-    monkeypatch.setattr(plan, "_LEAST_FILE_BYTES", 2**14)
+def small_partitions(monkeypatch, tmp_path):
+    monkeypatch.setattr(partitions, "PARTITION_BYTES", 2**16)
+    monkeypatch.setattr(partitions, "_LEAST_FILE_BYTES", 2**14)
     monkeypatch.chdir(tmp_path)
 
 
 @pytest.fixture
 def tasks(monkeypatch):
     """Every task that this process finishes."""
-    done, finish = [], local.finish
+    done, fit = [], ChunkFitter.fit
 
-    def noting(task, *rest):
-        content = finish(task, *rest)
+    def noting(fitter, task, loaded):
+        content = fit(fitter, task, loaded)
         done.append(task)
         return content
 
-    monkeypatch.setattr(local, "finish", noting)
+    monkeypatch.setattr(ChunkFitter, "fit", noting)
     return done
 
 
@@ -40,8 +41,8 @@ def check(tmp_path, tasks):
         assert_same_file(output, at_once(inputs, tmp_path / f".whole.{suffix}", **options))
         assert not list(tmp_path.glob("*.resume"))
         if cut is not None:
-            assert bool(tasks[-1].batch.cut_from) == cut
-            assert not cut or len({task.batch.name for task in tasks}) > 2
+            assert bool(tasks[-1].partition.cut_from) == cut
+            assert not cut or len({task.partition.name for task in tasks}) > 2
         fits = pvjax.read_fits(output)
         assert counts["rows"].sum() == len(fits)
         return fits

@@ -13,7 +13,8 @@ from click.testing import CliRunner
 
 import pvjax
 from pvjax.cli import main
-from pvjax.streaming.state import State
+from pvjax.streaming.resume_folder import ResumeFolder
+from tests.gpu.simulated import Blank
 from tests.streaming.inputs import assert_same_file, at_once, curves, long, loopback_cluster, nrel
 
 pytestmark = pytest.mark.xdist_group("cluster")
@@ -55,12 +56,12 @@ def test_also_when_one_is_killed_midway(client, inputs, monkeypatch):
     whole = at_once(inputs, Path("whole.csv"))
     alive = list(client.run(os.getpid).values())
 
-    def keep_and_kill(state, *chunk, keep=State.keep):
-        if len(alive) == 2 and len(list(state.folder.glob("*.zip"))) == 2:
+    def keep_and_kill(folder, *chunk, keep=ResumeFolder.keep):
+        if len(alive) == 2 and len(list(folder.path.glob("*.zip"))) == 2:
             psutil.Process(alive.pop()).kill()
-        return keep(state, *chunk)
+        return keep(folder, *chunk)
 
-    monkeypatch.setattr(State, "keep", keep_and_kill)
+    monkeypatch.setattr(ResumeFolder, "keep", keep_and_kill)
     pvjax.fit_files(inputs, "fits.csv", scheduler=client)
     assert len(alive) == 1
     assert_same_file(Path("fits.csv"), whole)
@@ -95,18 +96,43 @@ def test_a_local_cluster_listens_on_loopback_only_and_ends(monkeypatch):
     own, hosts, started = psutil.Process(), set(), set()
     before = set(own.children(recursive=True))
 
-    def keep_and_look(*arguments, keep=State.keep):
+    def keep_and_look(*arguments, keep=ResumeFolder.keep):
         started.update(set(own.children(recursive=True)) - before)
         for process in (own, *started):
             hosts.update(c.laddr.ip for c in process.net_connections() if c.status == "LISTEN")
         return keep(*arguments)
 
-    monkeypatch.setattr(State, "keep", keep_and_look)
+    monkeypatch.setattr(ResumeFolder, "keep", keep_and_look)
     pvjax.fit_files("few.parquet", "fits.parquet", scheduler="local")
     assert_same_file(Path("fits.parquet"), whole)
     assert hosts == {"127.0.0.1"}
     assert started
     assert not [p for p in started if p.is_running() and "spawn_main" in " ".join(p.cmdline())]
+
+
+# Run by a worker as it starts.
+BUSY_CARD = """
+import jax.extend.backend
+
+def busy():
+    raise RuntimeError("CUDA_ERROR_DEVICE_UNAVAILABLE")
+
+jax.extend.backend.register_backend_factory("card", busy, priority=500, fail_quietly=False)
+"""
+
+
+def test_a_local_worker_whose_jax_cannot_start_gives_one_warning(monkeypatch):
+    curves(3).to_parquet("few.parquet")
+    Path("busy.py").write_text(BUSY_CARD)
+    monkeypatch.setenv("JAX_PLATFORMS", "")
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "")
+    monkeypatch.setattr("pvjax.streaming.cluster.card_ids", lambda: ["card"])
+    monkeypatch.setattr("pvjax.streaming.cluster.workers_for", lambda _: [Blank()])
+    preload = {"distributed.worker.preload": [str(Path("busy.py").resolve())]}
+    with dask.config.set(preload), pytest.warns(UserWarning) as caught:
+        pvjax.fit_files("few.parquet", "fits.parquet", scheduler="local")
+    (warning,) = [str(each.message) for each in caught if "GPU" in str(each.message)]
+    assert "DEVICE_UNAVAILABLE" in warning
 
 
 def test_a_scheduler_that_is_not_there():

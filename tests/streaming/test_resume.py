@@ -16,8 +16,11 @@ import optax
 import pytest
 
 import pvjax
-from pvjax.streaming import local, plan, state
+from pvjax.fitting import pipeline
+from pvjax.streaming import partitions
 from pvjax.streaming.identity import settings_of
+from pvjax.streaming.resume_folder import folder_of
+from pvjax.streaming.task import ChunkFitter
 from tests.streaming.inputs import assert_same_file, at_once, nrel
 
 SAMPLES = Path(__file__).parents[1] / "samples"
@@ -38,14 +41,14 @@ def kept():
 def interrupt(monkeypatch, after=2, inputs="year.csv", **options):
     """Leave a run with some chunks finished."""
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        finish = local.finish
+        fit = ChunkFitter.fit
 
         def stopping(*arguments):
             if len(kept()) == after:
                 raise KeyboardInterrupt
-            return finish(*arguments)
+            return fit(*arguments)
 
-        patch.setattr(local, "finish", stopping)
+        patch.setattr(ChunkFitter, "fit", stopping)
         pvjax.fit_files(inputs, "fits.parquet", **options)
 
 
@@ -54,7 +57,7 @@ def assert_resumes(whole, tasks, **options):
     tasks.clear()
     pvjax.fit_files("year.csv", "fits.parquet", resume=True, **options)
     assert_same_file(Path("fits.parquet"), whole)
-    assert not before & {task.batch.chunk_name(task.part) for task in tasks}
+    assert not before & {task.partition.chunk_name(task.index) for task in tasks}
     assert {path.name for path in Path().iterdir()} == {"year.csv", "fits.parquet", whole.name}
 
 
@@ -87,13 +90,14 @@ def test_from_every_state_that_a_kill_can_leave(whole, tasks, monkeypatch, tmp_p
 HELD_UP = """
 import pathlib, time
 from pvjax.cli import main
-from pvjax.streaming import local, plan
-plan.BATCH_BYTES, finish = 2**16, local.finish
+from pvjax.streaming import partitions
+from pvjax.streaming.task import ChunkFitter
+partitions.PARTITION_BYTES, fit = 2**16, ChunkFitter.fit
 def slowly(*arguments):
     if len(list(pathlib.Path().glob(".*.resume/*.zip"))) == 2:
         time.sleep(600)
-    return finish(*arguments)
-local.finish = slowly
+    return fit(*arguments)
+ChunkFitter.fit = slowly
 main("fit year.csv -o fits.parquet".split())
 """
 
@@ -120,20 +124,33 @@ def test_a_signal_and_a_second_run(name, whole, tasks):
     assert_resumes(whole, tasks)
 
 
+def test_an_interruption_within_a_chunk_keeps_the_earlier_ones(whole, tasks, monkeypatch):
+    def stopping(*arguments, fit_block=pipeline.fit_block):
+        if len(kept()) == 2:
+            raise KeyboardInterrupt
+        return fit_block(*arguments)
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(pipeline, "fit_block", stopping)
+        pvjax.fit_files("year.csv", "fits.parquet")
+    assert_resumes(whole, tasks)
+    assert len(tasks) == 2
+
+
 @posix
 @pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK])
 def test_a_disk_without_locks(code, whole, tasks, monkeypatch):
     def refuse(*_):
         raise OSError(code, os.strerror(code))
 
-    def with_a_second_run(*arguments, finish=local.finish):
+    def with_a_second_run(*arguments, fit=ChunkFitter.fit):
         with pytest.raises(pvjax.InputError, match=r"Another run.*killed, delete .*lock"):
             pvjax.fit_files("year.csv", "fits.parquet")
-        return finish(*arguments)
+        return fit(*arguments)
 
     monkeypatch.setattr("fcntl.flock", refuse)
     interrupt(monkeypatch)
-    monkeypatch.setattr(local, "finish", with_a_second_run)
+    monkeypatch.setattr(ChunkFitter, "fit", with_a_second_run)
     assert_resumes(whole, tasks)
     assert len(tasks) == 2
 
@@ -181,7 +198,7 @@ def test_a_damaged_chunk_is_made_again(whole, tasks, monkeypatch):
     tasks.clear()
     pvjax.fit_files("year.csv", "fits.parquet", resume=True)
     assert_same_file(Path("fits.parquet"), whole)
-    made = {task.batch.chunk_name(task.part) for task in tasks}
+    made = {task.partition.chunk_name(task.index) for task in tasks}
     assert {cut.stem, flipped.stem} <= made
     assert sound.stem not in made
 
@@ -206,7 +223,7 @@ def test_what_has_changed_is_refused_and_nothing_is_lost(whole, tasks, monkeypat
     refused("format 2.*Upgrade")
     (FOLDER / "job.json").write_text(manifest)
     assert len(kept()) == 2
-    monkeypatch.setattr(plan, "BATCH_BYTES", 2**17)  # as another release might have it
+    monkeypatch.setattr(partitions, "PARTITION_BYTES", 2**17)  # as another release might have it
     assert_resumes(whole, tasks, devices=1)
     assert len(tasks) == 2
 
@@ -225,11 +242,11 @@ def test_a_finished_table_of_another_job_is_made_again(whole):
 
 
 def test_an_input_that_changes_during_the_run_is_reported(whole, monkeypatch):
-    def touching(*arguments, finish=local.finish):
+    def touching(*arguments, fit=ChunkFitter.fit):
         os.utime("year.csv", (0, 0))
-        return finish(*arguments)
+        return fit(*arguments)
 
-    monkeypatch.setattr(local, "finish", touching)
+    monkeypatch.setattr(ChunkFitter, "fit", touching)
     with pytest.warns(UserWarning, match=r"year\.csv changed while it was read"):
         pvjax.fit_files("year.csv", "fits.parquet")
 
@@ -257,7 +274,7 @@ def test_a_setting_is_known_by_its_content(make):
 
 def test_resume_state_of_format_1(tasks):
     """Never write this sample again. Its one finished chunk is the first of three."""
-    shutil.copytree(SAMPLES / "resume-1" / "state", state.folder_of(Path("fits.parquet")))
+    shutil.copytree(SAMPLES / "resume-1" / "state", folder_of(Path("fits.parquet")))
     year = SAMPLES / "resume-1" / "year.csv.gz"
     pvjax.fit_files(year, "fits.parquet", resume=True, cells_in_series=1)
     assert len(tasks) == 2
@@ -271,7 +288,7 @@ def test_resume_state_of_format_1(tasks):
 def test_resume_state_of_format_1_with_a_search_object(tasks):
     """Its settings hold a hash of the names and fields of the search's classes."""
     sample, search = SAMPLES / "resume-1", pvjax.chain(pvjax.search("de", weight=0.6), "aha")
-    shutil.copytree(sample / "state-of-a-search", state.folder_of(Path("fits.parquet")))
+    shutil.copytree(sample / "state-of-a-search", folder_of(Path("fits.parquet")))
     options = {"cells_in_series": 1, "search": search, "evaluations": 300}
     pvjax.fit_files(sample / "year.csv.gz", "fits.parquet", resume=True, **options)
     assert len(tasks) == 2

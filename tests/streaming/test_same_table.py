@@ -10,7 +10,8 @@ import pandas as pd
 import pytest
 
 import pvjax
-from pvjax.streaming import job
+from pvjax.circuits.registry import MODELS
+from pvjax.streaming import scheduler
 from tests.streaming.inputs import POINTS, curves, lists, long, nrel
 
 COUNT = 600
@@ -54,7 +55,7 @@ def test_nrel(packing, check):
 @pytest.mark.parametrize("name", ["big.csv", "big.parquet"])
 @pytest.mark.parametrize("key", ["curve_id", "timestamp"])
 def test_long_tables(name, key, check):
-    table = long(curves(300).drop(columns=["curve_id"] * (key != "curve_id")))
+    table = long(curves(300).drop(columns=[] if key == "curve_id" else ["curve_id"]))
     fits = check(save(table, name), cut=True)
     assert fits["n_points"].tolist() == [POINTS] * 300
 
@@ -192,7 +193,7 @@ UNSAFE = {
 
 @pytest.mark.parametrize("case", UNSAFE)
 def test_what_cannot_be_cut_safely_is_read_whole(case, check, monkeypatch):
-    monkeypatch.setattr(job, "_BATCHES_UNREMARKED", 1)
+    monkeypatch.setattr(scheduler, "_PARTITIONS_WITHOUT_WARNING", 1)
     with pytest.warns(UserWarning, match=r"big\.\w+ is read into memory at once, because"):
         check(UNSAFE[case](long(curves(300))), cut=False)
 
@@ -248,6 +249,35 @@ def test_a_limit_on_the_ideality_needs_conditions_somewhere_in_the_job(check):
         pvjax.fit_files("big.parquet", "fits.csv", **options)
 
 
+@pytest.mark.parametrize("option", ["fixed", "start", "start by curve"])
+def test_so_does_an_ideality_that_is_fixed_or_a_start(option, check, tasks):
+    table = curves(COUNT)
+    table.loc[:400, "temperature"] = np.nan
+    start = {"photocurrent": 0.02, "saturation_current": 2e-10, "ideality": 1.25}
+    start |= {"resistance_series": 0.01, "resistance_shunt": 900}
+    options = {
+        "fixed": {"fixed": {"ideality": 1.25}},
+        "start": {"start": start},
+        "start by curve": {"start": start | {"ideality": np.linspace(1.2, 1.3, COUNT)}},
+    }[option]
+    fits = check(save(table, "big.parquet"), cut=True, cells_in_series=1, **options)
+    assert (fits["status"] == "invalid").sum() == (401 if option == "fixed" else 0)
+    tasks.clear()
+    with pytest.raises(pvjax.InputError, match="an ideality needs the temperature"):
+        pvjax.fit_files("big.parquet", "fits.csv", **options)
+    assert not list(Path().glob("*fits*"))
+    if option == "start by curve":  # the pass that only reads is enough to tell
+        assert not any(task.fits for task in tasks)
+
+
+def test_a_start_by_curve_with_a_parameter_that_is_negative(check):
+    """The curves are too short to fit, which spares compiling the circuit."""
+    start = {parameter.name: parameter.sign for parameter in MODELS["thin_film"].parameters}
+    assert -1 in start.values()
+    start["photocurrent"] = [1, 2]
+    check(save(curves(2, points=2), "two.parquet"), model="thin_film", start=start)
+
+
 @pytest.mark.parametrize("rows", ["by id", "by position", "one"])
 def test_start(rows, check):
     Path("year.csv").write_text(nrel(COUNT))
@@ -269,11 +299,11 @@ def test_a_sweep_rate_is_needed_somewhere_in_the_job(column, check, tasks):
     assert not list(Path().glob("*fits*"))
     save(curves(2, points=2).assign(**{name: 10.0}), "in/8.parquet")
     fits = check("in", **options)
-    assert len({task.batch.name for task in tasks}) == 3
+    assert len({task.partition.name for task in tasks}) == 3
     assert fits["message"].str.contains("sweep rate").tolist() == [True] * 16 + [False] * 2
 
 
-def test_a_batch_whose_times_are_all_wrong_costs_only_its_rows(check):
+def test_a_partition_whose_times_are_all_wrong_costs_only_its_rows(check):
     Path("in").mkdir()
     for k in range(5):
         save(curves(1, points=2).assign(t=[[1, 2 if k == 4 else 0]]), f"in/{k}.parquet")
@@ -296,7 +326,7 @@ def test_pooling_sees_all_curves_at_once(check):
 def test_a_slow_fit_shares_out_even_one_small_file(check, tasks):
     """With 160 points, as in the fitter's own tests of `auto`, whose programs it then shares."""
     fits = check(save(curves(18, points=160), "small.parquet"), model="auto")
-    assert [task.part for task in tasks] == [0, 1, 2]
+    assert [task.index for task in tasks] == [0, 1, 2]
     assert fits["model"].notna().all()
 
 
