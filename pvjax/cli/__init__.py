@@ -14,6 +14,7 @@ from typing import Any
 import click
 
 from pvjax import __version__
+from pvjax.cli.display import note
 from pvjax.errors import InputError
 from pvjax.runtime.scope import one_job
 
@@ -26,25 +27,17 @@ class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         try:
             with warnings.catch_warnings(), one_job():
-                warnings.showwarning = lambda message, *_, **__: click.echo(
-                    f"Warning: {_safe(message)}", err=True
-                )
+                warnings.showwarning = lambda message, *_, **__: note(f"Warning: {message}")
                 return super().invoke(ctx)
         except InputError as error:
-            raise _Refusal(_safe(error)) from None
+            from pvjax.io.text import printable
 
-
-def _safe(message: object) -> str:
-    from pvjax.io.text import printable
-
-    return printable(str(message))
+            raise _Refusal(printable(str(error))) from None
 
 
 def _commands() -> list[click.Command]:
     """Every command that a module of this package defines."""
-    modules = (
-        import_module(f"{__name__}.{found.name}") for found in pkgutil.iter_modules(__path__)
-    )
+    modules = (import_module(f"{__name__}.{each.name}") for each in pkgutil.iter_modules(__path__))
     return [each for m in modules for each in vars(m).values() if isinstance(each, click.Command)]
 
 

@@ -64,9 +64,8 @@ def _check() -> None:
 
 def _build(name: str, inputs: tuple[str, ...], reading: dict, fitting: dict[str, Any]) -> None:
     from pvjax.backend import start_with
-    from pvjax.doctor.building import build_fit, tabulate, usual_curve
+    from pvjax.doctor.building import Card, build_fit, tabulate, usual_curve
     from pvjax.io import read
-    from pvjax.runtime.cards import Card
 
     if "devices" in fitting:
         raise InputError("--compile-for names the device. Leave out --devices.")

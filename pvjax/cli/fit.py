@@ -11,13 +11,11 @@ from pvjax.cli.display import note, quiet_option, show, shows_progress, tally
 from pvjax.cli.fitting import fitting_options, with_settings
 from pvjax.cli.reading import reading_options
 from pvjax.errors import InputError
+from pvjax.schema.columns import KEY
 
 _MOST_ROWS_SHOWN = 200
 # Besides the circuit's parameters, which are the columns that have a standard error.
-_SHOWN = {
-    *("source", "curve_id", "model"),
-    *("i_sc", "v_oc", "p_mp", "rmse", "status", "flags", "message"),
-}
+_SHOWN = {*KEY, "model", "i_sc", "v_oc", "p_mp", "rmse", "status", "flags", "message"}
 
 
 @click.command()
@@ -52,22 +50,23 @@ def fit(
       pvjax fit cell.csv --model ddm --fix ideality_2=2 --cells 1 --temperature 25
       pvjax fit archive.zip -o fits.parquet --resume --scheduler local
     """
+    from pvjax.io import read_fits
+    from pvjax.io.sources import refuse_to_overwrite
     from pvjax.streaming.api import fit_files
 
     if resume and not output:
         raise InputError("--resume goes on with the file of an earlier run. Name that with -o.")
     if plot:
-        _check_plot(plot, inputs)
-    fitting["search"] = with_settings(search, settings)
+        from pvjax.report.picture import check_picture, write_picture
+
+        check_picture(plot)
+        refuse_to_overwrite(plot, inputs)
+    options = reading | fitting | {"search": with_settings(search, settings)}
+    options |= {"resume": resume, "scheduler": scheduler, "progress": shows_progress(quiet)}
     with ExitStack() as stack:
         table = output or Path(stack.enter_context(TemporaryDirectory())) / "fits.parquet"
-        how: dict[str, Any] = {
-            "resume": resume,
-            "scheduler": scheduler,
-            "progress": shows_progress(quiet),
-        }
         try:
-            counts = fit_files(inputs, table, **how, **reading, **fitting)
+            counts = fit_files(inputs, table, **options)
         except KeyboardInterrupt:
             if output:
                 note("Stopped. The same command with --resume keeps the finished chunks.")
@@ -75,24 +74,9 @@ def fit(
         if not output:
             _print(table, counts["rows"].sum())
         if plot:
-            _plot(table, plot, inputs, reading)
+            write_picture(read_fits(table), list(inputs), plot, **reading)
     if not quiet:
         note(f"{tally(counts, counts['rows'])}." + (f" Wrote {output}" if output else ""))
-
-
-def _check_plot(plot: Path, inputs: tuple[str, ...]) -> None:
-    from pvjax.io.sources import refuse_to_overwrite
-    from pvjax.report.picture import check_picture
-
-    check_picture(plot)
-    refuse_to_overwrite(plot, inputs)
-
-
-def _plot(table: Path, plot: Path, inputs: tuple[str, ...], reading: dict[str, Any]) -> None:
-    from pvjax.io import read_fits
-    from pvjax.report.picture import write_picture
-
-    write_picture(read_fits(table), list(inputs), plot, **reading)
 
 
 def _print(table: Path, rows: int) -> None:

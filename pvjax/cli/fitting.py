@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable
-from functools import wraps
+from functools import partial, wraps
 from typing import Any
 
 import click
@@ -36,25 +36,21 @@ def _setting(text: str) -> Any:
         return text
 
 
-def _parsed(read: Callable[[Any], Any]) -> Callable[..., Any]:
+def _parsed(metavar: str, read: Callable[[Any], Any], text: str) -> dict[str, Any]:
+    """Arguments of `click.option` for a value that `read` makes, or refuses with a ValueError."""
+
     def callback(context: click.Context, option: click.Parameter, value: Any) -> Any:
         try:
             return None if value is None else read(value)
         except ValueError as error:
-            raise click.BadParameter(f"{error}. Write {option.metavar}.") from None
+            raise click.BadParameter(f"{error}. Write {metavar}.") from None
 
-    return callback
+    return {"metavar": metavar, "callback": callback, "help": text}
 
 
 def named_values(metavar: str, read: Callable[[str], Any], text: str) -> dict[str, Any]:
     """Arguments of `click.option` for NAME=VALUE entries, which arrive as a dict or None."""
-    callback = _parsed(lambda texts: _named(texts, read))
-    return {
-        "metavar": metavar,
-        "multiple": True,
-        "callback": callback,
-        "help": f"{text} Repeatable.",
-    }
+    return _parsed(metavar, partial(_named, read=read), f"{text} Repeatable.") | {"multiple": True}
 
 
 def _pool(text: str) -> bool | list[str]:
@@ -76,54 +72,35 @@ def _name(text: str) -> dict[str, Any]:
     return {"metavar": "NAME", "help": text}
 
 
-# The keyword of `pvjax.fit`, its flag, and the rest for click.
-_OPTIONS: list[tuple[str, str, dict[str, Any]]] = [
-    ("model", "--model", _name("sdm (default), ddm, auto, ...: pvjax list models.")),
-    ("objective", "--objective", _name("current (default), residual, ...: pvjax list objectives.")),
-    ("polish", "--polish", _name("lm (default), lbfgs, adam, nr, trr, ip or none.")),
-    ("iterations", "--iterations", _count("The most steps of the polish.")),
-    (
-        "bounds",
-        "--bound",
-        named_values("NAME=LO:HI", _interval, "Bound a column; omit either end."),
+# Each flag, with its arguments for click.
+_OPTIONS = {
+    "--model": _name("sdm (default), ddm, auto, ...: pvjax list models."),
+    "--objective": _name("current (default), residual, ...: pvjax list objectives."),
+    "--polish": _name("lm (default), lbfgs, adam, nr, trr, ip or none."),
+    "--iterations": _count("The most steps of the polish."),
+    "--bound": named_values("NAME=LO:HI", _interval, "Bound a column; omit either end."),
+    "--fix": named_values("NAME=VALUE", float, "Hold a column at a value."),
+    "--start": {"metavar": "FITS", "help": "A table of fits to start from."},
+    "--set": named_values("NAME=VALUE", _setting, "A setting of the search."),
+    "--population": _count("Members of the search."),
+    "--evaluations": _count("The search's budget for each curve."),
+    "--seed": _count("Fixes the search's result; 0 by default."),
+    "--coordinates": _name("What the search moves in: scaled, raw or reduced."),
+    "--bound-rule": _name("clip, redraw, midpoint, reflect, nudge or skip."),
+    "--voltage-range": _parsed("LO:HI", _interval, "Volts to use; HI may be voc."),
+    "--weights": _name("spacing: weigh each point by its share of the voltage axis."),
+    "--robust": _name("huber, soft_l1 or cauchy: discount outlying points."),
+    "--pool": _parsed("COLUMN,...|all", _pool, "Fit repeats as one."),
+    "--correlations": {"is_flag": True, "help": "Add parameters' correlations."},
+    "--devices": {"metavar": "cpu|gpu|N|gpu:0,2", "help": "By default, all."},
+    "--precision": _name("double (default), or mixed: for GPUs slow in float64."),
+    "--sweep-rate": _parsed(
+        "V/S|COLUMN", _number_or_name, "The speed of the sweep, for --model capacitive."
     ),
-    ("fixed", "--fix", named_values("NAME=VALUE", float, "Hold a column at a value.")),
-    ("start", "--start", {"metavar": "FITS", "help": "A table of fits to start from."}),
-    ("settings", "--set", named_values("NAME=VALUE", _setting, "A setting of the search.")),
-    ("population", "--population", _count("Members of the search.")),
-    ("evaluations", "--evaluations", _count("The search's budget for each curve.")),
-    ("seed", "--seed", _count("Fixes the search's result; 0 by default.")),
-    ("coordinates", "--coordinates", _name("What the search moves in: scaled, raw or reduced.")),
-    ("bound_rule", "--bound-rule", _name("clip, redraw, midpoint, reflect, nudge or skip.")),
-    (
-        "voltage_range",
-        "--voltage-range",
-        {
-            "metavar": "LO:HI",
-            "callback": _parsed(_interval),
-            "help": "Volts to use; HI may be voc.",
-        },
-    ),
-    ("weights", "--weights", _name("spacing: weigh each point by its share of the voltage axis.")),
-    ("robust", "--robust", _name("huber, soft_l1 or cauchy: discount outlying points.")),
-    (
-        "pool",
-        "--pool",
-        {"metavar": "COLUMN,...|all", "callback": _parsed(_pool), "help": "Fit repeats as one."},
-    ),
-    ("correlations", "--correlations", {"is_flag": True, "help": "Add parameters' correlations."}),
-    ("devices", "--devices", {"metavar": "cpu|gpu|N|gpu:0,2", "help": "By default, all."}),
-    ("precision", "--precision", _name("double (default), or mixed: for GPUs slow in float64.")),
-    (
-        "sweep_rate",
-        "--sweep-rate",
-        {
-            "metavar": "V/S|COLUMN",
-            "callback": _parsed(_number_or_name),
-            "help": "The speed of the sweep, for --model capacitive.",
-        },
-    ),
-]
+}
+# The keyword of each flag. But for these three, `pvjax.fit` has the flag's own name.
+_KEYWORDS = {flag: flag.removeprefix("--").replace("-", "_") for flag in _OPTIONS}
+_KEYWORDS |= {"--bound": "bounds", "--fix": "fixed", "--set": "settings"}
 
 
 def fitting_options(command: Callable[..., Any]) -> Callable[..., Any]:
@@ -131,15 +108,15 @@ def fitting_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
     @wraps(command)
     def gathering(*args: Any, **kwargs: Any) -> Any:
-        given = {name: value for name, *_ in _OPTIONS if (value := kwargs.pop(name)) is not None}
+        given = {k: value for k in _KEYWORDS.values() if (value := kwargs.pop(k)) is not None}
         if "start" in given:
             from pvjax.io import read_fits
 
             given["start"] = read_fits(given["start"])
         return command(*args, settings=given.pop("settings", {}), fitting=given, **kwargs)
 
-    for name, flag, details in reversed(_OPTIONS):
-        gathering = click.option(flag, name, **details)(gathering)
+    for flag, details in reversed(_OPTIONS.items()):
+        gathering = click.option(flag, _KEYWORDS[flag], **details)(gathering)
     return gathering
 
 
