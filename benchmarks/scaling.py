@@ -30,10 +30,10 @@ MOST_GROWTH, MOST_BYTES = 11, 1.5e9
 def simulate() -> tuple[np.ndarray, np.ndarray]:
     """A block of a 60-cell module's curves, which every input repeats."""
     rng = np.random.default_rng(0)
-    light, slope = rng.uniform(1, 9, (BLOCK, 1)), rng.uniform(1.5, 1.9, (BLOCK, 1))
-    junction = slope * np.log(light / 2e-9) * np.linspace(0, 1, POINTS) ** 0.7
-    junction += 0.3 * light * (1 - junction / junction[:, -1:])
-    current = light - 2e-9 * np.expm1(junction / slope) - junction / 400
+    photocurrent, nNsVth = rng.uniform(1, 9, (BLOCK, 1)), rng.uniform(1.5, 1.9, (BLOCK, 1))
+    junction = nNsVth * np.log(photocurrent / 2e-9) * np.linspace(0, 1, POINTS) ** 0.7
+    junction += 0.3 * photocurrent * (1 - junction / junction[:, -1:])
+    current = photocurrent - 2e-9 * np.expm1(junction / nNsVth) - junction / 400
     voltage = junction - 0.3 * current
     return voltage.round(4), (current + rng.normal(0, 0.003, current.shape)).round(4)
 

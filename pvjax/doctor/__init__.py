@@ -1,1 +1,1 @@
-"""`pvjax doctor`: what pvjax runs on here, and whether it computes rightly there."""
+"""`pvjax doctor`. `checks` tests this machine's devices; `building` builds for an absent card."""

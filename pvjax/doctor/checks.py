@@ -21,8 +21,8 @@ from pvjax.fitting.api import fit
 from pvjax.runtime.devices import cause_of, cores, is_accelerator, memory_of, workers_for
 
 _PACKAGES = ("jax", "jaxlib", "optax", "numpy", "pandas", "pyarrow", "scipy", "distributed")
-_MODULE = (9.1, 2e-9, 0.33, 420.0, 1.75)
-_MOST_CURRENT_ERROR = 1e-11  # [A]
+_MODULE = (9.1, 2e-9, 0.33, 420.0, 1.75)  # the five parameters of a usual module
+_MOST_CURRENT_ERROR = 1e-11  # [A]; above float64's rounding, and far below float32's
 # The least RMSE of the R.T.C. France cell with one diode [A], as the literature gives it.
 _RTC_FRANCE, _MOST_MISS = 7.730063e-4, 1e-6
 
@@ -36,16 +36,16 @@ _FAST_IN_FLOAT64 = ("6.0", "7.0", "8.0", "9.0", "10.0")
 
 def surroundings() -> dict[str, str]:
     """Versions and places, by name."""
-    found = {"pvjax": __version__, "Python": f"{platform.python_version()}, {platform.platform()}"}
+    facts = {"pvjax": __version__, "Python": f"{platform.python_version()}, {platform.platform()}"}
     for package in _PACKAGES:
         try:
-            found[package] = metadata.version(package)
+            facts[package] = metadata.version(package)
         except metadata.PackageNotFoundError:
-            found[package] = "not installed"
+            facts[package] = "not installed"
     try:
-        return found | {"cache": str(cache_folder())}
+        return facts | {"cache": str(cache_folder())}
     except InputError as error:
-        return found | {"cache": f"none, so every run compiles. {error}"}
+        return facts | {"cache": f"none, so every run compiles. {error}"}
 
 
 def check_devices() -> pd.DataFrame:
@@ -80,7 +80,7 @@ def _describe(device: Any) -> dict[str, Any]:
     memory = memory_of(device)
     size = f"{memory / 1e9:.1f} GB" if memory else "unknown"
     if device.platform == "cpu":
-        size = f"{cores()} core{'s' * (cores() > 1)}"
+        size = f"{cores()} cores" if cores() > 1 else "1 core"
     return {"device": f"{device.platform}:{device.id}", "kind": device.device_kind, "size": size}
 
 
@@ -97,9 +97,13 @@ def _check(device: Any) -> dict[str, Any]:
 
 
 def _exact(voltage: np.ndarray) -> np.ndarray:
-    """The closed form (Jain and Kapoor 2004), by SciPy."""
-    light, saturation, series, shunt, thermal = _MODULE
-    divider = shunt / (shunt + series)
-    z = np.log(saturation * series * divider / thermal)
-    z += divider * (voltage + series * (light + saturation)) / thermal
-    return divider * (light + saturation - voltage / shunt) - thermal / series * wrightomega(z)
+    """The current in closed form (Jain and Kapoor 2004), by SciPy. With a = nNsVth,
+
+    I = d (Iph + I0 - V / Rsh) - (a / Rs) W(exp(z)),  where d = Rsh / (Rsh + Rs)
+    and z = ln(I0 Rs d / a) + d (V + Rs (Iph + I0)) / a.
+    """
+    i_ph, i_0, r_series, r_shunt, nNsVth = _MODULE
+    divider = r_shunt / (r_shunt + r_series)
+    z = np.log(i_0 * r_series * divider / nNsVth)
+    z += divider * (voltage + r_series * (i_ph + i_0)) / nNsVth
+    return divider * (i_ph + i_0 - voltage / r_shunt) - nNsVth / r_series * wrightomega(z)

@@ -34,7 +34,8 @@ _REORDERED = {
     "xla_cpu_experimental_ynn_fusion_type": "",
     "xla_disable_hlo_passes": "tree_reduction_rewriter,cpu-parallel-task-assigner",
 }
-# Programs hold memory and mapped pages, so a sweep over settings must not keep them all.
+# Programs hold memory and mapped pages, so a sweep over settings must not keep them all. The
+# number is empirical.
 _MOST_PROGRAMS = 128
 
 
@@ -58,9 +59,10 @@ class Stopwatch:
 
     def _count(self, change: int) -> None:
         with self._lock:
-            self.programs += change > 0
             now = time.perf_counter()
-            self.seconds += (now - self._since) * (self._threads > 0)
+            if self._threads:
+                self.seconds += now - self._since
+            self.programs += max(change, 0)
             self._threads, self._since = self._threads + change, now
 
 
@@ -142,8 +144,8 @@ def _options(reorder: bool, device: Any) -> dict[str, Any]:
 
 
 def _make(signature: Signature, options: dict[str, Any]) -> Compiled:
-    function, _, settings, structure, shapes = signature
-    name = program_store.name_for(function, settings, str(structure), str(shapes), options)
+    arrays = str(signature.structure), str(signature.shapes)
+    name = program_store.name_for(signature.function, signature.settings, *arrays, options)
     if (program := program_store.load(name)) is None:
         with usual_promotion():
             lowered = signature.trace(current_device().platform).lower()

@@ -18,12 +18,13 @@ from numpy.typing import NDArray
 from pvjax.backend import cpu_device, start_failure
 from pvjax.errors import DeviceError, InputError
 
-_SPELLING = re.compile(r"(cpu|gpu)(?::(\d+(?:,\d+)*))?")
+_DEVICE_NAME = re.compile(r"(cpu|gpu)(?::\d+(?:,\d+)*)?")
 _MOST_WORKERS = 1024
-_ALIGNMENT = 64
+_ALIGNMENT = 64  # [B], at which XLA's CPU back end uses an array without copying it
 # While one thread waits for the GPU, the others prepare their curves or tabulate their fits.
+# The counts are empirical: each thread takes memory for a block of its own.
 _LEAST_THREADS_A_GPU, _MOST_THREADS_A_GPU = 2, 4
-_ASSUMED_MEMORY = 2**33  # of an accelerator whose allocator keeps no count
+_ASSUMED_MEMORY = 2**33  # [B], of an accelerator whose allocator keeps no count
 _LONGEST_CAUSE = 400
 
 
@@ -85,9 +86,10 @@ def workers_for(devices: Any) -> tuple[Any, ...]:
         return _all_of(_default_devices())
     if (count := _count_in(devices)) is not None:
         return _some_of(_default_devices(), count)
-    if spelled := platform_and_numbers(devices):
-        found = _of_platform(spelled[0])
-        return _threads_for(_numbered(found, spelled[1])) if spelled[1] else _all_of(found)
+    if named := platform_and_numbers(devices):
+        platform, numbers = named
+        present = _of_platform(platform)
+        return _threads_for(_numbered(present, numbers)) if numbers else _all_of(present)
     listed = devices if isinstance(devices, list | tuple) else [devices]
     if listed and all(isinstance(device, jax.Device | SimulatedDevice) for device in listed):
         return _threads_for(listed)
@@ -104,8 +106,8 @@ def is_named(devices: Any) -> bool:
 
 def platform_and_numbers(devices: Any) -> tuple[str, list[int]] | None:
     """The parts of an option such as `gpu:0,2`."""
-    spelled = isinstance(devices, str) and _SPELLING.fullmatch(devices.strip().lower())
-    return (spelled[1], [*map(int, re.findall(r"\d+", spelled[0]))]) if spelled else None
+    match = isinstance(devices, str) and _DEVICE_NAME.fullmatch(devices.strip().lower())
+    return (match[1], [*map(int, re.findall(r"\d+", match[0]))]) if match else None
 
 
 def memory_of(device: Any) -> int | None:
@@ -128,7 +130,7 @@ def shareable(shape: tuple[int, ...]) -> NDArray:
 
 
 def out_of_memory(error: BaseException) -> bool:
-    """XLA calls a kernel with too many registers exhausted too, but no smaller slab mends that."""
+    """XLA calls a kernel with too many registers exhausted too, but smaller batches do not help."""
     return isinstance(error, MemoryError) or (
         isinstance(error, jax.errors.JaxRuntimeError | ValueError)
         and re.search("RESOURCE_EXHAUSTED|Out of memory", str(error)) is not None

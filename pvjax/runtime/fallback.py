@@ -13,7 +13,8 @@ from pvjax.runtime.scope import one_job
 
 Result = TypeVar("Result")
 
-# JAX raises some of XLA's errors as a ValueError that begins with their status.
+# JAX has no types for these errors, so their text must tell. It raises some of XLA's as a
+# ValueError that begins with their status.
 _STATUS = re.compile(
     "(ABORTED|FAILED_PRECONDITION|INTERNAL|RESOURCE_EXHAUSTED|UNAVAILABLE|UNIMPLEMENTED|UNKNOWN):"
 )

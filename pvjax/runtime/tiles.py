@@ -15,7 +15,8 @@ from jax import Array, lax
 Tree = TypeVar("Tree")
 
 # A tile serves until at most one of so many of its rows is in use. Smaller tiles waste fewer rows,
-# but run one after another, and each costs a GPU as many launches as a large one.
+# but run one after another, and each costs a GPU as many launches as a large one. The
+# number is empirical; `tests/gpu/test_shapes.py` holds the share of rows that it wastes.
 _MOST_WASTE = 3
 
 
