@@ -17,7 +17,7 @@ from pvjax.backend import TARGET, cpu_device
 from pvjax.circuits.registry import MODELS, PARALLEL
 from pvjax.cli import main
 from pvjax.datasheet.solve.methods import METHODS
-from pvjax.doctor.building import build_fit, usual_curve
+from pvjax.doctor.building import CARDS, Card, build_fit, usual_curve
 from pvjax.fitting.solve.losses import ROBUST
 from pvjax.fitting.solve.objectives import OBJECTIVES
 from pvjax.fitting.solve.problem import EVALUATION
@@ -26,7 +26,6 @@ from pvjax.optimize.bound_rules import BOUND_RULES
 from pvjax.optimize.catalogue import POLISHES
 from pvjax.optimize.polishes.protocol import STEP
 from pvjax.runtime import compiled
-from pvjax.runtime.cards import CARDS, Card
 from pvjax.runtime.devices import _MOST_THREADS_A_GPU, using
 from tests.fitting.devices import VOC, exact, repeats
 

@@ -20,7 +20,7 @@ from pvjax.fitting.options import make_plan
 from pvjax.fitting.prepare import batches
 from pvjax.runtime import fallback
 from pvjax.runtime.devices import using
-from pvjax.streaming import plan
+from pvjax.streaming import partitions
 from tests.fitting.devices import VOC, repeats
 from tests.gpu.simulated import NO_BUILD, Blank
 
@@ -80,7 +80,7 @@ def test_progress_counts_each_curve_once(curves):
 
 
 def test_every_kind_of_job_tries_the_gpu_once(curves, tmp_path, monkeypatch):
-    monkeypatch.setattr(plan, "BATCH_BYTES", 2**14)
+    monkeypatch.setattr(partitions, "PARTITION_BYTES", 2**14)
     monkeypatch.chdir(tmp_path)
     curves.to_frame().to_csv("curves.csv", index=False)
     year = pvjax.datasets.simulated_year(minutes=240, points=50)

@@ -17,8 +17,8 @@ import pytest
 import pvjax
 from pvjax.runtime import placement
 from pvjax.runtime.devices import using
-from pvjax.streaming import cluster, plan, worker
-from pvjax.streaming.state import State
+from pvjax.streaming import cluster, partitions, worker
+from pvjax.streaming.resume_folder import ResumeFolder
 from tests.gpu.simulated import Blank
 from tests.streaming.inputs import assert_same_file, at_once, curves, loopback_cluster
 
@@ -41,7 +41,7 @@ def ids(request, tmp_path, monkeypatch):
     """Two cards for the workers that start from now on, and a file of curves."""
     ids = [secrets.token_hex(16) for _ in range(2)]
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(plan, "BATCH_BYTES", 2**14)
+    monkeypatch.setattr(partitions, "PARTITION_BYTES", 2**14)
     curves(400).to_parquet("curves.parquet")
     Path("cards.py").write_text(WITH_CARDS.format(root=str(request.config.rootpath), ids=ids))
     with dask.config.set({"distributed.worker.preload": [str(tmp_path / "cards.py")]}):
@@ -70,7 +70,8 @@ def test_no_two_workers_share_a_card_and_a_restarted_one_takes_its_card_again(id
         assert "too much shared data" in warning
         before = {number: pid for pid, number in cards()}
         assert before.keys() == {0, 1, None}
-        assert sorted(n for n, _ in client.run(worker.capacity, None).values()) == [0, 2**24, 2**24]
+        capacities = client.run(worker.capacity, None).values()
+        assert sorted(each.points for each in capacities) == [0, 2**24, 2**24]
         with pytest.raises(pvjax.InputError, match=r"one new worker for each GPU|The GPU failed"):
             fit_on(client, devices="gpu")
         assert not fit_on(client, devices="cpu")
@@ -88,14 +89,14 @@ def test_no_two_workers_share_a_card_and_a_restarted_one_takes_its_card_again(id
 def test_a_local_cluster_has_a_worker_for_each_card_and_their_chunks(ids, monkeypatch):
     monkeypatch.setattr(cluster, "card_ids", lambda: ids)
     monkeypatch.setattr(cluster, "workers_for", lambda _: [Blank(), Blank()] * 4)
-    sizes, begin = [], State.begin
-    monkeypatch.setattr(State, "begin", lambda *given: sizes.append(given[2]) or begin(*given))
+    sizes, begin = [], ResumeFolder.begin
+    monkeypatch.setattr(ResumeFolder, "begin", lambda *args: sizes.append(args[2]) or begin(*args))
     assert len(fit_on("local")) == 1
-    assert sizes[0].chunk == 4 * plan.BATCH_BYTES
+    assert sizes[0].chunk == 4 * partitions.PARTITION_BYTES
 
     with placement._claim(ids[1]):  # as another cluster might
         assert "another process" in fit_on("local")[0]
-    assert sizes[1].chunk == plan.BATCH_BYTES
+    assert sizes[1].chunk == partitions.PARTITION_BYTES
 
 
 def test_workers_that_an_earlier_job_kept_on_the_cpu_are_pointed_out(ids):

@@ -22,7 +22,7 @@ from pvjax.numerics.linalg import Quadratic, active_set_step, gram
 from pvjax.optimize.polishes.lm import LevenbergMarquardt
 from pvjax.runtime import devices
 from pvjax.runtime.devices import using, workers_for
-from pvjax.streaming import local
+from pvjax.streaming.task import ChunkFitter
 from tests.circuits.devices import simulated
 from tests.fitting.devices import VOC, repeats
 from tests.gpu.simulated import H100_MEMORY, Blank, Gpu
@@ -127,13 +127,13 @@ def test_a_small_job_moves_few_bytes(options, monkeypatch):
 
 
 def test_a_file_s_chunks_put_thousands_of_populations_in_flight(tmp_path, monkeypatch):
-    sizes, finish, h100 = [], local.finish, Blank(H100_MEMORY)
+    sizes, finish, h100 = [], ChunkFitter.fit, Blank(H100_MEMORY)
     curves = repeats(6000, voltage=np.linspace(0, VOC, 185))
     points = {
         name: list(getattr(curves, name).reshape(6000, -1)) for name in ("voltage", "current")
     }
     pd.DataFrame(points).to_parquet(tmp_path / "curves.parquet")
-    monkeypatch.setattr(local, "finish", lambda *task: sizes.append(task) or finish(*task))
+    monkeypatch.setattr(ChunkFitter, "fit", lambda *task: sizes.append(task) or finish(*task))
     pvjax.fit_files(tmp_path / "curves.parquet", tmp_path / "f.csv", search="de", devices=[h100])
     assert len(sizes) == 1
     tiles = [dict(each.settings)["tile"] for name, each in h100.calls if name == "search_rows"]

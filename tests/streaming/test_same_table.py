@@ -311,6 +311,15 @@ def test_a_partition_whose_times_are_all_wrong_costs_only_its_rows(check):
     assert fits["message"].str.contains("do not rise").tolist() == [True] * 4 + [False]
 
 
+@pytest.mark.parametrize("others", [{}, {"t": None}])
+def test_a_partition_without_times_costs_only_its_rows(others, check):
+    Path("in").mkdir()
+    for k in range(5):
+        save(curves(1, points=2).assign(**{"t": [[1, 2]]} if k == 4 else others), f"in/{k}.parquet")
+    fits = check("in", model="capacitive", times="t")
+    assert fits["message"].str.contains("not one for each").tolist() == [True] * 4 + [False]
+
+
 def test_pooling_in_a_folder_whose_name_looks_like_a_glob(check, monkeypatch):
     Path("run [1]").mkdir()
     monkeypatch.chdir("run [1]")

@@ -43,17 +43,17 @@ def point_times(
         return _from_rate(points, measured, _rates(table, sweep_rate))
     if not isinstance(times, str):
         return _as_given(points, measured, times, by_curve=False)
-    if times not in table:
-        raise unknown("column", times, table.columns)
-    return _as_given(points, measured, table[times].tolist(), by_curve=True)
+    lists = [row if np.ndim(row) else [] for row in table.get(times, [None] * len(table))]
+    return _as_given(points, measured, lists, by_curve=True)
 
 
 def why_untimed(points: RaggedPoints, table: pd.DataFrame, times: Any, sweep_rate: Any) -> str:
     """Why not one of these curves can be timed, or "" if some can."""
     if not len(table):
         return ""
-    if isinstance(sweep_rate, str) and sweep_rate not in table:
-        return str(unknown("column", sweep_rate, table.columns))
+    for column in (times, sweep_rate):
+        if isinstance(column, str) and column not in table:
+            return str(unknown("column", column, table.columns))
     if times is None and sweep_rate is None and "sweep_rate" not in table:
         return f"A capacitance shows only at a known speed of sweep. {_WHAT_TO_GIVE}."
     _, fault = point_times(points, table, times, sweep_rate)
