@@ -1,9 +1,9 @@
-"""The ragged container that readers fill and fitters empty."""
+"""`Curves`, the container that the reader makes and the fits take."""
 
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -12,10 +12,10 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from pvjax.errors import InputError
-from pvjax.schema.columns import IDENTITY
+from pvjax.schema.columns import IDENTITY, STANDARD
 from pvjax.schema.tables import Provenance, measured_name
 
-REMARKS = ("fault", "flags", "message")
+Points = ArrayLike | Sequence[ArrayLike]  # of one curve, or one row a curve
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,29 +27,50 @@ class Curves:
 
     Attributes:
         voltage: Every curve's voltages, end to end [V].
-        current: The currents, likewise; positive when the device delivers power [A].
-        offsets: Curve `k` is `offsets[k]:offsets[k + 1]` of those two.
-        table: One row a curve: `source`, `curve_id`, `device_id`, `timestamp`, `irradiance`
+        current: The currents, likewise, which are positive when the device delivers power [A].
+        offsets: Curve `k` is `offsets[k]:offsets[k + 1]` of those two arrays.
+        table: One row a curve, with `source`, `curve_id`, `device_id`, `timestamp`, `irradiance`
             [W/m2], `temperature` [degrees C], `cells_in_series` and the input's other columns.
+
+    Examples:
+        >>> curves = pvjax.datasets.classic()
+        >>> modules = curves[curves.table["cells_in_series"] > 1]
+        >>> modules.table["curve_id"].tolist()
+        ['pwp201', 'stm6_40_36', 'stp6_120_36']
     """
 
     voltage: NDArray[np.float64]
     current: NDArray[np.float64]
     offsets: NDArray[np.int64]
     table: pd.DataFrame
-    # What the reader found, as text, one row a curve. A `fault` makes the curve invalid.
+    # The reader's `fault`, `flags` and `message`, one row a curve. A fault makes a curve invalid.
     _remarks: pd.DataFrame
     _provenance: Provenance = field(default_factory=Provenance)
 
     @classmethod
-    def from_arrays(cls, voltages: Any, currents: Any, **columns: Any) -> Curves:
-        """Curves from one pair of arrays, two 2-D arrays, or two lists of arrays.
+    def from_arrays(cls, voltages: Points, currents: Points, **columns: Any) -> Curves:
+        """Make curves from one pair of arrays, two 2-D arrays, or two lists of arrays.
+
+        The units and signs are taken as they are given.
 
         Args:
-            voltages: [V]. One 1-D array may serve several curves. NaN marks a missing point.
-            currents: [A], positive when the device delivers power.
-            **columns: Per-curve values such as `temperature` [degrees C], `irradiance` [W/m2]
-                or `cells_in_series`; each a scalar or one value a curve.
+            voltages: The voltages [V], with one row a curve. One 1-D array may serve several
+                curves. NaN marks a missing point.
+            currents: The currents [A], which are positive when the device delivers power.
+            **columns: Values such as `temperature` [degrees C], `irradiance` [W/m2] or
+                `cells_in_series`. Each is one value, or one a curve.
+
+        Returns:
+            The curves. One that has more voltages than currents, or fewer, loses its points and
+            becomes an invalid row of the fits.
+
+        Raises:
+            InputError: The arrays do not hold numbers, or are for different numbers of curves.
+
+        Examples:
+            >>> currents = [[5.0, 4.6, 0.0], [2.5, 2.3, 0.0]]
+            >>> pvjax.Curves.from_arrays([0, 17, 21], currents, irradiance=[1000, 500])
+            <Curves: 2 curves, 6 points>
         """
         voltage, voltage_counts = flatten(voltages, "voltages")
         current, counts = flatten(currents, "currents")
@@ -66,15 +87,20 @@ class Curves:
             if name in ("voltage", "current"):
                 name = f"{name}_measured"
             table[name] = _per_curve(name, values, len(counts))
-        return assemble(voltage, current, counts, table, voltage_counts=voltage_counts)
+        faults = {}
+        if (uneven := voltage_counts != counts).any():
+            for k in np.flatnonzero(uneven).tolist():
+                faults[k] = f"{voltage_counts[k]} voltages but {counts[k]} currents"
+            voltage = voltage[np.repeat(~uneven, voltage_counts)]
+            current = current[np.repeat(~uneven, counts)]
+        return assemble(voltage, current, np.where(uneven, 0, counts), table, faults=faults)
 
     def __len__(self) -> int:
         return len(self.table)
 
     def __repr__(self) -> str:
-        return (
-            f"<Curves: {len(self):,} curve{'s' * (len(self) != 1)}, {len(self.voltage):,} points>"
-        )
+        plural = "" if len(self) == 1 else "s"
+        return f"<Curves: {len(self):,} curve{plural}, {len(self.voltage):,} points>"
 
     def __getitem__(self, rows: int | slice | ArrayLike) -> Curves:
         chosen = np.atleast_1d(np.arange(len(self))[rows])  # type: ignore[index]
@@ -91,13 +117,40 @@ class Curves:
         )
 
     def points(self, position: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        """The voltages [V] and currents [A] of one curve."""
+        """Get the points of one curve.
+
+        Args:
+            position: The curve's row in `table`. A negative one counts from the end.
+
+        Returns:
+            The voltages [V] and the currents [A], as views of the curves' own arrays.
+
+        Raises:
+            IndexError: There is no such curve.
+
+        Examples:
+            >>> voltage, current = pvjax.datasets.classic("rtc_france").points(0)
+            >>> print(len(voltage), voltage[0], current[0])
+            26 -0.2057 0.764
+        """
         position = range(len(self))[position]
         span = slice(self.offsets[position], self.offsets[position + 1])
         return self.voltage[span], self.current[span]
 
     def to_frame(self) -> pd.DataFrame:
-        """`table` with `voltage` and `current` as list columns, which `pvjax.read` takes back."""
+        """Put the curves in one DataFrame, which `pvjax.read` takes back.
+
+        Returns:
+            `table`, with the further columns `voltage` [V] and `current` [A]. Each of their cells
+            is one curve's array.
+
+        Examples:
+            >>> frame = pvjax.datasets.classic("rtc_france").to_frame()
+            >>> frame["voltage"][0].shape
+            (26,)
+            >>> pvjax.read(frame)
+            <Curves: 1 curve, 26 points>
+        """
         spans = list(map(slice, self.offsets[:-1], self.offsets[1:]))
         return self.table.assign(
             voltage=pd.Series([self.voltage[span] for span in spans], dtype=object),
@@ -112,41 +165,34 @@ def assemble(
     table: pd.DataFrame | None = None,
     *,
     source: str = "arrays",
-    remarks: pd.DataFrame | None = None,
+    faults: Mapping[int, str] | None = None,
     provenance: Provenance | None = None,
-    voltage_counts: ArrayLike | None = None,
 ) -> Curves:
     """Curves from flat points and whatever is known of each; the one way that they are made.
 
-    `counts` is the number of currents of each curve. A curve whose `voltage_counts` differs from
-    it loses its points and gets a fault. `remarks` may have any of the columns in `REMARKS`.
+    `counts` is the number of points of each curve. `faults` say, by position, why one is invalid.
     """
     voltage, current = np.asarray(voltage, np.float64), np.asarray(current, np.float64)
-    counts = np.asarray(counts, np.int64)
-    index = pd.RangeIndex(len(counts))
-    given = pd.DataFrame(index=index) if remarks is None else remarks.reset_index(drop=True)
-    remarks = pd.DataFrame({name: given.get(name, "") for name in REMARKS}, index, dtype=object)
+    counts, faults = np.asarray(counts, np.int64), faults or {}
+    fault = np.full(len(counts), "", object)
+    fault[list(faults)] = list(faults.values())
 
-    if voltage_counts is not None and (uneven := np.asarray(voltage_counts) != counts).any():
-        voltage_counts = np.asarray(voltage_counts)
-        remarks.loc[uneven, "fault"] = [
-            f"{v} voltages but {i} currents"
-            for v, i in zip(voltage_counts[uneven], counts[uneven], strict=True)
-        ]
-        voltage = voltage[np.repeat(~uneven, voltage_counts)]
-        current = current[np.repeat(~uneven, counts)]
-        counts = np.where(uneven, 0, counts)
-
-    table = pd.DataFrame(index=index) if table is None else table.reset_index(drop=True)
-    table = _standard_table(table, source)
+    table = pd.DataFrame(index=pd.RangeIndex(len(counts))) if table is None else table
+    table = _standard_table(table.reset_index(drop=True), source)
     cells = table["cells_in_series"]
-    if (unusable := cells.notna() & ~((cells >= 1) & (cells % 1 == 0) & (cells < 2**31))).any():
+    if (unusable := cells.notna() & ~is_cell_count(cells)).any():
         rule = "cells_in_series must be a whole number of 1 or more, not "
         if unusable.all():
             raise InputError(f"{rule}{cells.iloc[0]:g}.")
-        remarks.loc[unusable, "fault"] = [f"{rule}{count:g}" for count in cells[unusable]]
+        fault[unusable.to_numpy()] = [f"{rule}{count:g}" for count in cells[unusable]]
     table["cells_in_series"] = cells.mask(unusable).astype("Int64")
+    remarks = pd.DataFrame({"fault": fault, "flags": "", "message": ""}, dtype=object)
     return Curves(voltage, current, _offsets(counts), table, remarks, provenance or Provenance())
+
+
+def is_cell_count(values: Any) -> Any:
+    """Whether a number, or each of an array, can be a number of cells in series."""
+    return (values >= 1) & (values % 1 == 0) & (values < 2**31)
 
 
 def concatenate(parts: Sequence[Curves]) -> Curves:
@@ -177,10 +223,8 @@ def _join_times(columns: list[pd.Series]) -> pd.Series:
             "share a column. Read them apart, or state the missing zone with --timezone."
         )
     zone = "UTC" if len(zones) > 1 else next(iter(zones.values()), None)
-    aligned = [
-        c.dt.tz_localize(zone) if c.dt.tz is None else c.dt.tz_convert(zone) for c in columns
-    ]
-    return pd.concat(aligned, ignore_index=True)
+    times = [c.dt.tz_localize(zone) if c.dt.tz is None else c.dt.tz_convert(zone) for c in columns]
+    return pd.concat(times, ignore_index=True)
 
 
 def _standard_table(table: pd.DataFrame, source: str) -> pd.DataFrame:
@@ -196,18 +240,17 @@ def _standard_table(table: pd.DataFrame, source: str) -> pd.DataFrame:
     whole = pd.api.types.is_numeric_dtype(ids) and bool(((ids % 1 == 0) & (abs(ids) < 2**63)).all())
 
     cells = _numbers(table.get("cells_in_series", missing), "cells_in_series")
-    standard = pd.DataFrame(
-        {
-            "source": sources,
-            "curve_id": ids.astype("int64" if whole or ids.empty else "string"),
-            "device_id": table.get("device_id", missing).astype("string"),
-            "timestamp": parse_times(table.get("timestamp", missing)),
-            "irradiance": _numbers(table.get("irradiance", missing), "irradiance"),
-            "temperature": _numbers(table.get("temperature", missing), "temperature"),
-            "cells_in_series": cells,
-        }
-    )
-    return pd.concat([standard, table.drop(columns=standard.columns, errors="ignore")], axis=1)
+    standard = {
+        "source": sources,
+        "curve_id": ids.astype("int64" if whole or ids.empty else "string"),
+        "device_id": table.get("device_id", missing).astype("string"),
+        "timestamp": parse_times(table.get("timestamp", missing)),
+        "irradiance": _numbers(table.get("irradiance", missing), "irradiance"),
+        "temperature": _numbers(table.get("temperature", missing), "temperature"),
+        "cells_in_series": cells,
+    }
+    others = table.drop(columns=STANDARD, errors="ignore")
+    return pd.concat([pd.DataFrame(standard), others], axis=1)
 
 
 def _numbers(column: pd.Series, name: str) -> pd.Series:
@@ -228,15 +271,15 @@ def parse_times(column: pd.Series) -> pd.Series:
         except (TypeError, ValueError, FutureWarning):
             texts = column.dropna().astype(str)
             if texts.str.contains(r"\d:\d\d[\d:.]* ?(?:Z|[+-]\d\d(?::?\d\d)?)$").nunique() > 1:
-                raise InputError(
-                    "Some time stamps have a time zone and others have none."
-                ) from None
+                message = "Some time stamps have a time zone and others have none."
+                raise InputError(message) from None
             try:  # offsets that change with daylight saving
                 column = pd.to_datetime(column, format="ISO8601", utc=True)
             except (TypeError, ValueError):
-                raise InputError(
+                message = (
                     "timestamp must hold date-times or ISO 8601 text such as 2024-06-21T12:00."
-                ) from None
+                )
+                raise InputError(message) from None
     return column.dt.as_unit("us")
 
 

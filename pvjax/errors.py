@@ -10,7 +10,18 @@ _MOST_NAMES_LISTED = 16
 
 
 class InputError(ValueError):
-    """A file or an option cannot be used. The message names the cause and the remedy."""
+    """An input or an option cannot be used. The message names the cause and the remedy.
+
+    It is raised only when the whole call cannot go on. One bad curve among many does not raise it,
+    but becomes a row with the status `invalid`.
+
+    Examples:
+        >>> try:
+        ...     pvjax.read("missing.csv")
+        ... except pvjax.InputError as error:
+        ...     print(error)
+        missing.csv: There is no such file or folder.
+    """
 
 
 class DeviceError(InputError):

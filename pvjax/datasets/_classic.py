@@ -11,9 +11,23 @@ _IN_CHECKOUT = Path(__file__).parents[2] / "datasets" / "classic.toml"
 
 
 def classic(*names: str) -> Curves:
-    """The curves with these names, or all: `rtc_france`, `pwp201`, `stm6_40_36`, `stp6_120_36`.
+    """Load the measured curves on which the literature compares its fitters.
 
-    Each has its temperature and cell count, and its source in the column `citation`.
+    Args:
+        *names: Any of `rtc_france`, which is a cell, and the modules `pwp201`, `stm6_40_36` and
+            `stp6_120_36`. The default is all four.
+
+    Returns:
+        The curves, in that order. Each has its `temperature` [degrees C], its `cells_in_series`,
+        and its source in the column `citation`.
+
+    Raises:
+        InputError: A name is unknown.
+
+    Examples:
+        >>> curves = pvjax.datasets.classic("rtc_france")
+        >>> print(curves, curves.table["temperature"][0])
+        <Curves: 1 curve, 26 points> 33.0
     """
     path = _PACKAGED if _PACKAGED.exists() else _IN_CHECKOUT
     known = tomllib.loads(path.read_text(encoding="utf-8"))

@@ -16,6 +16,7 @@ from pvjax.errors import InputError
 from pvjax.schema.tables import Provenance
 
 _CELLS, _IDEALITY, _KELVIN = 60, 1.05, 298.15
+_BAND_GAP, _BAND_GAP_DRIFT = 1.121, 0.0002677  # [eV] and [1/K]: De Soto's values for silicon
 _LATITUDE = np.radians(44.0)
 _DARKEST = 30.0  # W/m2: the tracer rests below this
 _PHOTOCURRENT_AGING, _SERIES_AGING = -0.008, 0.05  # a year
@@ -23,17 +24,31 @@ _CURRENT_NOISE = 0.003  # A
 
 
 def simulated_year(seed: int = 0, minutes: int = 15, points: int = 180) -> Curves:
-    """A year of a 60-cell module at 44 degrees north, with seasons, clouds, noise and aging.
+    """Simulate a year of a 60-cell module at 44 degrees north, with clouds, noise and aging.
 
-    The circuit follows De Soto, Klein and Beckman 2006 (doi:10.1016/j.solener.2005.06.010). Over
-    the year the photocurrent falls 0.8% and the series resistance rises 5%. Currents carry 3 mA of
-    noise, the irradiance 1% and the temperature 0.5 K. Columns such as `true_photocurrent` hold
-    the parameters that made each curve.
+    The circuit follows De Soto's law. Over the year the photocurrent falls 0.8% and the series
+    resistance rises 5%. Currents carry 3 mA of noise, the irradiance 1% and the temperature 0.5 K.
 
     Args:
-        seed: Fixes the weather and the noise.
-        minutes: Between sweeps, while the sun is up.
-        points: In each sweep, from 0 V to Voc.
+        seed: This fixes the weather and the noise.
+        minutes: The time between sweeps [min], while the sun is up.
+        points: The number of points in each sweep, from 0 V to Voc.
+
+    Returns:
+        The curves, each with its `timestamp`, effective `irradiance` [W/m2] and cell `temperature`
+        [degrees C]. Columns such as `true_photocurrent` [A] hold the parameters that made it.
+
+    Raises:
+        InputError: `minutes` is below 1, or `points` is below 2.
+
+    Examples:
+        >>> year = pvjax.datasets.simulated_year(minutes=720, points=20)
+        >>> resistance = year.table["true_resistance_series"]
+        >>> print(f"{resistance.iloc[0]:.3f} to {resistance.iloc[-1]:.3f} ohm")
+        0.330 to 0.346 ohm
+
+    References:
+        De Soto, Klein and Beckman 2006, doi:10.1016/j.solener.2005.06.010.
     """
     if minutes < 1 or points < 2:
         raise InputError("A simulated year needs minutes of 1 or more, and points of 2 or more.")
@@ -63,7 +78,10 @@ def simulated_year(seed: int = 0, minutes: int = 15, points: int = 180) -> Curve
 
 
 def _weather(days: NDArray, rng: np.random.Generator) -> tuple[NDArray, NDArray]:
-    """Irradiance [W/m2] on a plane tilted at the latitude, and cell temperature [degrees C]."""
+    """Irradiance [W/m2] on a plane tilted at the latitude, and cell temperature [degrees C].
+
+    The coefficients only make the weather look plausible. They describe no real site.
+    """
 
     def wandering(per_day: int) -> NDArray:
         knots = np.arange(365 * per_day + 1) / per_day
@@ -81,11 +99,11 @@ def _weather(days: NDArray, rng: np.random.Generator) -> tuple[NDArray, NDArray]
 
 
 def _module(irradiance: NDArray, kelvin: NDArray, years: NDArray) -> Circuit:
-    suns, warmer = irradiance / 1000, kelvin - _KELVIN
-    gap = 1.121 * (1 - 0.0002677 * warmer)
-    activation = np.exp((1.121 / _KELVIN - gap / kelvin) / VOLTS_PER_KELVIN)
+    suns, delta_t = irradiance / 1000, kelvin - _KELVIN
+    gap = _BAND_GAP * (1 - _BAND_GAP_DRIFT * delta_t)
+    activation = np.exp((_BAND_GAP / _KELVIN - gap / kelvin) / VOLTS_PER_KELVIN)
     return Circuit(
-        photocurrent=suns * (9.1 + 0.0045 * warmer) * (1 + _PHOTOCURRENT_AGING * years),
+        photocurrent=suns * (9.1 + 0.0045 * delta_t) * (1 + _PHOTOCURRENT_AGING * years),
         saturation_current=5e-10 * (kelvin / _KELVIN) ** 3 * activation,
         resistance_series=0.33 * (1 + _SERIES_AGING * years),
         resistance_shunt=420 / suns,

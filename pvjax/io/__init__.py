@@ -1,4 +1,22 @@
-"""Files in and tables out. Nothing here imports JAX."""
+"""Files in and tables out. Nothing here imports JAX.
+
+`reading.read` checks its `options` and takes each file through four stages:
+
+1. `sources` finds the files in folders, globs and archives, and opens their bytes.
+2. `parsing/` turns bytes into tables of cells. It knows nothing of curves.
+3. `layouts/` finds `RawCurves` in those tables, still in the file's units and signs.
+4. `inference/` works out the units, signs and conditions, and makes `Curves`. The layouts also ask
+   it what a heading means and where a curve ends.
+
+`splitting/` cuts a large file into pieces that take the same path apart, and `guesses` keeps their
+decisions equal to the whole file's. `inspection` says in words how a file was understood.
+
+`records` reads plain tables such as datasheets. `output` and `csv_tables` write tables and read
+them back, and `datasets` downloads public data. `limits` and `text` serve all of these.
+
+The heuristics' thresholds are empirical unless a comment says otherwise. Each trades reading more
+files unaided against misreading one, and the tests of layouts and of damage exercise them.
+"""
 
 from pvjax.io.datasets import DATASETS, download
 from pvjax.io.output import check_destination, read_fits, write

@@ -1,7 +1,5 @@
 """Tables as CSV that is safe to open in a spreadsheet, and back."""
 
-from __future__ import annotations
-
 import json
 import re
 from collections.abc import Iterable
@@ -16,21 +14,22 @@ from pyarrow import csv
 
 from pvjax.curves import parse_times
 from pvjax.io.text import plain, printable
+from pvjax.schema.columns import IDENTITY
 
-_TEXT_COLUMNS = ("source", "curve_id", "device_id", "status", "message", "flags")
+_TEXT_COLUMNS = (*IDENTITY, "status", "message", "flags")
 # A spreadsheet runs such text. Apostrophes count too, so that adding one can be undone.
 _FORMULA = r"'*\s*[-+=@\uff0b\uff0d\uff1d\uff20]"
 _ROWS_AT_ONCE = 2**14
 
 
-def write_csv(model: pd.DataFrame, parts: Iterable[pd.DataFrame], path: Path) -> None:
-    """Write the rows of all `parts`. Times are written as finely as those of `model` need."""
+def write_csv(template: pd.DataFrame, parts: Iterable[pd.DataFrame], path: Path) -> None:
+    """Write the rows of all `parts`. Times are written as finely as those of `template` need."""
     with path.open("wb") as file:
-        file.write(_lines([pa.array([_cell(str(name))]) for name in model.columns]))
+        file.write(_lines([pa.array([_cell(str(name))]) for name in template.columns]))
         for part in parts:
             for first in range(0, len(part), _ROWS_AT_ONCE):
                 rows = part.iloc[first : first + _ROWS_AT_ONCE]
-                pairs = zip(rows.items(), model.items(), strict=True)
+                pairs = zip(rows.items(), template.items(), strict=True)
                 file.write(_lines([_cells(column, like) for (_, column), (_, like) in pairs]))
 
 
@@ -70,12 +69,12 @@ def _cells(column: pd.Series, like: pd.Series) -> pa.Array:
         cells = column.map(_cell, na_action="ignore").to_numpy(object)
         return pa.array(cells, pa.string(), from_pandas=True)
     codes, distinct = pd.factorize(column)
-    spelled = pa.array([_cell(value) for value in distinct], pa.string())
-    return spelled.take(pa.array(codes, mask=codes < 0))
+    texts = pa.array([_cell(value) for value in distinct], pa.string())
+    return texts.take(pa.array(codes, mask=codes < 0))
 
 
 def _floats(values: np.ndarray) -> pa.Array:
-    """As pandas spells them. Arrow is ten times as fast, and agrees at most magnitudes."""
+    """As pandas writes them. Arrow is ten times as fast, and differs only in the ranges below."""
     if values.dtype != np.float64:
         return pa.array(values.astype(str), pa.string(), mask=np.isnan(values))
     texts, size = pa.array(values, from_pandas=True).cast(pa.string()), np.abs(values)
@@ -90,7 +89,7 @@ def _cell(value: Any) -> str | None:
     if isinstance(value, np.ndarray | list | tuple):
         text = json.dumps(plain(value))  # `str` would abridge a long array
     elif isinstance(value, str):
-        text = "'" * bool(re.match(_FORMULA, value)) + printable(value)
+        text = printable(f"'{value}" if re.match(_FORMULA, value) else value)
     else:
         text = str(value)
     return '"' + text.replace('"', '""') + '"' if re.search(r'[",\r\n]', text) else text or None
@@ -100,15 +99,9 @@ def read_csv(path: Path) -> pd.DataFrame:
     as_text = dict.fromkeys((*_TEXT_COLUMNS, "timestamp"), pa.string())
     options = csv.ConvertOptions(column_types=as_text, null_values=[""], strings_can_be_null=True)
     arrow = csv.read_csv(path, convert_options=options)
-    fields = [
-        field.with_type(pa.string() if field.name in as_text else pa.float64())
-        if pa.types.is_null(field.type)
-        else field
-        for field in arrow.schema
-    ]
-    table = arrow.cast(pa.schema(fields)).to_pandas(
-        types_mapper={pa.string(): pd.StringDtype()}.get
-    )
+    fields = [f.with_type(pa.float64()) if pa.types.is_null(f.type) else f for f in arrow.schema]
+    arrow = arrow.cast(pa.schema(fields))
+    table = arrow.to_pandas(types_mapper={pa.string(): pd.StringDtype()}.get)
     apostrophe = f"^'({_FORMULA})"
     table = table.rename(columns=lambda name: re.sub(apostrophe, r"\1", name))
     for name, column in table.items():

@@ -1,8 +1,5 @@
 """Public data sets, fetched once into the cache."""
 
-from __future__ import annotations
-
-import hashlib
 import sys
 import zipfile
 from dataclasses import dataclass
@@ -13,7 +10,7 @@ from pvjax.errors import InputError, look_up
 from pvjax.io.output import replacing
 from pvjax.io.sources import sha256
 
-_PATIENCE = 30  # seconds without a byte
+_TIMEOUT = 30  # seconds without a byte
 
 
 @dataclass(frozen=True)
@@ -44,7 +41,32 @@ DATASETS = {
 
 
 def download(name: str) -> Path:
-    """The path of a data set in `DATASETS`, fetched unless a sound copy is in the cache."""
+    """Fetch a public data set into the cache, unless a sound copy is there already.
+
+    The cache is `$PVJAX_CACHE_DIR`, or else the platform's cache folder for this user. Sandia's
+    file is checked against its SHA-256. NREL's archive has no known checksum.
+
+    Args:
+        name: `nrel` for 1,025,599 outdoor curves from three sites, or `sandia` for 3,585 outdoor
+            curves of one module.
+
+    Returns:
+        The path of the file, which `pvjax.read` and `pvjax.fit` take.
+
+    Raises:
+        InputError: The name is unknown, or the download fails. The message then says where to
+            save a copy that you fetch another way.
+
+    Examples:
+        >>> curves = pvjax.read(pvjax.download("sandia"))  # doctest: +SKIP
+        >>> pvjax.download("sandi")
+        Traceback (most recent call last):
+        pvjax.errors.InputError: Unknown data set 'sandi'. Did you mean sandia?
+        Choose from nrel, sandia.
+
+    References:
+        Marion et al. 2014, doi:10.21948/1811521, for NREL's data.
+    """
     from http.client import HTTPException
     from urllib.error import HTTPError
 
@@ -55,8 +77,8 @@ def download(name: str) -> Path:
     try:
         path.parent.mkdir(exist_ok=True)
         with replacing(path) as draft:
-            digest = _fetch(dataset.url, draft, path.name)
-            if dataset.sha256 not in (None, digest):
+            _fetch(dataset.url, draft, path.name)
+            if dataset.sha256 is not None and (digest := sha256(draft)) != dataset.sha256:
                 raise OSError(f"its checksum is {digest}, not {dataset.sha256}")
             if path.suffix == ".zip" and not zipfile.is_zipfile(draft):
                 raise OSError("the server sent something other than a zip file")
@@ -72,22 +94,17 @@ def download(name: str) -> Path:
     return path
 
 
-def _fetch(url: str, path: Path, title: str) -> str:
-    """Save what is at `url`, and return its SHA-256."""
+def _fetch(url: str, path: Path, title: str) -> None:
     from urllib.request import Request, urlopen  # slow to import, and seldom needed
 
     from tqdm import tqdm
 
-    digest = hashlib.sha256()
     with (
-        urlopen(Request(url, headers={"User-Agent": "pvjax"}), timeout=_PATIENCE) as response,
+        urlopen(Request(url, headers={"User-Agent": "pvjax"}), timeout=_TIMEOUT) as response,
         path.open("wb") as file,
         tqdm(desc=title, total=response.length, unit="B", unit_scale=True, file=sys.stderr) as bar,
     ):
         while block := response.read(2**18):
-            file.write(block)
-            digest.update(block)
-            bar.update(len(block))
+            bar.update(file.write(block))
         if response.length:  # the bytes still owed
             raise OSError("the connection broke before the end")
-    return digest.hexdigest()

@@ -1,7 +1,5 @@
 """How files were understood, in words."""
 
-from __future__ import annotations
-
 import textwrap
 from collections import Counter
 from collections.abc import Iterator
@@ -11,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from pvjax.curves import Curves
-from pvjax.io.inference.labels import KEY_POINTS
 from pvjax.io.reading import Reading, read_each
 from pvjax.io.text import printable
+from pvjax.schema.columns import KEY_POINTS
 
 _TOPICS = ("format", "layout", "voltage", "current", "split")
 _CONDITIONS = {"irradiance": " W/m2", "temperature": " C", "area": " cm2", "cells_in_series": ""}
@@ -28,14 +26,13 @@ def describe(source: Any, **options: Any) -> str:
 
 def _describe(reading: Reading) -> Iterator[str]:
     curves = reading.curves
-    plural = "s" * (len(curves) != 1)
+    plural = "" if len(curves) == 1 else "s"
     yield f"{reading.name}: {len(curves):,} curve{plural}, {len(curves.voltage):,} points"
+    wrapper = textwrap.TextWrapper(100, break_on_hyphens=False, break_long_words=False)
+    wrapper.subsequent_indent = " " * 19
     for topic, text in _findings(reading):
-        lead = f"  {topic:<16}"
-        yield textwrap.fill(
-            printable(text), 100, initial_indent=f"{lead} ", subsequent_indent=" " * 19,
-            break_on_hyphens=False, break_long_words=False,
-        )  # fmt: skip
+        wrapper.initial_indent = f"  {topic:<16} "
+        yield wrapper.fill(printable(text))
     if len(curves.voltage):
         yield ""
         yield textwrap.indent(_first_curves(curves).to_string(index=False, na_rep=""), "  ")
@@ -51,14 +48,14 @@ def _findings(reading: Reading) -> Iterator[tuple[str, str]]:
     units = {"device_id": "", "timestamp": ""} | _CONDITIONS | {k: _UNITS[k[0]] for k in KEY_POINTS}
     for name, unit in units.items():
         if name in table and len(known := table[name].dropna()):
-            ends = dict.fromkeys(_spell(value) for value in (known.min(), known.max()))
+            ends = dict.fromkeys(_as_text(value) for value in (known.min(), known.max()))
             yield name, " to ".join(ends) + unit
     if passed := [name for name in table.columns[2:] if name not in units]:
         yield "passed on", ", ".join(passed)
     for column, topic in (("flags", "flags"), ("message", "message"), ("fault", "invalid")):
         counted = Counter(filter(None, reading.curves._remarks[column]))
         for text, count in counted.most_common(_SHOWN):
-            yield topic, text + f" ({count:,} curves)" * (count > 1)
+            yield topic, f"{text} ({count:,} curves)" if count > 1 else text
         if len(counted) > _SHOWN:
             yield topic, f"and {len(counted) - _SHOWN:,} more"
 
@@ -75,5 +72,5 @@ def _first_curves(curves: Curves) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _spell(value: Any) -> str:
+def _as_text(value: Any) -> str:
     return f"{value:.5g}" if isinstance(value, float) else str(value)

@@ -4,26 +4,56 @@ from __future__ import annotations
 
 import codecs
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
+from datetime import tzinfo
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypedDict
 
 import pandas as pd
 
+from pvjax.constants import ZERO_CELSIUS
+from pvjax.curves import is_cell_count
 from pvjax.errors import InputError, unknown
-from pvjax.io.inference.units import Unit, parse_unit
 from pvjax.io.parsing.dates import ORDERS
-from pvjax.io.parsing.text_file import Spelling
+from pvjax.io.parsing.dialect import Dialect
+from pvjax.io.parsing.units import Unit, parse_unit
 from pvjax.io.text import option, quoted
 
+_Columns = str | int | list[str] | list[int] | list[str | int] | tuple[str | int, ...]
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _UNIT_EXAMPLES = {"voltage": "V or mV", "current": "A, mA, uA or mA/cm2", "temperature": "C or K"}
 
 
+class ReadKeywords(TypedDict, total=False):
+    """What type checkers accept as the options of `read`. The defaults are in `Options`."""
+
+    cells_in_series: int | None
+    temperature: float | None
+    irradiance: float | None
+    area: float | None
+    layout: str | None
+    sheet: str | None
+    encoding: str | None
+    separator: str | None
+    decimal: str | None
+    skip_lines: int | None
+    voltage_column: _Columns | None
+    current_column: _Columns | None
+    id_column: _Columns | None
+    voltage_unit: str | None
+    current_unit: str | None
+    temperature_unit: str | None
+    voltage_sign: int | None
+    current_sign: int | None
+    split: bool | None
+    date_order: str | None
+    timezone: str | tzinfo | None
+
+
 @dataclass(frozen=True)
 class Options:
-    """None leaves a thing to the file. See docs/input.md."""
+    """The checked options, which the docstring of `read` describes. None leaves one to the file."""
 
     cells_in_series: int | None = None
     temperature: float | None = None
@@ -45,10 +75,10 @@ class Options:
     current_sign: int | None = None
     split: bool = True
     date_order: str | None = None
-    timezone: Any = None
+    timezone: str | tzinfo | None = None
 
     @staticmethod
-    def from_keywords(keywords: dict[str, Any]) -> Options:
+    def from_keywords(keywords: Mapping[str, Any]) -> Options:
         names = [field.name for field in fields(Options)]
         given = {}
         for name, value in keywords.items():
@@ -67,8 +97,8 @@ class Options:
         return Options(**given)
 
     @property
-    def spelling(self) -> Spelling:
-        return Spelling(self.encoding, self.separator, self.decimal, self.skip_lines, self.sheet)
+    def dialect(self) -> Dialect:
+        return Dialect(self.encoding, self.separator, self.decimal, self.skip_lines, self.sheet)
 
     def unit_of(self, quantity: str) -> Unit | None:
         return parse_unit(getattr(self, f"{quantity}_unit") or "")
@@ -78,10 +108,11 @@ def _complaint(name: str, value: Any) -> str | None:
     """What `value` should have been, if it is not."""
     text = value if isinstance(value, str) else ""
     real = isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+    is_mark = len(text) == 1 and text.isascii() and not text.isalnum() and text not in '"\r\n'
     match name:
-        case "cells_in_series" if not (real and 1 <= value < 2**31 and value % 1 == 0):
+        case "cells_in_series" if not (real and is_cell_count(value)):
             return "a whole number of 1 or more"
-        case "temperature" if not (real and value > -273.15):
+        case "temperature" if not (real and value > -ZERO_CELSIUS):
             return "one number of degrees C, above absolute zero"
         case "irradiance" if not real:
             return "one number of W/m2"
@@ -89,9 +120,7 @@ def _complaint(name: str, value: Any) -> str | None:
             return "one positive number of cm2"
         case "skip_lines" if not (isinstance(value, Integral) and 0 <= int(value) < 2**31):
             return "a whole number of 0 or more"
-        case "separator" if (
-            len(text) != 1 or not text.isascii() or text.isalnum() or text in '"\r\n'
-        ):
+        case "separator" if not is_mark:
             return "one character such as ';', or tab or space"
         case "decimal" if text not in (".", ","):
             return "'.' or ','"

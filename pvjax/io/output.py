@@ -1,7 +1,5 @@
 """Tables to Parquet or CSV, and back."""
 
-from __future__ import annotations
-
 import json
 import os
 import secrets
@@ -21,6 +19,7 @@ from pvjax.errors import InputError
 from pvjax.io.csv_tables import read_csv, write_csv
 from pvjax.io.sources import cannot_read, home_expanded
 from pvjax.io.text import plain
+from pvjax.schema.tables import metadata_of
 
 FORMAT_VERSION = 1
 
@@ -30,10 +29,23 @@ _LABEL = "pvjax_job"
 
 
 def write(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
-    """Save a table as Parquet or CSV, by the suffix of `path`.
+    """Save a table as Parquet or CSV. The file appears whole or not at all.
 
-    The file appears whole or not at all. Parquet also keeps `table.attrs["pvjax"]`, with the
-    format's and the packages' versions.
+    Parquet keeps the columns' types and `table.attrs["pvjax"]`, with the versions of the format and
+    of the packages. CSV keeps only the values, and is safe to open in a spreadsheet.
+
+    Args:
+        table: Any DataFrame, such as a table of fits. Its index is not saved.
+        path: The file, whose name ends in `.parquet`, `.pq` or `.csv`. An existing one is replaced.
+
+    Raises:
+        InputError: The suffix is unknown, or the file cannot be written.
+
+    Examples:
+        >>> pvjax.write(pd.DataFrame({"curve_id": ["a"], "p_mp": [310.5]}), "fits.csv")
+        >>> pd.read_csv("fits.csv")
+          curve_id   p_mp
+        0        a  310.5
     """
     path = check_destination(path)
     with writing(path) as draft:
@@ -41,22 +53,36 @@ def write(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
 
 
 def write_parts(
-    model: pd.DataFrame,
+    template: pd.DataFrame,
     parts: Iterable[pd.DataFrame],
     path: Path,
     as_csv: bool,
     types: Mapping[str, pa.DataType] | None = None,
     label: str = "",
 ) -> None:
-    """Write one table that comes in parts, with the columns, types and `attrs` of `model`.
+    """Write one table that comes in parts, with the columns, types and `attrs` of `template`.
 
-    `types` are those of the columns of objects, where the model's rows do not show them all.
+    `types` are those of the columns of objects, where the template's rows do not show them all.
     Parquet keeps a `label` beside its metadata, which `read_label` returns.
     """
     if as_csv:
-        write_csv(model, parts, path)
-    else:
-        _write_parquet(model, parts, path, types or {}, label)
+        write_csv(template, parts, path)
+        return
+    about = metadata_of(template) | {"format_version": FORMAT_VERSION, "versions": _versions()}
+    texts = {name: "string" for name, kind in (types or {}).items() if pa.types.is_string(kind)}
+    others = {name: kind for name, kind in (types or {}).items() if name not in texts}
+    first = to_table(template.astype(texts) if texts else template)
+    fields = [field.with_type(others.get(field.name, field.type)) for field in first.schema]
+    stored = first.schema.metadata | {b"pvjax": json.dumps(plain(about), allow_nan=False)}
+    schema = pa.schema(fields, stored)
+    # Measured numbers hardly repeat, and a dictionary of them doubles the time of writing.
+    repeating = [field.name for field in schema if not pa.types.is_floating(field.type)]
+    with pq.ParquetWriter(path, schema, use_dictionary=repeating) as writer:
+        for part in parts:
+            table = first if part is template else to_table(part.astype(texts) if texts else part)
+            writer.write_table(table if table.schema == schema else table.cast(schema))
+        if label:
+            writer.add_key_value_metadata({_LABEL: label})
 
 
 def is_csv(path: Path) -> bool:
@@ -66,10 +92,9 @@ def is_csv(path: Path) -> bool:
 def read_parts(path: Path, columns: list[str] | None = None) -> Generator[pd.DataFrame]:
     """A Parquet table, some thousands of rows at a time. There is one part at least."""
     with pq.ParquetFile(path) as file:
-        if not file.metadata.num_rows:
-            yield file.read(columns).to_pandas()
-        for batch in file.iter_batches(2**13, columns=columns) if file.metadata.num_rows else ():
-            yield batch.to_pandas()
+        parts = file.iter_batches(2**13, columns=columns)
+        for part in parts if file.metadata.num_rows else [file.read(columns)]:
+            yield part.to_pandas()
 
 
 def read_label(path: Path) -> str:
@@ -87,9 +112,8 @@ def check_destination(path: str | os.PathLike[str], suffixes: Sequence[str] = _S
         if path.is_dir():
             raise InputError(f"{path} is a folder. Name a file that ends in {suffixes[0]}.")
         if path.suffix.lower() not in suffixes:
-            raise InputError(
-                f"Cannot tell the format of {path}. End it in {' or '.join(suffixes)}."
-            )
+            endings = " or ".join(suffixes)
+            raise InputError(f"Cannot tell the format of {path}. End it in {endings}.")
         if not path.parent.is_dir():
             raise InputError(f"Cannot write {path}: there is no folder {path.parent}.")
         if path.exists() and not (path.is_file() and os.access(path, os.W_OK)):
@@ -99,7 +123,23 @@ def check_destination(path: str | os.PathLike[str], suffixes: Sequence[str] = _S
 
 
 def read_fits(path: str | os.PathLike[str]) -> pd.DataFrame:
-    """A table that `write` saved. Its metadata is in `attrs["pvjax"]`; CSV has none."""
+    """Read a table that `pvjax.write` or the command line saved.
+
+    Args:
+        path: A Parquet or CSV file. Its content says which, whatever its name.
+
+    Returns:
+        The table. From Parquet, `attrs["pvjax"]` has its units and settings. From CSV it is empty.
+
+    Raises:
+        InputError: The file cannot be read, or a newer pvjax wrote it in a newer format.
+
+    Examples:
+        >>> pvjax.write(pvjax.fit(pvjax.datasets.classic("rtc_france")), "fits.parquet")
+        >>> fits = pvjax.read_fits("fits.parquet")
+        >>> print(fits["curve_id"][0], fits.attrs["pvjax"]["units"]["resistance_series"])
+        rtc_france ohm
+    """
     path = home_expanded(path)
     try:
         with path.open("rb") as file:
@@ -118,7 +158,8 @@ def replacing(path: Path, folder: Path | None = None) -> Iterator[Path]:
     It lies beside `path` meanwhile, or in a `folder` on the same disk.
     """
     path = path.resolve()  # write through a link, not over it
-    draft = _new_draft(folder / path.name if folder else path)
+    draft = (folder or path.parent) / f".{path.name[:40]}.{secrets.token_hex(4)}.part"
+    draft.touch(exist_ok=False)  # unlike a temporary file, this follows the user's umask
     try:
         if path.exists():
             shutil.copymode(path, draft)
@@ -145,55 +186,15 @@ def _explained(path: Path) -> Iterator[None]:
         raise InputError(f"Cannot write {path}: {error.strerror or error}.") from None
 
 
-def _new_draft(path: Path) -> Path:
-    draft = path.with_name(f".{path.name[:40]}.{secrets.token_hex(4)}.part")
-    draft.touch(exist_ok=False)  # unlike a temporary file, this follows the user's umask
-    return draft
-
-
-def to_arrow(column: pd.Series) -> pa.Array:
-    """A column in Arrow; as text if it mixes kinds, as one joined from several files may."""
-    try:
-        return pa.array(column, from_pandas=True)
-    except (pa.ArrowException, OverflowError):
-        return pa.array(column.map(str, na_action="ignore"), pa.string(), from_pandas=True)
-
-
-def _write_parquet(
-    model: pd.DataFrame,
-    parts: Iterable[pd.DataFrame],
-    path: Path,
-    types: Mapping[str, pa.DataType],
-    label: str,
-) -> None:
-    about = model.attrs.get("pvjax", {}) | {
-        "format_version": FORMAT_VERSION,
-        "versions": _versions(),
-    }
-    texts = {name: "string" for name, kind in types.items() if pa.types.is_string(kind)}
-    first = to_table(model.astype(texts) if texts else model)
-    fields = [
-        f if f.name in texts else f.with_type(types.get(f.name, f.type)) for f in first.schema
-    ]
-    stored = first.schema.metadata | {b"pvjax": json.dumps(plain(about), allow_nan=False)}
-    schema = pa.schema(fields, stored)
-    # Measured numbers hardly repeat, and a dictionary of them doubles the time of writing.
-    repeating = [field.name for field in schema if not pa.types.is_floating(field.type)]
-    with pq.ParquetWriter(path, schema, use_dictionary=repeating) as writer:
-        for part in parts:
-            table = first if part is model else to_table(part.astype(texts) if texts else part)
-            writer.write_table(table if table.schema == schema else table.cast(schema))
-        if label:
-            writer.add_key_value_metadata({_LABEL: label})
-
-
 def to_table(table: pd.DataFrame) -> pa.Table:
     """A table in Arrow, with what pandas needs to get its types back."""
     table = table.rename(columns=str)
     table.attrs = {}
     for name in table.columns[table.dtypes == np.dtype(object)]:
-        if pa.types.is_string(to_arrow(table[name]).type):
-            table[name] = table[name].astype("string")
+        with suppress(pa.ArrowException, OverflowError):  # it mixes kinds, as joined files may
+            if not pa.types.is_string(pa.array(table[name], from_pandas=True).type):
+                continue
+        table[name] = table[name].astype("string")
     return pa.Table.from_pandas(table, preserve_index=False, nthreads=1)
 
 

@@ -1,31 +1,33 @@
 """`read`: from whatever the user has to `Curves`."""
 
-from __future__ import annotations
-
 import io
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias, Unpack
 
 import numpy as np
 import pandas as pd
 
 from pvjax.curves import Curves, assemble, concatenate
 from pvjax.errors import InputError, look_up
-from pvjax.io.drafting import draft_curves
-from pvjax.io.inference.draft import Draft
 from pvjax.io.inference.finishing import finish
+from pvjax.io.inference.raw_curves import RawCurves, Remark, add_remarks
 from pvjax.io.layouts import TABLE_LAYOUTS, TEXT_LAYOUTS
+from pvjax.io.layouts.detection import find_curves
 from pvjax.io.limits import LimitError
-from pvjax.io.options import Options
+from pvjax.io.options import Options, ReadKeywords
+from pvjax.io.parsing.dialect import Text
 from pvjax.io.parsing.documents import open_document
 from pvjax.io.parsing.frames import from_frame
 from pvjax.io.parsing.table import Table
-from pvjax.io.parsing.text_file import Text
 from pvjax.io.sources import UNREADABLE, File, cannot_read, find_files, sha256, short_names
+from pvjax.schema.columns import KEY
+from pvjax.schema.flags import Flag
+
+Source: TypeAlias = str | os.PathLike[str] | Iterable[str | os.PathLike[str]] | pd.DataFrame
 
 
 class Reading(NamedTuple):
@@ -35,33 +37,70 @@ class Reading(NamedTuple):
     failure: str = ""  # why the file is one invalid row
 
 
-def read(source: Any, **options: Any) -> Curves:
+def read(source: Source, **options: Unpack[ReadKeywords]) -> Curves:
     """Read I-V curves, working out the layout, the units and the signs from the content.
+
+    It reads delimited text, Excel workbooks, Parquet and JSON. Whatever had to be assumed is
+    flagged in the curves' fits, with the option that overrides it.
 
     Args:
         source: A file, a folder, a glob, a zip or gzip archive, a list of those, or a DataFrame.
             `archive.zip/*name*` picks files from an archive.
-        **options: Each overrides the file or a guess; docs/input.md describes them.
-            `cells_in_series`, `temperature` [degrees C], `irradiance` [W/m2], `area` [cm2];
-            `layout`, `sheet`, `encoding`, `separator`, `decimal`, `skip_lines`;
-            `voltage_column`, `current_column`, `id_column`; `voltage_unit`, `current_unit`,
-            `temperature_unit`; `voltage_sign`, `current_sign`; `split`; `date_order`, `timezone`.
+        **options: Any of the keywords below. Each overrides what the file says or what is guessed.
+
+    Keyword Args:
+        cells_in_series (int): The number of cells in series, for every curve.
+        temperature (float): The temperature of every curve [degrees C].
+        irradiance (float): The irradiance of every curve [W/m2].
+        area (float): The area [cm2], which turns a current density into a current.
+        layout (str): `columns`, `lists`, `wide`, `transposed`, `nrel` or `sandia`.
+        sheet (str): The only sheet of a workbook to read, even if it is hidden.
+        encoding (str): The text's encoding, such as `cp1252`.
+        separator (str): The character between cells, or `tab` or `space`.
+        decimal (str): The decimal mark, `.` or `,`.
+        skip_lines (int): The number of lines to ignore at the top.
+        voltage_column (str | int | list): The voltage's heading, or its column's number from 1.
+            Give a list for several sweeps side by side.
+        current_column (str | int | list): The same for the current.
+        id_column (str | int | list): The column, or the columns, that tell curves apart.
+        voltage_unit (str): The file's unit of voltage, such as `V` or `mV`.
+        current_unit (str): The file's unit of current, such as `A`, `mA`, `uA` or `mA/cm2`.
+        temperature_unit (str): The file's unit of temperature: `C`, `K` or `degF`.
+        voltage_sign (int): 1, or -1 if the file's forward bias is negative.
+        current_sign (int): 1, or -1 if the file's photocurrent is negative.
+        split (bool): Whether a new curve begins where the voltage turns back or starts again. The
+            default is True.
+        date_order (str): `dmy`, `mdy` or `ymd`, for dates such as 01/02/24.
+        timezone (str | tzinfo): The zone of time stamps that have none, such as `Europe/Oslo`.
+
+    Returns:
+        The curves in volts and amperes, with forward voltage positive, and current positive when
+        the device delivers power. Points keep their order.
 
     Raises:
         InputError: A file that was named, or an option, cannot be used. A damaged curve, or an
             unusable file in a folder, does not raise: it becomes an invalid row of the fits.
+
+    Examples:
+        >>> scan = pd.DataFrame({"U (mV)": [0, 300, 500, 600], "I (mA)": [-750, -740, -600, 0]})
+        >>> scan.to_csv("scan.csv", index=False)
+        >>> curves = pvjax.read("scan.csv", temperature=25)
+        >>> curves
+        <Curves: 1 curve, 4 points>
+        >>> print(curves.voltage[1], curves.current[1], curves.table["temperature"][0])
+        0.3 0.74 25.0
     """
     return join([reading.curves for reading in read_each(source, options)])
 
 
-def checked_options(keywords: dict[str, Any]) -> Options:
+def checked_options(keywords: Mapping[str, Any]) -> Options:
     options = Options.from_keywords(keywords)
     if options.layout:
         look_up("layout", options.layout, TEXT_LAYOUTS | TABLE_LAYOUTS)
     return options
 
 
-def read_each(source: Any, keywords: dict[str, Any]) -> list[Reading]:
+def read_each(source: Source, keywords: Mapping[str, Any]) -> list[Reading]:
     options = checked_options(keywords)
     if isinstance(source, pd.DataFrame):
         return [_read_parts([from_frame(source)], "DataFrame", options, own_sources=True)]
@@ -91,10 +130,8 @@ def read_files(files: list[File], options: Options) -> list[Reading]:
 
 
 def as_paths(source: Any) -> list[str | os.PathLike[str]]:
-    several = isinstance(source, Iterable) and not isinstance(
-        source, str | bytes | dict | io.IOBase
-    )
-    paths = list(source) if several else [source]
+    is_one = isinstance(source, str | bytes | dict | io.IOBase) or not isinstance(source, Iterable)
+    paths = [source] if is_one else list(source)
     for path in paths:
         if not isinstance(path, str | os.PathLike):
             raise InputError(
@@ -110,15 +147,13 @@ def read_file(file: File, options: Options, alone: bool) -> Reading:
     """One whole file. If it is unusable and was only found among others, one invalid curve."""
     try:
         with file.open() as stream:
-            return _read_parts(open_document(stream, options.spelling), file.name, options)
+            return _read_parts(open_document(stream, options.dialect), file.name, options)
     except (InputError, *UNREADABLE) as error:
         reason, failure = explain(file, error)
         if file.named or isinstance(error, LimitError) or alone:
             raise InputError(failure) from None
-        remarks = pd.DataFrame({"fault": [reason]})
-        return Reading(
-            file.name, assemble([], [], [0], source=file.name, remarks=remarks), [], failure
-        )
+        invalid = assemble([], [], [0], source=file.name, faults={0: reason})
+        return Reading(file.name, invalid, [], failure)
 
 
 def explain(file: File, error: BaseException) -> tuple[str, str]:
@@ -135,25 +170,25 @@ def none_readable(count: int, first_failure: str) -> InputError:
 def _read_parts(
     parts: Iterable[Text | Table], name: str, options: Options, own_sources: bool = False
 ) -> Reading:
-    with np.errstate(all="ignore"):  # guesses run on whatever the numbers are, NaN included
-        drafts = draft_curves(parts, options)
-        for draft in () if own_sources else drafts:
-            keep_source(draft)
-        finished = [finish(draft, name, options) for draft in drafts]
-    curves = join(finished)
+    raws = find_curves(parts, options)
+    if not own_sources:
+        for raw in raws:
+            keep_source(raw)
+    with np.errstate(all="ignore"):
+        curves = join([finish(raw, name, options) for raw in raws])
     table = curves.table
-    if len(drafts) > 1 and table.duplicated(["source", "curve_id"]).any():
-        own = [draft.columns.get("curve_id", pd.Series([None] * len(draft))) for draft in drafts]
+    if len(raws) > 1 and table.duplicated(KEY).any():
+        own = [raw.columns.get("curve_id", pd.Series([None] * len(raw))) for raw in raws]
         if any(ids.notna().any() for ids in own):
             table["curve_id_measured"] = pd.concat(own, ignore_index=True)
         table["curve_id"] = np.arange(len(table))
-    return Reading(name, curves, [draft.notes for draft in drafts])
+    return Reading(name, curves, [raw.notes for raw in raws])
 
 
-def keep_source(draft: Draft) -> None:
+def keep_source(raw: RawCurves) -> None:
     """A file's own column `source` makes way for the file's name."""
-    if "source" in draft.columns:
-        draft.columns["source_measured"] = draft.columns.pop("source")
+    if "source" in raw.columns:
+        raw.columns["source_measured"] = raw.columns.pop("source")
 
 
 def join(parts: list[Curves]) -> Curves:
@@ -170,9 +205,4 @@ def drop_zoneless_times(parts: list[Curves]) -> None:
             part.table.loc[lost, "timestamp_text"] = times[lost].astype("string")
             part.table["timestamp"] = times.mask(lost)
             message = "other inputs have a time zone, so this timestamp is empty (give --timezone)"
-            for name, joint, text in (
-                ("flags", ";", "timezone_unknown"),
-                ("message", "; ", message),
-            ):
-                before = part._remarks.loc[lost, name]
-                part._remarks.loc[lost, name] = (before + joint + text).str.removeprefix(joint)
+            add_remarks(part, [Remark(np.flatnonzero(lost), Flag.timezone_unknown, message)])

@@ -1,38 +1,199 @@
-"""Plain tables with named columns and one record a row: datasheets, conditions, key points."""
+"""Plain tables with named columns and one record a row: datasheets, conditions, key points.
 
-from __future__ import annotations
+The caller lists the `Field`s that it wants. `read_records` finds the heading of each, and converts
+its cells to the field's own unit.
+"""
 
 import os
+import re
 from collections import ChainMap
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from pvjax.errors import InputError, look_up
-from pvjax.io.inference.fields import (
-    OWN_UNITS,
-    Field,
-    assign,
-    checked_unit,
-    match,
-    numbers_of,
-    unit_of,
-)
+from pvjax.io.inference.labels import LONGEST_HEADING, is_seen_by_cells, parse_label
 from pvjax.io.options import Options
+from pvjax.io.parsing.arrays import Floats, Mask, is_text
 from pvjax.io.parsing.dates import to_dates
 from pvjax.io.parsing.documents import open_document
 from pvjax.io.parsing.frames import from_frame
 from pvjax.io.parsing.headers import Vocabulary
 from pvjax.io.parsing.named import find_named_tables
-from pvjax.io.parsing.table import Column, Table
+from pvjax.io.parsing.table import Column, Table, titles
+from pvjax.io.parsing.units import (
+    PER_KELVIN,
+    PREFIXES,
+    Unit,
+    normalize,
+    parse_field_unit,
+    without_sentinels,
+)
 from pvjax.io.sources import UNREADABLE, cannot_read, find_files, sha256
 from pvjax.io.text import distinct, printable, quoted, snake_case
 
-__all__ = ["Field", "Records", "read_records"]
+# Each kind's own unit, in which its values are returned.
+OWN_UNITS = {
+    "voltage": "V",
+    "current": "A",
+    "power": "W",
+    "power density": "W/m2",
+    "temperature": "C",
+    "resistance": "ohm",
+    "voltage/K": "V/K",
+    "current/K": "A/K",
+    "ratio/K": "%/K",
+}
+_BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
+_SOME_UNIT = re.compile(r"(?i)[^/]{0,5}/.{1,6}|.*(?:10|e)\W*-?\d.*|[^a-z0-9\s]{1,2}[av]")
+
+
+@dataclass(frozen=True)
+class Field:
+    """A wanted column.
+
+    Attributes:
+        name: Its name in the result. Names that `read` knows, such as `v_oc` or `irradiance`,
+            are also found under the headings that `read` takes for them.
+        kind: A key of `OWN_UNITS`, or "number", "text" or "time".
+        aliases: A pattern for further headings, in lower case without units, spaces or marks.
+        required: The table must have the column, and a row without a value has a fault.
+        share_of: The field of which a value in %/K is a share.
+    """
+
+    name: str
+    kind: str = "number"
+    aliases: str = ""
+    required: bool = False
+    share_of: str = ""
+
+
+@lru_cache(maxsize=4096)
+def _readings(heading: str) -> list[tuple[str, str]]:
+    """Ways to cut a heading into a bare name and a unit."""
+    text = normalize(heading).strip(" :=#*\t")
+    inner = _BRACKETS.findall(text)
+    if units := [
+        x for x in inner if parse_field_unit(x.removeprefix("in ")) or _SOME_UNIT.fullmatch(x)
+    ]:
+        text, unit = "".join(text.rsplit(units[-1], 1)), units[-1].removeprefix("in ")
+        cuts = [(text, unit)]
+    else:
+        marks = re.finditer(r"\s+in\s+|[\s_,/]+|(?=%)", text)
+        tails = [(text[: m.start()], text[m.end() :].replace("_", " ")) for m in marks]
+        cuts = [(text, ""), *((name, unit) for name, unit in tails if parse_field_unit(unit))]
+    # `Open-circuit voltage (Voc)` names its quantity twice.
+    names = [(x, unit) for name, unit in cuts for x in (name, _BRACKETS.sub("", name))]
+    names += [(x, cuts[0][1]) for x in inner if x not in units and not _is_condition(cuts[0][0])]
+    # A percent sign is no mere mark: a name that still has it has not been cut from its unit.
+    return [(re.sub(r"[^\w%]|_", "", name.lower()), unit) for name, unit in names]
+
+
+def _is_condition(text: str) -> bool:
+    return bool(re.search(r"(?i)n[mo]{1,2}c?t|coef|temp|\bt[ck]\b|bifac|bnpi", text))
+
+
+def _match(heading: str, field: Field) -> tuple[int, str] | None:
+    """How well `heading` names `field`, and the unit in it.
+
+    The best rank is 0, for the exact name. Then come the name in another spelling, an alias, and
+    last whatever `parse_label` takes for it, where what the cells see comes first.
+    """
+    if heading == field.name:
+        return 0, ""
+    if len(heading) > LONGEST_HEADING:
+        return None
+    readings = _readings(heading)
+    for rank, pattern in enumerate((field.name.replace("_", ""), field.aliases), 1):
+        for name, unit in readings:
+            whole = name == readings[0][0] or not re.search(r"(?i)\(.*n[mo]{1,2}c?t", heading)
+            if name and whole and re.fullmatch(pattern, name):
+                return rank, unit
+    label = parse_label(heading)
+    is_coefficient = any(re.search(PER_KELVIN, unit) for _, unit in readings)
+    if label.quantity != field.name or label.second_hand or is_coefficient:
+        return None
+    rank = 3 if is_seen_by_cells(heading) else 5
+    return rank + 1 if label.rest else rank, label.unit.name if label.unit else label.odd_unit
+
+
+def _assign(columns: Sequence[Column], fields: Sequence[Field]) -> dict[str, tuple[Column, str]]:
+    """The column of each field that has one, with the unit that its heading states."""
+    offers = [
+        (*offer, field.name, column)
+        for field, column in product(fields, columns)
+        if (offer := _match(column.name, field))
+    ]
+    taken: dict[str, tuple[Column, str]] = {}
+    kinds = {field.name: field.kind for field in fields}
+    for rank, unit, name, column in sorted(offers, key=lambda offer: offer[0]):
+        if name in taken or any(column is other for other, _ in taken.values()):
+            continue
+        rivals = [c for r, _, n, c in offers if (r, n) == (rank, name) and c is not column]
+        if rivals and kinds[name] not in ("text", "time"):
+            raise InputError(
+                f"Both {quoted(column.title)} (column {column.position}) and "
+                f"{quoted(rivals[0].title)} (column {rivals[0].position}) could be {name}. "
+                f"Head only the right one {name}."
+            )
+        taken[name] = column, column.unit or unit
+    return taken
+
+
+def _checked_unit(text: str, field: Field) -> Unit:
+    """The unit `text`, if `field` can be given in it."""
+    own, bare = OWN_UNITS[field.kind], normalize(text).strip("[]()")
+    if field.kind.endswith("/K") and text and not re.search(PER_KELVIN, bare):
+        text += "/K"
+    unit = parse_field_unit(text or own)
+    if unit and (unit.kind == field.kind or (field.share_of and unit.kind == "ratio/K")):
+        return unit
+    units = f"{own} or %/K" if field.share_of else own
+    raise InputError(
+        f"{field.name} cannot be in {quoted(text)}. Give it in a unit such as {units}."
+    )
+
+
+def _numbers_of(column: Column, field: Field, stated: str) -> tuple[Floats, Mask, Mask]:
+    """A column in its field's own unit; which values are shares of another; which are garbled."""
+    if field.kind.endswith("/K") and all(map(is_text, column.pieces)):
+        bare = [pc.replace_substring_regex(x, PER_KELVIN, "") for x in column.pieces]
+        column = replace(column, pieces=bare)
+    values, unreadable, suffixes = column.parsed
+    open_circuit = (values == np.inf) & (field.kind == "resistance")
+    values = np.where(open_circuit, np.inf, without_sentinels(values))
+    shares, garbled = np.zeros((2, len(values)), bool)
+    garbled[unreadable] = True
+    plain = np.ones(len(values), bool)
+    groups = [(stated, plain)]
+    for suffix, rows in suffixes.items():
+        if normalize(suffix) in PREFIXES:
+            values[rows] *= PREFIXES[normalize(suffix)]
+        else:
+            plain[rows] = False
+            groups.append((suffix, np.isin(np.arange(len(values)), rows)))
+    if field.kind not in OWN_UNITS:
+        return np.where(plain, values, np.nan), shares, garbled | ~plain
+    own = _checked_unit("", field)
+    for text, chosen in groups:
+        try:
+            unit = _checked_unit(text, field)
+        except InputError:
+            if chosen is plain:
+                raise
+            values[chosen], garbled[chosen] = np.nan, True
+            continue
+        shares[chosen] = unit.kind != own.kind
+        values[chosen] = values[chosen] * (unit.factor / own.factor) + unit.offset
+    return values, shares, garbled
 
 
 class Records(NamedTuple):
@@ -52,7 +213,8 @@ class _Request(NamedTuple):
     options: Options
 
     def is_sought(self, text: str) -> bool:
-        return not unit_of(text) and any(match(text, f) for f in self.fields if f.kind != "text")
+        measured = (field for field in self.fields if field.kind != "text")
+        return not _is_unit(text) and any(_match(text, field) for field in measured)
 
 
 def read_records(
@@ -75,7 +237,7 @@ def read_records(
     request = _Request(fields, units or {}, given or {}, Options.from_keywords(keywords))
     for name, unit in request.units.items():
         measured = {field.name: field for field in fields if field.kind in OWN_UNITS}
-        checked_unit(str(unit), look_up("column with a unit", name, measured))
+        _checked_unit(str(unit), look_up("column with a unit", name, measured))
     if isinstance(source, pd.DataFrame):
         return _from_frame(source, request)
     if not isinstance(source, str | os.PathLike) or source == "":
@@ -84,11 +246,11 @@ def read_records(
         file, *others = find_files([source], stack)
         if others:
             raise InputError(f"{printable(str(source))} stands for several files. Name one.")
-        words = Vocabulary(request.is_sought, request.is_sought, lambda x: bool(unit_of(x)))
+        words = Vocabulary(request.is_sought, request.is_sought, _is_unit)
         tables: list[Table] = []
         try:
             with file.open() as stream:
-                for part in open_document(stream, request.options.spelling):
+                for part in open_document(stream, request.options.dialect):
                     tables += [part] if isinstance(part, Table) else find_named_tables(part, words)
             records = _join(tables, request)
         except (InputError, *UNREADABLE) as error:
@@ -96,6 +258,10 @@ def read_records(
             raise InputError(f"{file.name}: {reason}") from None
     inputs = ({"name": printable(file.path.name), "sha256": sha256(file.path)},)
     return records._replace(name=file.name, inputs=inputs)
+
+
+def _is_unit(text: str) -> bool:
+    return parse_field_unit(text) is not None
 
 
 def _from_frame(frame: pd.DataFrame, request: _Request) -> Records:
@@ -114,12 +280,12 @@ def _from_frame(frame: pd.DataFrame, request: _Request) -> Records:
     return records._replace(table=table)
 
 
-def _assign(table: Table, request: _Request) -> dict[str, tuple[Column, str]]:
-    taken = assign(table.columns, [f for f in request.fields if f.name not in request.given])
+def _field_columns(table: Table, request: _Request) -> dict[str, tuple[Column, str]]:
+    taken = _assign(table.columns, [f for f in request.fields if f.name not in request.given])
     for field in (field for field in request.fields if field.name in request.given):
         value = request.given[field.name]
         one = Column([pa.array([str(value).strip()])], 0, field.name)
-        numbers = numbers_of(one, field, request.units.get(field.name, ""))[0]
+        numbers = _numbers_of(one, field, request.units.get(field.name, ""))[0]
         if field.kind not in ("text", "time") and np.isnan(numbers).any():
             raise InputError(f"{field.name} must be one number, not {quoted(value)}.")
         cells = pa.repeat(one.pieces[0][0], table.size)
@@ -129,30 +295,25 @@ def _assign(table: Table, request: _Request) -> dict[str, tuple[Column, str]]:
 
 def _join(tables: list[Table], request: _Request) -> Records:
     """The records of every table that has the required fields."""
-    found = [(table, _assign(table, request)) for table in tables]
+    pairs = [(table, _field_columns(table, request)) for table in tables]
     required = [field.name for field in request.fields if field.required]
-    whole = [pair for pair in found if pair[1] and set(required) <= set(pair[1])]
+    whole = [pair for pair in pairs if pair[1] and set(required) <= set(pair[1])]
     # A second table that lacks a heading is damaged, and leaving it out would lose its rows.
-    partial = [p for p in found if p not in whole and p[0].size and 2 * len(p[1]) > len(required)]
+    partial = [p for p in pairs if p not in whole and p[0].size and 2 * len(p[1]) > len(required)]
     if not whole or (partial and required):
-        table, taken = max(partial or found, key=lambda p: len(p[1]), default=(Table([], 0), {}))
-        missing = [
-            name for name in required or [f.name for f in request.fields] if name not in taken
-        ]
-        titles = ", ".join(quoted(column.title) for column in table.columns[:12])
-        among = f" among {titles}{', ...' * (len(table.columns) > 12)}" if titles else ""
-        raise InputError(
-            f"Found no column for {', '.join(missing)}{among}. Give the columns those headings."
-        )
+        table, taken = max(partial or pairs, key=lambda p: len(p[1]), default=(Table([], 0), {}))
+        wanted = required or [field.name for field in request.fields]
+        missing = ", ".join(name for name in wanted if name not in taken)
+        among = f" among {titles(table.columns)}" if table.columns else ""
+        raise InputError(f"Found no column for {missing}{among}. Give the columns those headings.")
     parts = [_read(table, taken, request) for table, taken in whole]
     parts = [part for part in parts if len(part.table)] or parts[:1]
-    table = pd.concat([part.table for part in parts], ignore_index=True)
     shares = {
         name: np.concatenate([p.shares.get(name, np.zeros(len(p.table), bool)) for p in parts])
         for name in ChainMap(*(part.shares for part in parts))
     }
     return parts[0]._replace(
-        table=table,
+        table=pd.concat([part.table for part in parts], ignore_index=True),
         faults=np.concatenate([part.faults for part in parts]),
         headings=dict(ChainMap(*(part.headings for part in parts))),
         units=dict(ChainMap(*(part.units for part in parts))),
@@ -161,14 +322,9 @@ def _join(tables: list[Table], request: _Request) -> Records:
 
 
 def _read(table: Table, taken: dict[str, tuple[Column, str]], request: _Request) -> Records:
-    fields, units, _, options = request
-    rows = np.arange(table.size)
+    fields, units, rows = request.fields, request.units, np.arange(table.size)
     stated = {name: unit for name, (_, own) in taken.items() if (unit := units.get(name, own))}
-    width = len(table.columns)
-    problems = {
-        row: "is cut short" if cells <= width else "has too many cells"
-        for row, cells in table.misshapen.items()
-    }
+    problems = table.shape_problems()
     values: dict[str, Any] = {}
     shares, unread = {}, {}
     for field in (field for field in fields if field.name in taken):
@@ -177,12 +333,12 @@ def _read(table: Table, taken: dict[str, tuple[Column, str]], request: _Request)
             values[field.name] = column.values(rows)
         elif field.kind == "time":
             written = column.values(rows)
-            values[field.name] = to_dates(written, options.date_order).times
+            values[field.name] = to_dates(written, request.options.date_order).times
             if (values[field.name].isna() & written.notna()).any():  # unreadable or ambiguous
                 unread[f"{field.name}_text"] = written.astype("string")
         else:
             unit = stated.get(field.name, "")
-            values[field.name], shares[field.name], garbled = numbers_of(column, field, unit)
+            values[field.name], shares[field.name], garbled = _numbers_of(column, field, unit)
             spoiled = np.flatnonzero(garbled)
             for row, cell in zip(spoiled.tolist(), column.take(spoiled).to_pylist(), strict=True):
                 problems.setdefault(row, f"has {quoted(cell)} where {field.name} should be")
@@ -214,7 +370,8 @@ def _in_order(
             if not (name or column.typed) and cells.isna().all():
                 continue
             name = name or f"column_{column.position}"
-            name += "_measured" * any(name == field.name for field in fields)
+            if any(name == field.name for field in fields):
+                name += "_measured"
         names.append(name)
         columns.append(cells)
     return pd.DataFrame(dict(zip(distinct(names), columns, strict=True)))

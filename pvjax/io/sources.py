@@ -1,7 +1,5 @@
 """From paths, folders, globs and archives to the files in them. Nothing is unpacked to disk."""
 
-from __future__ import annotations
-
 import glob
 import gzip
 import hashlib
@@ -52,12 +50,12 @@ def find_files(paths: Sequence[str | os.PathLike[str]], stack: ExitStack) -> lis
     files: dict[tuple[Path, str], File] = {}
     for given in paths:
         try:
-            found = list(_expand(home_expanded(given), stack))
+            expanded = list(_expand(home_expanded(given), stack))
         except UNREADABLE as error:
             raise InputError(f"{printable(str(given))}: {cannot_read(error)}") from None
-        if not found:
+        if not expanded:
             raise InputError(f"{printable(str(given))}: There are no data files there.")
-        for file in found:
+        for file in expanded:
             files.setdefault((file.path, file.name), file)
     names = short_names([file.name for file in files.values()])
     return [replace(file, name=name) for file, name in zip(files.values(), names, strict=True)]
@@ -76,9 +74,8 @@ def refuse_to_overwrite(output: Path, inputs: Sequence[str | os.PathLike[str]]) 
     with ExitStack() as stack:
         paths = {file.path for file in find_files(inputs, stack)}
     if any(path.exists() and output.samefile(path) for path in paths):
-        raise InputError(
-            f"{output} is an input, and would be overwritten. Write elsewhere with -o."
-        )
+        message = f"{output} is an input, and would be overwritten. Write elsewhere with -o."
+        raise InputError(message)
 
 
 def cannot_read(error: BaseException) -> str:
@@ -127,10 +124,8 @@ def position(stream: IO[bytes]) -> int:
 
 def _expand(path: Path, stack: ExitStack, named: bool = True) -> Iterator[File]:
     if path.is_dir():
-        inside = (
-            p for p in path.rglob("*") if not _NOT_DATA.search(p.relative_to(path).as_posix())
-        )
-        for file in sorted(filter(Path.is_file, inside), key=_natural):
+        kept = (p for p in path.rglob("*") if not _NOT_DATA.search(p.relative_to(path).as_posix()))
+        for file in sorted(filter(Path.is_file, kept), key=_natural):
             yield from _contents(file, stack, named=False)
     elif path.is_file():
         yield from _contents(path, stack, named)
@@ -162,9 +157,8 @@ def _is_archive(path: Path) -> bool:
             if file.read(2) != b"PK":
                 return False
         with zipfile.ZipFile(path) as archive:
-            return not {"[Content_Types].xml", "xl/workbook.xml", "mimetype"} & set(
-                archive.namelist()
-            )
+            names = set(archive.namelist())
+        return not names & {"[Content_Types].xml", "xl/workbook.xml", "mimetype"}
     except UNREADABLE:
         return False
 

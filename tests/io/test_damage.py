@@ -61,7 +61,7 @@ def test_in_two_columns(kind, line, read_text):
 @pytest.mark.parametrize("row", [0, 1, 3])
 @pytest.mark.parametrize("form", ["packed", "lists"])
 def test_with_one_curve_a_row(kind, row, form, read_text, monkeypatch):
-    monkeypatch.setattr(lists, "_SLAB_BYTES", 1500)
+    monkeypatch.setattr(lists, "_BYTES_AT_ONCE", 1500)
     pairs = "#".join(f"{v:g}*{i:.9g}" for v, i in zip(V, LIGHT, strict=True))
     points = f"V*I#{pairs},1.5" if form == "packed" else f"{joined(V, ' ')},{joined(LIGHT, ' ')}"
     lines = ["time,iv,rs" if form == "packed" else "time,V,I"]

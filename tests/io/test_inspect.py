@@ -7,15 +7,16 @@ from click.testing import CliRunner
 
 from pvjax.cli.inspect import inspect
 from pvjax.cli.reading import reading_options
+from pvjax.io import read
 from pvjax.io.layouts import TABLE_LAYOUTS, TEXT_LAYOUTS
-from pvjax.io.options import Options
+from pvjax.io.options import Options, ReadKeywords
 from tests.io.curve_texts import DIM, LIGHT, V, rows
 
 ROOT = Path(__file__).parents[2]
 
 
 def test_inspect_says_what_was_understood(tmp_path):
-    text = "ScaledCurve;a\x1b[2Jb\nTemperature;298,15 K\nid;U (mV);J\n"
+    text = "Sample;a\x1b[2Jb\nTemperature;298,15 K\nid;U (mV);J\n"
     text += (
         rows("x\x1b[31m", 1e3 * V, -LIGHT, sep=";") + rows("y", 1e3 * V, -DIM, sep=";")
     ).replace(".", ",")
@@ -55,8 +56,10 @@ def test_every_option_layout_and_flag_is_offered_and_documented():
     manual = (ROOT / "docs" / "input.md").read_text()
     offered = {param.name: param.opts[0] for param in inspect.params[1:]}
     assert offered.keys() == {field.name for field in fields(Options)}
+    assert offered.keys() == ReadKeywords.__annotations__.keys()
+    assert all(f" {name} (" in read.__doc__ for name in offered)
     source = "".join(path.read_text() for path in (ROOT / "pvjax" / "io").rglob("*.py"))
-    flags = set(re.findall(r'\.flag\(\s*"(\w+)"', source))
+    flags = set(re.findall(r"\bFlag\.(\w+)", source))
     assert len(flags) > 5
     for name in (*offered.values(), *TABLE_LAYOUTS, *TEXT_LAYOUTS, *flags):
         assert f"`{name}" in manual

@@ -90,7 +90,7 @@ def test_numbers(text, decimal, value):
         ("Number of cells in series,60\nCells in parallel,2", {"cells_in_series": 60}),
         ("Cell: 3", {"cells_in_series": None, "device_id": "3"}),
         ("Module ID,=cmd()", {"device_id": "=cmd()"}),
-        ("ScaledCurve: P3HT:PCBM run 2", {"device_id": "P3HT:PCBM run 2"}),
+        ("Sample: P3HT:PCBM run 2", {"device_id": "P3HT:PCBM run 2"}),
         ("Aperture area: 9 mm^2", {"area": 0.09}),
         ("Fläche: 0,25 cm²", {"area": 0.25}),
         (

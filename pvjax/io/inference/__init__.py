@@ -1,1 +1,10 @@
-"""What cells mean for an I-V curve: names, units, signs, and where one curve ends."""
+"""What cells mean for I-V curves.
+
+The layouts use these to make `raw_curves.RawCurves`:
+
+- `labels` says what a heading names, and `header_values` what a file states around its tables.
+- `pairing` finds the columns of voltage and current.
+- `grouping` and `sweeps` find where one curve ends, and `per_curve` adds the other columns.
+
+`finishing.finish` then makes `Curves`, with the factors from `scales` and the signs from `signs`.
+"""

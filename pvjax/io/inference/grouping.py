@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,11 +12,17 @@ import pyarrow.compute as pc
 
 from pvjax.io.inference.labels import IDENTIFIERS
 from pvjax.io.inference.pairing import Series
-from pvjax.io.parsing.numbers import Floats, Integers, Mask, spans
-from pvjax.io.parsing.table import Column, is_text, no_rows, run_starts
+from pvjax.io.inference.sweeps import neighbours_overlap
+from pvjax.io.parsing.arrays import Floats, Integers, Mask, as_mask, is_text, no_rows, spans
+from pvjax.io.parsing.table import Column, run_starts
 
 _LEAST_POINTS = 3
 _GROUPS_JUDGED = 25
+_INTERLEAVED = 1.5  # runs of rows for each curve, from which the curves' rows count as mixed
+# A column is no key if this share of its changes falls within sweeps. A clock is trusted more.
+_MID_SWEEP_TIME, _MID_SWEEP_OTHER = 0.5, 0.2
+_WIDE_RANGE, _WIDE_SHARE = 0.6, 0.7  # of its largest voltage, spanned by this share of curves
+_OVERLAP, _OVERLAP_SHARE = 0.3, 0.6  # of the narrower range, common to this share of neighbours
 
 
 @dataclass(frozen=True)
@@ -47,7 +53,7 @@ class Groups:
 
     def cut(self, places: Integers, key: Series | None = None) -> Groups:
         keys = [*self.keys, key] if key else self.keys
-        return Groups(self.size, np.union1d(self.starts, places), self.order, keys, self.odd_ids)
+        return replace(self, starts=np.union1d(self.starts, places), keys=keys)
 
     def in_file_order(self) -> Groups:
         """The same curves, in the order of their first rows."""
@@ -56,7 +62,7 @@ class Groups:
         ranked = np.argsort(self.order[self.starts])
         counts = self.counts[ranked]
         order = self.order[spans(self.starts[ranked], counts)]
-        return Groups(self.size, np.cumsum(counts) - counts, order, self.keys, self.odd_ids)
+        return replace(self, starts=np.cumsum(counts) - counts, order=order)
 
     def changes(self, column: Column) -> tuple[Integers, Integers]:
         """Each curve's first filled place in `column`, or -1; and where it changes within one."""
@@ -96,10 +102,10 @@ def group_rows(
         inner = own_codes[np.searchsorted(own_runs, merged, "right") - 1]
         joint = pd.factorize(outer * (own_codes.max() + 1) + inner)[0]
         finer = _gather(merged, joint, groups, series, odd)
-        interleaved = 1.5 * len(finer.starts) < len(merged) or not named
-        plausible = 2 * len(finer.starts) <= max(finer.size, 2) and (
-            not interleaved or (finer.order is not None and _are_sweeps(finer, voltage))
-        )
+        interleaved = _INTERLEAVED * len(finer.starts) < len(merged) or not named
+        plausible = 2 * len(finer.starts) <= max(finer.size, 2)  # two points a curve at least
+        if plausible and interleaved:
+            plausible = finer.order is not None and _are_sweeps(finer, voltage)
         if given or plausible:
             groups, runs, codes = finer, merged, joint
 
@@ -108,26 +114,22 @@ def group_rows(
             places = groups.changes(series.column)[1]
             if 0 < len(places) * _LEAST_POINTS < groups.size:
                 finer = groups.cut(places, series)
-                most = 0.5 if series in timing else 0.2
-                if _share_mid_sweep(finer, places, voltage) < most and (
-                    _overlap(finer, voltage) or _are_sweeps(finer, voltage)
-                ):
+                most = _MID_SWEEP_TIME if series in timing else _MID_SWEEP_OTHER
+                at_ends = _share_mid_sweep(finer, places, voltage) < most
+                if at_ends and (_overlap(finer, voltage) or _are_sweeps(finer, voltage)):
                     groups = finer
     return groups
 
 
 def can_compare(column: Column) -> bool:
-    return not pa.types.is_nested(column.sample.type) and not isinstance(
-        column.sample.type, pa.BaseExtensionType
-    )
+    kind = column.sample.type
+    return not (pa.types.is_nested(kind) or isinstance(kind, pa.BaseExtensionType))
 
 
 def _filled(cells: pa.ChunkedArray) -> Mask:
     if is_text(cells):
-        filled = pc.greater(pc.binary_length(cells), 0).fill_null(False)
-    else:
-        filled = pc.invert(pc.is_null(cells, nan_is_null=True))
-    return filled.to_numpy()
+        return as_mask(pc.binary_length(cells))
+    return pc.invert(pc.is_null(cells, nan_is_null=True)).to_numpy()
 
 
 def _runs(column: Column, damaged: Integers) -> tuple[Integers, Integers, Integers]:
@@ -170,7 +172,10 @@ def _rests(column: Column) -> bool:
 
 
 def _repeats(series: Series, voltage: Floats, is_time: bool) -> bool:
-    """Whether a column could tell apart curves whose rows are mixed."""
+    """Whether a column could tell apart curves whose rows are mixed.
+
+    Times must repeat, and other values must meet every voltage. Either may miss by a tenth.
+    """
     if _rests(series.column):
         return False
     top = series.column.cells[: 200_000 if is_time else 10_000]
@@ -187,17 +192,15 @@ def _are_sweeps(groups: Groups, voltage: Floats) -> bool:
     for start, count in zip(groups.starts[judged], groups.counts[judged], strict=True):
         own = voltage[groups.rows(np.arange(start, start + count))]
         own = own[np.isfinite(own)]
-        wide.append(len(own) >= _LEAST_POINTS and np.ptp(own) > 0.6 * np.abs(own).max())
-    return bool(np.mean(wide) > 0.7)
+        wide.append(len(own) >= _LEAST_POINTS and np.ptp(own) > _WIDE_RANGE * np.abs(own).max())
+    return bool(np.mean(wide) > _WIDE_SHARE)
 
 
 def _overlap(groups: Groups, voltage: Floats) -> bool:
     """Whether neighbouring groups cover the same voltages, as pieces of one sweep do not."""
     voltage = groups.arrange(voltage)
     low, high = np.fmin.reduceat(voltage, groups.starts), np.fmax.reduceat(voltage, groups.starts)
-    shared = np.minimum(high[:-1], high[1:]) - np.maximum(low[:-1], low[1:])
-    narrower = np.minimum((high - low)[:-1], (high - low)[1:])
-    return bool(np.mean(shared > 0.3 * narrower) > 0.6)
+    return bool(np.mean(neighbours_overlap(low, high, _OVERLAP)) > _OVERLAP_SHARE)
 
 
 def _share_mid_sweep(groups: Groups, places: Integers, voltage: Floats) -> float:

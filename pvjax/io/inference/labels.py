@@ -1,18 +1,18 @@
 """What a column's heading or a header's key names, and in which unit."""
 
-from __future__ import annotations
-
 import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from pvjax.io.inference.units import Unit, normalize, parse_unit
 from pvjax.io.parsing.headers import Vocabulary
 from pvjax.io.parsing.table import Column
+from pvjax.io.parsing.units import Unit, normalize, parse_unit
+from pvjax.schema.columns import IDENTITY, KEY_POINTS
 
-KEY_POINTS = ("i_sc", "v_oc", "i_mp", "v_mp", "p_mp", "fill_factor")
-CONDITIONS = ("irradiance", "temperature", "area", "cells_in_series")
-IDENTIFIERS = ("source", "curve_id", "device_id", "direction")
+STATED_CONDITIONS = ("irradiance", "temperature", "area", "cells_in_series")
+MEASURED = (*KEY_POINTS, *STATED_CONDITIONS)
+LONGEST_HEADING = 120  # characters; more is a sentence
+IDENTIFIERS = (*IDENTITY, "direction")
 
 _MPP = r"(mpp?|pm|pmax|pp)"
 _AT_MPP = r"(at |@ )?(mpp|pmax|p max|max(imum)? power( point)?)"
@@ -69,15 +69,11 @@ _SECOND_HAND = re.compile(
     r"\b(set\w*|control|applied|programmed|prog|target|command\w*|sourced?|corr?|corrected|stc|translated"
     r"|fit\w*|sim\w*|model\w*|calc\w*|abs|log|smooth\w*|norm\w*|ref|reference|monitor|m)\b"
 )
+# The kinds of unit that each quantity may have.
 _KINDS = {
-    "voltage": ("voltage",),
-    "current": ("current", "current density"),
-    "power": ("power", "power density"),
-    "v_oc": ("voltage",),
-    "v_mp": ("voltage",),
-    "i_sc": ("current", "current density"),
-    "i_mp": ("current", "current density"),
-    "p_mp": ("power", "power density"),
+    **dict.fromkeys(("voltage", "v_oc", "v_mp"), ("voltage",)),
+    **dict.fromkeys(("current", "i_sc", "i_mp"), ("current", "current density")),
+    **dict.fromkeys(("power", "p_mp"), ("power", "power density")),
     "fill_factor": ("ratio",),
     "irradiance": ("power density",),
     "temperature": ("temperature",),
@@ -88,13 +84,11 @@ _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*(?:\([^()]*\))?)[)\]}]")
 _ODD_UNIT = re.compile(
     r"(?i)(?:[^\sa-z0-9]{1,2}|.*(?:10|e)\W*-?\d+\W*[mu]?)[av](?:\W.*)?|[mu]?a/.+"
 )
-_DIRECTIONS = {
-    "forward": r"\b(f|fs|fw|fwd|for|forw|forward|up)\b",
-    "reverse": r"\b(r|rs|rv|rev|reverse|bw|bwd|back|backward|down)\b",
-}
 
 
-class Label(NamedTuple):
+class Heading(NamedTuple):
+    """What a heading or a key says. Without a `quantity` it names nothing that is known."""
+
     quantity: str | None = None
     unit: Unit | None = None
     rest: str = ""  # the words that tell this column from others of its quantity
@@ -105,17 +99,16 @@ class Label(NamedTuple):
     odd_unit: str = ""  # what looks like a unit, and is none that is known
 
 
-def label_of(column: Column) -> Label:
-    return parse_label(
-        f"{column.name} [{column.unit.strip('[]()')}]" if column.unit else column.name
-    )
+def label_of(column: Column) -> Heading:
+    name, unit = column.name, column.unit
+    return parse_label(f"{name} [{unit.strip('[]()')}]" if unit else name)
 
 
 @lru_cache(maxsize=4096)
-def parse_label(text: str) -> Label:
+def parse_label(text: str) -> Heading:
     """What `Ewe/V`, `J_sc [mA/cm2]:` or `Cell temperature in K` names."""
-    if len(text) > 120:
-        return Label(text=text)
+    if len(text) > LONGEST_HEADING:
+        return Heading(text=text)
     name, unit, odd_unit = _split_unit(normalize(text).strip(" :=#%*\t"))
     words = to_words(name)
     quantity, rest, symbol = _quantity(words)
@@ -127,20 +120,19 @@ def parse_label(text: str) -> Label:
         by_unit |= {"power": "power"}
         if len(words) <= 1:
             by_unit |= {"power density": "irradiance", "temperature": "temperature"}
-        keeps_its_name = quantity in (*KEY_POINTS, "irradiance", "area") or (
-            quantity == "temperature" and len(words) > 1
-        )
+        worded = quantity == "temperature" and len(words) > 1
+        keeps_its_name = worded or quantity in (*KEY_POINTS, "irradiance", "area")
         quantity = None if keeps_its_name else by_unit.get(unit.kind)
         rest, named = words, False
 
-    aside = _ASIDE.search(re.sub("start" if quantity == "timestamp" else "$^", "", words))
-    foreign = quantity in (*KEY_POINTS, *CONDITIONS) and _NOT_OF_THE_DEVICE.search(rest)
+    aside = _ASIDE.search(words.replace("start", "") if quantity == "timestamp" else words)
+    foreign = quantity in MEASURED and _NOT_OF_THE_DEVICE.search(rest)
     if aside or foreign or len(words.split()) > 8:
-        return Label(text=text)
+        return Heading(text=text)
     by_name = symbol == "j" or bool(re.search(r"dens|dichte|密度", words))
     per_area = unit.per_area if unit else by_name
     second_hand = bool(_SECOND_HAND.search(rest))
-    return Label(quantity, unit, rest, text, per_area, second_hand, named, odd_unit)
+    return Heading(quantity, unit, rest, text, per_area, second_hand, named, odd_unit)
 
 
 def to_words(text: str) -> str:
@@ -149,31 +141,33 @@ def to_words(text: str) -> str:
     return " ".join(re.findall(r"[^\W_]+", text.lower()))
 
 
-def direction_of(text: str) -> str | None:
-    return next((name for name, key in _DIRECTIONS.items() if re.search(key, to_words(text))), None)
+def is_seen_by_cells(text: str) -> bool:
+    """Of several temperatures or irradiances, such a one comes first."""
+    return "cell" in text.lower() or "eff" in text.lower()
 
 
 def _split_unit(text: str) -> tuple[str, Unit | None, str]:
     odd = ""
-    for found in reversed(list(_BRACKETS.finditer(text))):
-        if unit := parse_unit(found[1].removeprefix("in ")):
-            name = f"{text[: found.start()]} {text[found.end() :]}"
+    for match in reversed(list(_BRACKETS.finditer(text))):
+        if unit := parse_unit(match[1].removeprefix("in ")):
+            name = f"{text[: match.start()]} {text[match.end() :]}"
             return re.sub(r"\([^()]*:[^()]*\)", " ", name), unit, ""
-        odd = odd or (found[1] if _ODD_UNIT.fullmatch(found[1]) else "")
+        odd = odd or (match[1] if _ODD_UNIT.fullmatch(match[1]) else "")
     if odd:
         return text, None, odd
     if (unit := parse_unit(text)) and (len(text) > 1 or text in "Aa") and unit.kind != "area":
         return "", unit, ""
-    for found in re.finditer(r"(?i)\s+in\s+|\s*[/_,\s-]\s*|(?<=current|voltage)(?=m?[av]$)", text):
-        name, unit = text[: found.start()], parse_unit(text[found.end() :])
+    for match in re.finditer(r"(?i)\s+in\s+|\s*[/_,\s-]\s*|(?<=current|voltage)(?=m?[av]$)", text):
+        name, unit = text[: match.start()], parse_unit(text[match.end() :])
         if re.search(r"\b[vue] oc$", to_words(text)):  # open circuit, not degrees Celsius
             break
         if unit and name:
             # A last letter may as well name a cell, and a number with a unit states a condition.
-            fits = unit.kind in _KINDS.get(_quantity(to_words(name))[0] or "", ())
-            fits = fits and (len(unit.name) > 1 or _quantity(to_words(name))[2] != "j")
+            quantity, _, symbol = _quantity(to_words(name))
+            fits = unit.kind in _KINDS.get(quantity or "", ())
+            fits = fits and (len(unit.name) > 1 or symbol != "j")
             plain = len(unit.name) > 1 and not re.search(r"(^|[\W_])[\d.]+%?$", name)
-            if fits or plain or "/" in found[0]:
+            if fits or plain or "/" in match[0]:
                 return name, unit, ""
     return text, None, ""
 
@@ -183,20 +177,20 @@ def _quantity(words: str) -> tuple[str | None, str, str]:
     for quantity, pattern in _NAMES.items():
         if quantity == "power" and (by_symbol := _by_symbol(words.split())):
             return by_symbol
-        if found := re.search(pattern, words):
-            rest = " ".join(f"{words[: found.start()]} {words[found.end() :]}".split())
-            return quantity, rest, found[0][0] if quantity in ("i_sc", "i_mp") else ""
+        if match := re.search(pattern, words):
+            rest = " ".join(f"{words[: match.start()]} {words[match.end() :]}".split())
+            return quantity, rest, match[0][0] if quantity in ("i_sc", "i_mp") else ""
     return ("voltage", "", "e") if words in ("e", "ecell") else (None, words, "")
 
 
 def _by_symbol(words: list[str]) -> tuple[str, str, str] | None:
-    symbols = [(k, found) for k, word in enumerate(words) if (found := _SYMBOL.fullmatch(word))]
-    kinds = {found["symbol"] in "vu" for _, found in symbols}
+    symbols = [(k, match) for k, word in enumerate(words) if (match := _SYMBOL.fullmatch(word))]
+    kinds = {match["symbol"] in "vu" for _, match in symbols}
     if len(kinds) != 1 or len(words) > 6:  # "I-V test" names neither
         return None
-    k, found = symbols[0]
-    rest = " ".join(filter(None, [*words[:k], found["rest"], found["number"], *words[k + 1 :]]))
-    return "voltage" if kinds.pop() else "current", rest, found["symbol"]
+    k, match = symbols[0]
+    rest = " ".join(filter(None, [*words[:k], match["rest"], match["number"], *words[k + 1 :]]))
+    return "voltage" if kinds.pop() else "current", rest, match["symbol"]
 
 
 def _is_known(text: str) -> bool:

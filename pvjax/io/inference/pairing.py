@@ -1,24 +1,33 @@
 """Which columns are voltages, which are currents, and which goes with which."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from string import ascii_lowercase
+from typing import NamedTuple
 
 import numpy as np
 
 from pvjax.errors import InputError
-from pvjax.io.inference.facts import Fact
-from pvjax.io.inference.labels import IDENTIFIERS, Label, label_of, parse_label
-from pvjax.io.inference.units import Unit, in_one_unit, parse_unit
+from pvjax.io.inference.header_values import HeaderValue
+from pvjax.io.inference.labels import IDENTIFIERS, Heading, label_of, parse_label
 from pvjax.io.options import Options
-from pvjax.io.parsing.numbers import Floats
-from pvjax.io.parsing.table import Column, is_text
+from pvjax.io.parsing.arrays import Floats, is_text
+from pvjax.io.parsing.table import Column, titles
+from pvjax.io.parsing.units import Unit, in_one_unit, parse_unit
 from pvjax.io.text import option, quoted
 
 _ROWS_JUDGED = 4000
+_LEAST_SWING = 0.05  # of a column's largest value; a monitor's reading drifts less
+_COUNTING, _TICKING = 0.8, 0.9  # the share of steps that are 1 in a counter, and rise in a clock
+_EVEN_WITHIN, _EVEN_SHARE = 0.1, 0.75  # this share of the steps is this near to the usual step
+_ROUGH_STEP = 0.15  # of a column's range; a sweep's usual step is smaller, and noise's is larger
+_ZIGZAG = 0.85  # the share of steps that turn, in a column that alternates between two things
+_LEAST_CORRELATION = 0.3  # of ranks, between the two columns of a curve
+_LIT = 0.2  # a lit curve meets an axis beyond this share of the largest value
+_CLEAR_LEAD = 0.05  # a knee nearer than this to the diagonal does not tell current from voltage
+# Misfits, as shares of the largest value, of a column that only repeats others.
+_SAME_CURRENT, _SAME_VOLTAGE, _SAME_POWER = 0.01, 0.1, 0.02
 
 NAME_THEM = f"Name the columns with {option('voltage_column')} and --current-column."
 
@@ -28,7 +37,7 @@ class Series:
     """A column with what its heading says of it."""
 
     column: Column
-    label: Label
+    label: Heading
 
     @cached_property
     def values(self) -> Floats:
@@ -42,33 +51,38 @@ class Series:
         """Known for sure only once the cells are read, since they may carry their own."""
         return self.label.unit if len(self.values) else None
 
+    @property
+    def judged(self) -> Floats:
+        """The first values, by which the column is judged."""
+        return self.values[:_ROWS_JUDGED]
+
     @cached_property
     def top(self) -> Floats:
-        """The first numbers, by which the column is judged."""
-        top = self.values[:_ROWS_JUDGED]
-        return top[np.isfinite(top)]
+        """Those of them that are numbers."""
+        return self.judged[np.isfinite(self.judged)]
 
     @cached_property
     def varies(self) -> bool:
         """Whether it moves as a sweep does, rather than resting like a monitor's reading."""
-        return len(self.top) > 1 and bool(np.ptp(self.top) > 0.05 * np.abs(self.top).max())
+        return len(self.top) > 1 and bool(np.ptp(self.top) > _LEAST_SWING * np.abs(self.top).max())
 
     @cached_property
     def counts_rows(self) -> bool:
         steps = np.diff(self.top)
-        return len(steps) > 1 and self.top[0] in (0, 1) and bool((steps == 1).mean() > 0.8)
+        return len(steps) > 1 and self.top[0] in (0, 1) and bool((steps == 1).mean() > _COUNTING)
 
     @cached_property
     def is_even(self) -> bool:
         """Whether it moves in equal steps, as what an instrument sets does."""
         steps = np.abs(np.diff(self.top))
         usual = np.median(steps) if len(steps) > 2 else 0
-        return bool(usual > 0 and (np.abs(steps - usual) < 0.1 * usual).mean() > 0.75)
+        return bool(usual > 0 and (abs(steps - usual) < _EVEN_WITHIN * usual).mean() > _EVEN_SHARE)
 
     @cached_property
     def is_smooth(self) -> bool:
         steps = np.abs(np.diff(self.top))
-        return self.varies and bool(np.median(steps) < 0.15 * np.ptp(self.top) or len(steps) < 8)
+        is_rough = len(steps) >= 8 and not np.median(steps) < _ROUGH_STEP * np.ptp(self.top)
+        return self.varies and not is_rough
 
     @cached_property
     def is_stepwise(self) -> bool:
@@ -77,8 +91,7 @@ class Series:
         return 4 * int(changes) < len(self.top) and not (self.top % 1).any()
 
 
-@dataclass(frozen=True)
-class Pairing:
+class Pairing(NamedTuple):
     pairs: list[tuple[Series, Series]]
     others: list[Series]
     guessed: bool = False  # from the numbers alone
@@ -86,31 +99,28 @@ class Pairing:
 
 def labelled(columns: Sequence[Column]) -> list[Series]:
     """The columns with their labels. One that only repeats a unit lends it to the one before."""
-    found: list[Series] = []
+    series: list[Series] = []
     lettered = _lettered(columns)
     for column in columns:
-        last = found[-1] if found else None
+        last = series[-1] if series else None
         if last and not last.label.unit and last.column.holds_numbers and (unit := _unit(column)):
             last.label = parse_label(f"{last.column.name} [{unit}]")
             continue
-        label = Label(text=column.name) if column in lettered else label_of(column)
-        if not label.quantity and is_text(column.sample) and column.holds_numbers:
-            for suffix in list(column.sample_numbers.suffixes)[:1]:
-                label = parse_label(f"{column.name} [{suffix}]")
-        found.append(Series(column, label))
-        if label.text.lower() == "t" and _is_a_clock(found[-1]):
-            found[-1].label = label._replace(quantity="timestamp")
-    return found
+        label = Heading(text=column.name) if column in lettered else label_of(column)
+        unnamed = not label.quantity and is_text(column.sample) and column.holds_numbers
+        if unnamed and (suffixes := list(column.sample_numbers.suffixes)):
+            label = parse_label(f"{column.name} [{suffixes[0]}]")
+        series.append(Series(column, label))
+        if label.text.lower() == "t" and _is_a_clock(series[-1]):
+            series[-1].label = label._replace(quantity="timestamp")
+    return series
 
 
 def _is_a_clock(series: Series) -> bool:
     """Whether a column called `t` is a time, rather than a temperature."""
     top = series.top
-    return bool(
-        len(top) == 0
-        or top[0] > 1000
-        or (len(top) > 3 and (np.diff(top) > 0).mean() > 0.9 and series.varies)
-    )
+    ticks = len(top) > 3 and (np.diff(top) > 0).mean() > _TICKING and series.varies
+    return bool(len(top) == 0 or top[0] > 1000 or ticks)  # no cell is at 1000 C or K
 
 
 def _lettered(columns: Sequence[Column]) -> list[Column]:
@@ -124,7 +134,7 @@ def _lettered(columns: Sequence[Column]) -> list[Column]:
 
 def chosen(series: Sequence[Series], name: str, options: Options) -> list[Series]:
     """The columns that the option `name` asks for, by heading or by number from 1."""
-    found = []
+    picked = []
     for wanted in getattr(options, name):
         spelled = str(wanted).strip().lower()
         titled = [s for s in series if spelled == s.column.title.lower()]
@@ -134,15 +144,17 @@ def chosen(series: Sequence[Series], name: str, options: Options) -> list[Series
                 f"There is no column {quoted(wanted)} for {option(name)}. Give a number from 1, "
                 f"or one of {listing(series)}."
             )
-        found += matching
-    return found
+        picked += matching
+    return picked
 
 
 def listing(series: Sequence[Series]) -> str:
-    return ", ".join(quoted(s.column.title) for s in series[:12]) + ", ..." * (len(series) > 12)
+    return titles([s.column for s in series])
 
 
-def pair_columns(series: list[Series], facts: list[Fact], options: Options) -> Pairing | None:
+def pair_columns(
+    series: list[Series], entries: list[HeaderValue], options: Options
+) -> Pairing | None:
     """The pairs of voltage and current among `series`; None if it has no curves."""
     ids = chosen(series, "id_column", options)
     voltages = chosen(series, "voltage_column", options)
@@ -152,7 +164,7 @@ def pair_columns(series: list[Series], facts: list[Fact], options: Options) -> P
     electrical = [s for s in free if s.label.quantity in ("voltage", "current", "power")]
     unknown = [s for s in free if _could_be_points(s)]
 
-    currents = currents or _currents([s for s in free if s.label.quantity == "current"], facts)
+    currents = currents or _currents([s for s in free if s.label.quantity == "current"], entries)
     voltages = voltages or _voltages([s for s in free if s.label.quantity == "voltage"], currents)
     guessed = not (voltages and currents)
     if voltages and not currents:
@@ -191,13 +203,13 @@ def _could_be_points(series: Series) -> bool:
     return series.label.quantity is None and not series.label.unit
 
 
-def _currents(candidates: list[Series], facts: list[Fact]) -> list[Series]:
+def _currents(candidates: list[Series], entries: list[HeaderValue]) -> list[Series]:
     candidates = _prefer(candidates, lambda s: not s.label.second_hand)
     candidates = _prefer(candidates, lambda s: s.label.unit or not s.counts_rows)
     if any(s.label.named for s in candidates):
         candidates = _prefer(candidates, lambda s: s.label.named or s.varies)
     # The same current again, as a density or in another unit, is not another curve.
-    stated = {fact.label.per_area for fact in facts if fact.quantity == "i_sc" and fact.unit}
+    stated = {entry.label.per_area for entry in entries if entry.quantity == "i_sc" and entry.unit}
     kinds: dict[tuple[bool, float], list[Series]] = {}
     for series in candidates:
         unit = series.unit
@@ -218,7 +230,7 @@ def _voltages(candidates: list[Series], currents: list[Series]) -> list[Series]:
             candidates = _prefer(candidates, test)
     if len(currents) == 1 < len(candidates):
         first, second = candidates[:2]
-        if not all(_proportional(first, other, 0.1) for other in candidates[1:]):
+        if not all(_scales_to(first.judged, s.judged, _SAME_VOLTAGE) for s in candidates[1:]):
             raise InputError(
                 f"The voltage could be {quoted(first.column.title)} or "
                 f"{quoted(second.column.title)}. Name it with {option('voltage_column')}."
@@ -263,29 +275,25 @@ def _by_numbers(unknown: list[Series]) -> tuple[list[Series], list[Series]]:
 
 def _answers(first: Series, second: Series) -> bool:
     """Whether the second column rises or falls with the first, on the whole."""
-    a, b = first.values[:_ROWS_JUDGED], second.values[:_ROWS_JUDGED]
-    ranks = [np.argsort(np.argsort(x[np.isfinite(a + b)])) for x in (a, b)]
+    ranks = np.array([np.argsort(np.argsort(x)) for x in _finite(first.judged, second.judged)])
     steps = np.diff(first.top)
-    zigzag = np.count_nonzero(steps[1:] * steps[:-1] < 0) > 0.85 * len(steps)
-    return (
-        len(ranks[0]) > 3 and not zigzag and bool(abs(np.min(np.corrcoef(np.array(ranks)))) > 0.3)
-    )
+    zigzag = np.count_nonzero(steps[1:] * steps[:-1] < 0) > _ZIGZAG * len(steps)
+    return ranks.shape[1] > 3 and not zigzag and abs(np.corrcoef(ranks).min()) > _LEAST_CORRELATION
 
 
 def _current_comes_first(first: Series, second: Series) -> bool:
     """A diode's knee lies nearer to its full current than to its full voltage."""
-    a, b = first.values[:_ROWS_JUDGED], second.values[:_ROWS_JUDGED]
-    a, b = a[np.isfinite(a + b)], b[np.isfinite(a + b)]
+    a, b = _finite(first.judged, second.judged)
     if len(a) < 5 or not (first.varies and second.varies):
         return False
     a_axis, b_axis = a[np.abs(b).argmin()], b[np.abs(a).argmin()]
-    lit = abs(a_axis) > 0.2 * np.abs(a).max() or abs(b_axis) > 0.2 * np.abs(b).max()
+    lit = abs(a_axis) > _LIT * np.abs(a).max() or abs(b_axis) > _LIT * np.abs(b).max()
     lead = 0.0
     if lit and a_axis and b_axis:
         knee = (np.minimum(a / a_axis, 2).clip(0) * np.minimum(b / b_axis, 2).clip(0)).argmax()
         lead = a[knee] / a_axis - b[knee] / b_axis
     if second.is_even and not first.is_even:
-        if lead <= 0 and not np.isclose(lead, 0, atol=0.05 * lit):
+        if lead <= 0 and not np.isclose(lead, 0, atol=_CLEAR_LEAD if lit else 0):
             return False
         if lead <= 0:
             raise InputError(
@@ -293,7 +301,7 @@ def _current_comes_first(first: Series, second: Series) -> bool:
                 f"current swept, or current and then voltage. {NAME_THEM}"
             )
         return True
-    return not first.is_even and lead > 0.05 and abs(a_axis) < abs(b_axis)
+    return not first.is_even and lead > _CLEAR_LEAD and abs(a_axis) < abs(b_axis)
 
 
 def _match(voltages: list[Series], currents: list[Series]) -> list[tuple[Series, Series]]:
@@ -305,9 +313,8 @@ def _match(voltages: list[Series], currents: list[Series]) -> list[tuple[Series,
     places = [s.column.position for s in voltages]
     leading = places[0] < currents[0].column.position
     nearest = np.searchsorted(places, [s.column.position for s in currents]) - leading
-    return [
-        (voltages[k], s) for k, s in zip(nearest.clip(0, len(places) - 1), currents, strict=True)
-    ]
+    nearest = nearest.clip(0, len(places) - 1)
+    return [(voltages[k], s) for k, s in zip(nearest, currents, strict=True)]
 
 
 def _prefer(candidates: list[Series], test: Callable[[Series], object]) -> list[Series]:
@@ -316,29 +323,30 @@ def _prefer(candidates: list[Series], test: Callable[[Series], object]) -> list[
 
 def _is_the_same(a: Series, b: Series) -> bool:
     alike = a.label.rest == b.label.rest and a.label.named and b.label.named
-    return (alike and a.label.per_area != b.label.per_area) or _proportional(a, b)
-
-
-def _proportional(a: Series, b: Series, tolerance: float = 0.01) -> bool:
-    return _scales_to(a.values[:_ROWS_JUDGED], b.values[:_ROWS_JUDGED], tolerance)
+    as_density = alike and a.label.per_area != b.label.per_area
+    return as_density or _scales_to(a.judged, b.judged, _SAME_CURRENT)
 
 
 def _is_product(series: Series, voltage: Series, current: Series) -> bool:
-    power = voltage.values[:_ROWS_JUDGED] * current.values[:_ROWS_JUDGED]
-    values = series.values[:_ROWS_JUDGED]
-    return _scales_to(values, power, 0.02) or _scales_to(values, np.abs(power), 0.02)
+    power = voltage.judged * current.judged
+    return any(_scales_to(series.judged, x, _SAME_POWER) for x in (power, np.abs(power)))
+
+
+def _finite(a: Floats, b: Floats) -> tuple[Floats, Floats]:
+    both = np.isfinite(a + b)
+    return a[both], b[both]
 
 
 def _scales_to(a: Floats, b: Floats, tolerance: float) -> bool:
-    a, b = a[np.isfinite(a + b)], b[np.isfinite(a + b)]
+    """Whether `a` is a multiple of `b` at nine points in ten."""
+    a, b = _finite(a, b)
     misfit = a - b * (a @ b) / (b @ b)
     return len(a) > 0 and bool(np.quantile(np.abs(misfit), 0.9) <= tolerance * np.abs(a).max())
 
 
 def _unlikeness(a: Series, b: Series) -> float:
     """How differently two columns' values are spread between their extremes."""
-    shapes = [
-        np.quantile(s.top, np.linspace(0, 1, 9)) if len(s.top) else np.zeros(9) for s in (a, b)
-    ]
+    levels = np.linspace(0, 1, 9)
+    shapes = [np.quantile(s.top, levels) if len(s.top) else np.zeros(9) for s in (a, b)]
     x, y = ((shape - shape[0]) / (np.ptp(shape) or 1) for shape in shapes)
     return min(np.abs(x - y).sum(), np.abs(x - (1 - y[::-1])).sum())

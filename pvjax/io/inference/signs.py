@@ -5,16 +5,22 @@ That leaves two of the four pairs of signs. Of those, a lit device delivers powe
 voltage, and a dark one conducts best at a positive voltage.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np
 
-from pvjax.io.inference.guesses import decide
-from pvjax.io.parsing.numbers import Floats, Integers
+from pvjax.io.guesses import decide
+from pvjax.io.parsing.arrays import Floats, Integers
 
 _SAMPLES = 24
+_MOST_TRAVEL = 1.5  # of the current, over its net change; noise travels further
+# These are shares of a curve's largest current.
+_LEAST_CHANGE = 0.15  # from end to end, for a curve that shows its direction
+_LIT_POWER, _LIT_CURRENT = 0.002, 0.01  # at the best point; the first times the largest voltage
+_DARK_FLOOR, _NEAR_VOC = 0.5, 0.2  # the least current of a dark curve, and of a whole lit one
+_CONDUCTING = 0.1  # at an end of a dark curve
+_ONE_SIDED = 0.02  # a sweep is negative if it passes zero by less than this share of its reach
+_DIM = 0.1  # of the file's usual current; a brighter whole curve keeps its own signs
 
 
 class Outline(NamedTuple):
@@ -40,9 +46,8 @@ def outline(voltage: Floats, current: Floats, counts: Integers) -> Outline:
     v, i = voltage.take(picks, mode="clip"), current.take(picks, mode="clip")
     if not (sound := np.isfinite(v + i) & (counts > 0)[:, None]).all():
         stand_in, any_sound = sound.argmax(axis=1), sound.any(axis=1)
-        v, i = (
-            np.where(sound, x, np.where(any_sound, _at(x, stand_in), 0)[:, None]) for x in (v, i)
-        )
+        stand_ins = [np.where(any_sound, _at(x, stand_in), 0)[:, None] for x in (v, i)]
+        v, i = np.where(sound, v, stand_ins[0]), np.where(sound, i, stand_ins[1])
     if len(mixed := np.flatnonzero((v[:, 1:] < v[:, :-1]).any(axis=1))):
         order = np.argsort(v[mixed], axis=1, kind="stable")
         v[mixed], i[mixed] = (np.take_along_axis(x[mixed], order, 1) for x in (v, i))
@@ -57,29 +62,29 @@ def find_signs(
     size = np.abs(i)
     largest, least = size.max(axis=1), size.min(axis=1)
     rise = i[:, -1] - i[:, 0]
-    slope = np.where(rise > 0, 1.0, -1.0)
-    smooth = np.abs(np.diff(i, axis=1)).sum(axis=1) < 1.5 * np.abs(rise)
-    sloped = smooth & (np.abs(rise) > 0.15 * largest) & (v[:, -1] > v[:, 0])
+    trend = np.where(rise > 0, 1.0, -1.0)
+    smooth = np.abs(np.diff(i, axis=1)).sum(axis=1) < _MOST_TRAVEL * np.abs(rise)
+    sloped = smooth & (np.abs(rise) > _LEAST_CHANGE * largest) & (v[:, -1] > v[:, 0])
 
-    power = -slope[:, None] * v * i
+    power = -trend[:, None] * v * i
     best = power.argmax(axis=1)
-    lit = sloped & (_at(power, best) > 0.002 * largest * np.abs(v).max(axis=1))
-    lit &= _at(size, best) > 0.01 * largest
-    dark = sloped & ~lit & (least < 0.5 * largest)
+    lit = sloped & (_at(power, best) > _LIT_POWER * largest * np.abs(v).max(axis=1))
+    lit &= _at(size, best) > _LIT_CURRENT * largest
+    dark = sloped & ~lit & (least < _DARK_FLOOR * largest)
     low, high = size[:, 0], size[:, -1]
-    both_conduct = (np.minimum(low, high) > 0.1 * largest) & (v[:, 0] * v[:, -1] < 0)
+    both_conduct = (np.minimum(low, high) > _CONDUCTING * largest) & (v[:, 0] * v[:, -1] < 0)
     upper = np.where(both_conduct, high * -v[:, 0] >= low * v[:, -1], high >= low)
     forward = np.where(lit, _at(v, best), np.where(upper, v[:, -1], v[:, 0]))
 
     sure = lit | dark
-    one_sided = v[:, -1] < 0.02 * -v[:, 0]
+    one_sided = v[:, -1] < _ONE_SIDED * -v[:, 0]
     of_voltage = np.where(np.where(sure, forward < 0, one_sided), -1.0, 1.0)
     if voltage_sign:
         of_voltage[:] = voltage_sign
     elif current_sign:
-        of_voltage = np.where(sure, -slope * current_sign, of_voltage)
+        of_voltage = np.where(sure, -trend * current_sign, of_voltage)
     at_zero = _at(i, np.abs(v).argmin(axis=1))
-    of_current = np.where(sure, -slope * of_voltage, np.where(at_zero < 0, -1.0, 1.0))
+    of_current = np.where(sure, -trend * of_voltage, np.where(at_zero < 0, -1.0, 1.0))
     if current_sign:
         of_current[:] = current_sign
 
@@ -89,10 +94,10 @@ def find_signs(
     if common := decide("majority", "signs", votes):
         odd = pairs != int(common)
         crowd = decide("crowd", "signs", votes, matters=(odd & sure).any())
-        whole = lit & (least < 0.2 * largest)
+        whole = lit & (least < _NEAR_VOC * largest)
         sizes = _tally(np.log10(largest[sure]).round(2))
         usual = decide("median", "current", sizes, matters=(odd & whole).any())
-        follows = ~(whole & (largest > 0.1 * 10 ** float(usual or 0))) if crowd else ~sure
+        follows = ~(whole & (largest > _DIM * 10 ** float(usual or 0))) if crowd else ~sure
         of_voltage[follows], of_current[follows] = 1 - 2 * np.array(divmod(int(common), 2))
     return of_voltage, of_current
 

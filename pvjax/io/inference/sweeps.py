@@ -1,34 +1,42 @@
 """Where one column of voltages holds several sweeps: there and back, or again from the start."""
 
-from __future__ import annotations
-
 from itertools import pairwise
 
 import numpy as np
 
-from pvjax.io.parsing.numbers import Floats, Integers, Mask, spans
+from pvjax.io.parsing.arrays import Floats, Integers, Mask, no_rows, spans
 
 _LEAST_SPAN = 0.25  # of the curve's voltage range; smaller reversals are noise
 _LEAST_STEPS = 3
 _JUMP = 0.7  # a leg that covers this much of its span in one step is a return, not a sweep
 _MOST_TURNS = 0.45  # a point; points in random order turn at two of three
+_SWEPT, _TRACED = 0.7, 0.4  # the shares of points that must lie in sweeps, and in ones not noise
+_OVERLAP = 0.5  # of the narrower of two sweeps
+_MOST_TRAVEL, _NOISE = 1.3, 0.2  # a leg's current travels this much of its range, and of its size
 _ROUNDS = 200
-_SLAB = 2**18  # points at a time, which stay in the cache
+_POINTS_AT_ONCE = 2**18  # these stay in the processor's cache
 
 
 def find_cuts(voltage: Floats, current: Floats, counts: Integers) -> Integers:
     """The points, other than each curve's first, at which a new sweep starts."""
     counts = counts[counts > 0]
     offsets = np.append(0, np.cumsum(counts))
-    edges = np.unique(np.searchsorted(offsets, [*range(0, len(voltage), _SLAB), len(voltage)]))
-    cuts = [np.empty(0, np.int64)]
-    for first, stop in pairwise(edges):
+    marks = [*range(0, len(voltage), _POINTS_AT_ONCE), len(voltage)]
+    cuts = [no_rows()]
+    for first, stop in pairwise(np.unique(np.searchsorted(offsets, marks))):
         points = slice(offsets[first], offsets[stop])
-        cuts.append(points.start + _in_slab(voltage[points], current[points], counts[first:stop]))
+        cuts.append(points.start + _screen(voltage[points], current[points], counts[first:stop]))
     return np.concatenate(cuts)
 
 
-def _in_slab(voltage: Floats, current: Floats, counts: Integers) -> Integers:
+def neighbours_overlap(low: Floats, high: Floats, share: float) -> Mask:
+    """Whether each range and the next have more than `share` of the narrower in common."""
+    shared = np.minimum(high[:-1], high[1:]) - np.maximum(low[:-1], low[1:])
+    return shared > share * np.minimum((high - low)[:-1], (high - low)[1:])
+
+
+def _screen(voltage: Floats, current: Floats, counts: Integers) -> Integers:
+    """The cuts, sought only in curves whose voltage travels further than its range."""
     starts = np.cumsum(counts) - counts
     voltage = _without_gaps(voltage)
     steps = _steps(voltage, starts)
@@ -36,7 +44,7 @@ def _in_slab(voltage: Floats, current: Floats, counts: Integers) -> Integers:
     travel = np.add.reduceat(np.abs(steps, out=steps), starts)
     suspect = (travel > (1 + _LEAST_SPAN) * ranges) & (counts > 2 * _LEAST_STEPS + 1)
     if not suspect.any():
-        return np.empty(0, np.int64)
+        return no_rows()
     if suspect.all():
         return _cuts(voltage, current, counts, ranges)
     points = spans(starts[suspect], counts[suspect])
@@ -63,20 +71,18 @@ def _cuts(voltage: Floats, current: Floats, counts: Integers, ranges: Floats) ->
     points = (last - first + 1) * is_sweep
     swept = np.bincount(owner, points, len(counts))
     traced = np.bincount(owner, points * _traces_a_curve(current, first, last), len(counts))
-    sweeps = np.flatnonzero(is_sweep & ((swept > 0.7 * counts) & (traced > 0.4 * counts))[owner])
+    orderly = (swept > _SWEPT * counts) & (traced > _TRACED * counts)
+    sweeps = np.flatnonzero(is_sweep & orderly[owner])
 
     # One wild reading also makes two legs, but apart from it they cover different voltages.
     low, high = np.sort([voltage[first[sweeps] + 1], voltage[last[sweeps] - 1]], axis=0)
-    shared = np.minimum(high[:-1], high[1:]) - np.maximum(low[:-1], low[1:])
-    narrower = np.minimum((high - low)[:-1], (high - low)[1:])
-    repeats = (owner[sweeps[:-1]] == owner[sweeps[1:]]) & (shared > 0.5 * narrower)
+    repeats = (owner[sweeps[:-1]] == owner[sweeps[1:]]) & neighbours_overlap(low, high, _OVERLAP)
     earlier, later = sweeps[:-1][repeats], sweeps[1:][repeats]
 
     if (later == earlier + 1).all():
         return last[earlier] + 1
-    jumps = first[0] + np.flatnonzero(
-        sizes[first[0] : last[-1]] == np.repeat(largest, last - first)
-    )
+    is_largest = sizes[first[0] : last[-1]] == np.repeat(largest, last - first)
+    jumps = first[0] + np.flatnonzero(is_largest)
     returns = jumps[np.searchsorted(jumps, last[earlier])]
     return np.where(later == earlier + 1, last[earlier], returns) + 1
 
@@ -86,7 +92,7 @@ def _traces_a_curve(current: Floats, first: Integers, last: Integers) -> Mask:
     samples = current[first[:, None] + 1 + np.outer(last - first - 1, np.arange(8)) // 7]
     travel = np.nansum(np.abs(np.diff(samples, axis=1)), axis=1)
     low, high = np.fmin.reduce(samples, axis=1), np.fmax.reduce(samples, axis=1)
-    return travel < 1.3 * (high - low) + 0.2 * np.maximum(np.abs(low), np.abs(high))
+    return travel < _MOST_TRAVEL * (high - low) + _NOISE * np.maximum(np.abs(low), np.abs(high))
 
 
 def _without_gaps(voltage: Floats) -> Floats:

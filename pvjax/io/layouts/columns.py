@@ -1,7 +1,5 @@
 """One point a row: two columns, a long table with ids or times, or sweeps side by side."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import replace
 from itertools import groupby
@@ -9,25 +7,25 @@ from itertools import groupby
 import numpy as np
 import pandas as pd
 
-from pvjax.io.inference.draft import Draft, Seams, join
-from pvjax.io.inference.facts import Fact, in_prose
-from pvjax.io.inference.grouping import Groups, group_rows
-from pvjax.io.inference.labels import Label
+from pvjax.io.inference.grouping import group_rows
+from pvjax.io.inference.header_values import HeaderValue, in_prose
+from pvjax.io.inference.labels import Heading
 from pvjax.io.inference.pairing import Series, chosen, labelled, listing, pair_columns
 from pvjax.io.inference.per_curve import add_columns, blame, damage, unit_by_convention
+from pvjax.io.inference.raw_curves import RawCurves, SplitPoints, join
 from pvjax.io.inference.sweeps import find_cuts
 from pvjax.io.options import Options
 from pvjax.io.parsing.table import Table
 from pvjax.io.text import quoted
-
-Pair = tuple[Series, Series]
+from pvjax.schema.flags import Flag
 
 _MOST_SHARED_COLUMNS = 20  # that every one of many side-by-side sweeps is searched for
+Pair = tuple[Series, Series]
 
 
-def read(table: Table, facts: list[Fact], options: Options) -> list[Draft]:
+def read(table: Table, entries: list[HeaderValue], options: Options) -> list[RawCurves]:
     series = labelled(table.columns)
-    if not table.size or not (pairing := pair_columns(series, facts, options)):
+    if not table.size or not (pairing := pair_columns(series, entries, options)):
         return []
     pairs, ids = pairing.pairs, chosen(series, "id_column", options)
     names = _names([current for _, current in pairs])
@@ -35,32 +33,30 @@ def read(table: Table, facts: list[Fact], options: Options) -> list[Draft]:
     shared = [s for s in pairing.others if not any(s in block for block in blocks)]
     shared = shared if len(pairs) == 1 else shared[:_MOST_SHARED_COLUMNS]
 
-    drafts = []
+    raws = []
     for k, (voltage, current) in enumerate(pairs):
         others = shared + [block[k] for block in blocks]
-        problems = _problems(table, voltage, current, pairs)
-        draft = _read_pair(table, (voltage, current), others, ids, problems, options)
+        raw = _read_pair(table, pairs[k], others, ids, _problems(table, *pairs[k], pairs), options)
         if len(pairs) > 1:  # blank cells that only fill the table out
-            draft.keep_points(~np.isnan(draft.current))
+            raw.keep_points(~np.isnan(raw.current))
         elif not table.typed:
-            draft.keep_points(~(np.isnan(draft.current) & np.isnan(draft.voltage)))
-        if names and "curve_id" in draft.columns:
-            draft.columns["sweep"] = pd.Series([names[k]] * len(draft))
-        elif names:
-            draft.columns["curve_id"] = pd.Series([names[k]] * len(draft))
+            raw.keep_points(~(np.isnan(raw.current) & np.isnan(raw.voltage)))
+        if names:
+            name = "sweep" if "curve_id" in raw.columns else "curve_id"
+            raw.columns[name] = pd.Series([names[k]] * len(raw))
         if pairing.guessed:
-            draft.flag(
-                "columns_assumed",
+            raw.flag(
+                Flag.columns_assumed,
                 f"{quoted(voltage.column.title)} taken as the voltage and "
                 f"{quoted(current.column.title)} as the current (if it is the other way round, "
                 "give --voltage-column and --current-column)",
             )
-        drafts.append(draft)
-    _share_units(drafts)
+        raws.append(raw)
+    _share_units(raws)
     voltages = list(dict.fromkeys(voltage for voltage, _ in pairs))
-    joined = [join(list(alike)) for _, alike in groupby(drafts, _units)]
-    for draft in joined:
-        draft.notes |= {"voltage": listing(voltages), "current": listing([i for _, i in pairs])}
+    joined = [join(list(alike)) for _, alike in groupby(raws, _units)]
+    for raw in joined:
+        raw.notes |= {"voltage": listing(voltages), "current": listing([i for _, i in pairs])}
     return joined
 
 
@@ -85,7 +81,7 @@ def _read_pair(
     ids: list[Series],
     problems: dict[int, str],
     options: Options,
-) -> Draft:
+) -> RawCurves:
     voltage, current = pair
     groups = group_rows(others, ids, voltage.values, np.array(list(problems), np.int64))
     problems |= dict.fromkeys(groups.odd_ids.tolist(), "has an id unlike the rows around it")
@@ -99,25 +95,21 @@ def _read_pair(
         volts, amperes = groups.arrange(voltage.values), groups.arrange(current.values)
 
     labels = (unit_by_convention(voltage), unit_by_convention(current))
-    draft = Draft(volts, amperes, groups.counts, *labels, was_split=bool(len(cuts)))
+    raw = RawCurves(volts, amperes, groups.counts, *labels, was_split=bool(len(cuts)))
     if groups.keys and (groups.order is None or (np.diff(groups.order) == 1).all()):
         clocks = [s.column for s in others if s.label.quantity == "timestamp" and not ids]
-        draft.seams = Seams(
-            table.first_line, [key.column for key in groups.keys], clocks, groups.starts
-        )
-    _note_groups(draft, groups)
-    blame(draft, table, groups, problems)
-    add_columns(draft, others, groups, ids)
-    for fact in in_prose(f"{current.column.group}; {current.column.name}"):
-        draft.facts.append(replace(fact, values=np.full(len(draft), fact.values[0])))
-    return draft
-
-
-def _note_groups(draft: Draft, groups: Groups) -> None:
-    reasons = [f"by {listing(groups.keys)}"] * bool(groups.keys)
-    reasons += ["where the voltage turns or starts again"] * draft.was_split
+        keys = [key.column for key in groups.keys]
+        raw.split_points = SplitPoints(table.first_line, keys, clocks, groups.starts)
+    reasons = [f"by {listing(groups.keys)}"] if groups.keys else []
+    if raw.was_split:
+        reasons.append("where the voltage turns or starts again")
     if reasons:
-        draft.notes["split"] = ", and ".join(reasons)
+        raw.notes["split"] = ", and ".join(reasons)
+    blame(raw, table, groups, problems)
+    add_columns(raw, others, groups, ids)
+    for entry in in_prose(f"{current.column.group}; {current.column.name}"):
+        raw.header_values.append(replace(entry, values=np.full(len(raw), entry.values[0])))
+    return raw
 
 
 def _repeated_columns(others: list[Series], currents: list[Series]) -> list[list[Series]]:
@@ -125,14 +117,12 @@ def _repeated_columns(others: list[Series], currents: list[Series]) -> list[list
     by_quantity: dict[str, list[Series]] = {}
     for series in others:
         by_quantity.setdefault(series.label.quantity or series.column.name, []).append(series)
-    blocks = [
-        block for name, block in by_quantity.items() if name and len(block) == len(currents) > 1
-    ]
-    return [
-        block
-        for block in blocks
-        if len({re.sub(r"\d", "", s.column.name)[:3].lower() for s in block}) == 1
-    ]
+    blocks = []
+    for name, block in by_quantity.items():
+        stems = {re.sub(r"\d", "", s.column.name)[:3].lower() for s in block}
+        if name and len(block) == len(currents) > 1 and len(stems) == 1:
+            blocks.append(block)
+    return blocks
 
 
 def _names(currents: list[Series]) -> list[str] | list[int]:
@@ -145,26 +135,23 @@ def _names(currents: list[Series]) -> list[str] | list[int]:
     for names in (rests, groups, both, [s.column.name for s in currents]):
         if len(set(names)) == len(names) > 1 and all(names):
             numbered = all(name.isascii() and name.isdecimal() and len(name) < 9 for name in names)
-            return (
-                list(map(int, names))
-                if numbered and len(set(map(int, names))) == len(names)
-                else names
-            )
+            numbers = [int(name) for name in names] if numbered else []
+            return numbers if len(set(numbers)) == len(names) else names
     return []
 
 
-def _share_units(drafts: list[Draft]) -> None:
+def _share_units(raws: list[RawCurves]) -> None:
     """A unit that is written over one sweep only holds for its neighbours too."""
     for axis in ("voltage_label", "current_label"):
-        labels: list[Label] = [getattr(draft, axis) for draft in drafts]
-        stated = {label.unit[:2]: label.unit for label in labels if label.unit}
-        for draft, label in zip(drafts, labels, strict=True):
+        labels: list[Heading] = [getattr(raw, axis) for raw in raws]
+        stated = {label.unit.scale: label.unit for label in labels if label.unit}
+        for raw, label in zip(raws, labels, strict=True):
             if len(stated) == 1 and not label.unit and not label.odd_unit:
                 unit = next(iter(stated.values()))
-                if unit.per_area >= label.per_area:
-                    setattr(draft, axis, label._replace(unit=unit, per_area=unit.per_area))
+                if unit.per_area or not label.per_area:
+                    setattr(raw, axis, label._replace(unit=unit, per_area=unit.per_area))
 
 
-def _units(draft: Draft) -> list[object]:
-    labels = (draft.voltage_label, draft.current_label)
-    return [(label.unit and label.unit[:2], label.per_area, label.odd_unit) for label in labels]
+def _units(raw: RawCurves) -> list[object]:
+    labels = (raw.voltage_label, raw.current_label)
+    return [(label.unit and label.unit.scale, label.per_area, label.odd_unit) for label in labels]

@@ -1,25 +1,25 @@
 """One curve a row: a list of voltages and a list of currents, or one string of pairs."""
 
-from __future__ import annotations
-
 import re
 
 import numpy as np
 
 from pvjax.errors import InputError
-from pvjax.io.inference.draft import Draft
-from pvjax.io.inference.facts import Fact
-from pvjax.io.inference.labels import Label, to_words
+from pvjax.io.inference.header_values import HeaderValue
+from pvjax.io.inference.labels import Heading, to_words
 from pvjax.io.inference.pairing import NAME_THEM, Series, chosen, labelled, listing
 from pvjax.io.inference.per_curve import finish_rows, unit_by_convention
-from pvjax.io.inference.units import without_sentinels
+from pvjax.io.inference.raw_curves import RawCurves
 from pvjax.io.options import Options
+from pvjax.io.parsing.arrays import is_list
 from pvjax.io.parsing.lists import Lists, read_lists
-from pvjax.io.parsing.table import Table, is_list
+from pvjax.io.parsing.table import Table
+from pvjax.io.parsing.units import without_sentinels
 from pvjax.io.text import option, quoted
+from pvjax.schema.flags import Flag
 
 
-def read(table: Table, facts: list[Fact], options: Options) -> list[Draft]:
+def read(table: Table, entries: list[HeaderValue], options: Options) -> list[RawCurves]:
     if not any(column.holds_lists for column in table.columns):
         return []
     series = labelled(table.columns)
@@ -29,20 +29,20 @@ def read(table: Table, facts: list[Fact], options: Options) -> list[Draft]:
         return []  # a long table, with some list as an aside
     if voltages and currents and voltages != currents:
         used = [voltages[0], currents[0]]
-        draft, problems = _from_two(*used)
+        raw, problems = _from_two(*used)
     elif len(lists) == 2 and not any(s.label.quantity == "pairs" for s in lists):
         used = lists[::-1] if lists[0] in currents or lists[1] in voltages else lists
-        draft, problems = _from_two(*used)
+        raw, problems = _from_two(*used)
         if not voltages and not currents:
-            _flag_order(draft, quoted(used[0].column.title), "give --voltage-column")
+            _flag_order(raw, quoted(used[0].column.title), "give --voltage-column")
     elif len(used := [s for s in lists if s.label.quantity == "pairs"] or lists) == 1:
-        draft, problems = _from_pairs(used[0], options)
+        raw, problems = _from_pairs(used[0], options)
     else:
         raise InputError(f"The points could be in any of {listing(lists)}. {NAME_THEM}")
-    draft.notes |= {"voltage": listing(used[:1]), "current": listing(used[-1:])}
-    if table.size and not draft.counts.any() and not is_list(used[0].column.sample):
+    raw.notes |= {"voltage": listing(used[:1]), "current": listing(used[-1:])}
+    if table.size and not raw.counts.any() and not is_list(used[0].column.sample):
         return []
-    return finish_rows(draft, table, [s for s in series if s not in used], problems, options)
+    return finish_rows(raw, table, [s for s in series if s not in used], problems, options)
 
 
 def _pick(axis: str, series: list[Series], options: Options) -> list[Series]:
@@ -58,7 +58,7 @@ def _pick(axis: str, series: list[Series], options: Options) -> list[Series]:
     return (chosen(series, f"{axis}_column", options) or named)[:1]
 
 
-def _from_two(voltage: Series, current: Series) -> tuple[Draft, dict[int, str]]:
+def _from_two(voltage: Series, current: Series) -> tuple[RawCurves, dict[int, str]]:
     volts, amperes = read_lists(voltage.column), read_lists(current.column)
     problems = {
         row: f"has {volts.counts[row]} voltages but {amperes.counts[row]} currents"
@@ -67,10 +67,10 @@ def _from_two(voltage: Series, current: Series) -> tuple[Draft, dict[int, str]]:
     problems |= volts.problems | amperes.problems
     volts, amperes = _without(volts, problems), _without(amperes, problems)
     labels = unit_by_convention(voltage), unit_by_convention(current)
-    return Draft(volts.values, amperes.values, volts.counts, *labels), problems
+    return RawCurves(volts.values, amperes.values, volts.counts, *labels), problems
 
 
-def _from_pairs(series: Series, options: Options) -> tuple[Draft, dict[int, str]]:
+def _from_pairs(series: Series, options: Options) -> tuple[RawCurves, dict[int, str]]:
     pairs = read_lists(series.column)
     if pairs.group not in (2, 3) and not pairs.legend and series.label.quantity != "pairs":
         raise InputError(
@@ -84,15 +84,14 @@ def _from_pairs(series: Series, options: Options) -> tuple[Draft, dict[int, str]
     # "IV" is the name of the thing, and says nothing of the order; "I,V" in a heading does.
     heading = re.search(r"\b([vuij]) ([vuij])$", to_words(series.column.name))
     order = pairs.legend or (heading[0] if heading and "," in series.column.name else "")
-    current_first = order[:1] in ("i", "j") or bool(
-        options.current_column and not options.voltage_column
-    )
+    named_current = bool(options.current_column) and not options.voltage_column
+    current_first = order[:1] in ("i", "j") or named_current
     first, second = (np.ascontiguousarray(pairs.values[k::size]) for k in (0, 1))
     points = (second, first) if current_first else (first, second)
-    draft = Draft(*points, pairs.counts // size, Label(), Label(per_area="j" in order))
+    raw = RawCurves(*points, pairs.counts // size, Heading(), Heading(per_area="j" in order))
     if not (order or options.voltage_column or options.current_column):
-        _flag_order(draft, "the first of each pair", "name its column with --current-column")
-    return draft, problems
+        _flag_order(raw, "the first of each pair", "name its column with --current-column")
+    return raw, problems
 
 
 def _without(lists: Lists, problems: dict[int, str]) -> Lists:
@@ -103,5 +102,6 @@ def _without(lists: Lists, problems: dict[int, str]) -> Lists:
     return lists._replace(values=without_sentinels(values), counts=counts)
 
 
-def _flag_order(draft: Draft, what: str, remedy: str) -> None:
-    draft.flag("columns_assumed", f"{what} taken as the voltage (if it is the current, {remedy})")
+def _flag_order(raw: RawCurves, what: str, remedy: str) -> None:
+    message = f"{what} taken as the voltage (if it is the current, {remedy})"
+    raw.flag(Flag.columns_assumed, message)

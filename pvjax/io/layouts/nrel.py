@@ -4,8 +4,6 @@ Two lines describe the module and the site, and a third names 42 columns. Each l
 curve: those 42 fields, the last being n, then n currents and n voltages.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from datetime import timedelta, timezone
 from typing import NamedTuple
@@ -14,16 +12,17 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from pvjax.io.inference.draft import Draft, Seams
-from pvjax.io.inference.facts import Fact
-from pvjax.io.inference.labels import Label, parse_label
-from pvjax.io.inference.units import without_sentinels
+from pvjax.io.inference.header_values import HeaderValue
+from pvjax.io.inference.labels import parse_label
+from pvjax.io.inference.raw_curves import RawCurves, SplitPoints
 from pvjax.io.options import Options
-from pvjax.io.parsing.numbers import Floats, Integers, parse_number, spans, to_numbers
-from pvjax.io.parsing.plain import split_plain
-from pvjax.io.parsing.rows import Rows, blank_out, split_rows
-from pvjax.io.parsing.text_file import Text
+from pvjax.io.parsing.arrays import Floats, Integers, spans
+from pvjax.io.parsing.dialect import Text
+from pvjax.io.parsing.numbers import parse_number, to_numbers
+from pvjax.io.parsing.rows import TextRows, blank_out, split_plain, split_rows
+from pvjax.io.parsing.units import without_sentinels
 from pvjax.io.text import distinct, quoted, snake_case
+from pvjax.schema.flags import Flag
 
 _FIELDS = 42
 _TEXTS = (0, 38, 39)  # the time stamp, and the times of the daily maintenance
@@ -49,7 +48,9 @@ _CELLS = {
 }
 
 
-class _Block(NamedTuple):
+class _NrelLines(NamedTuple):
+    """The curves in a block of lines."""
+
     voltage: Floats
     current: Floats
     counts: Integers
@@ -59,7 +60,7 @@ class _Block(NamedTuple):
     unreadable: list[int]  # rows with text where a condition or a key point should be
 
 
-def read(text: Text, options: Options) -> list[Draft]:
+def read(text: Text, options: Options) -> list[RawCurves]:
     top = [text.head[k].cells for k in range(min(len(text.head), 12))]
     heads = [k for k, cells in enumerate(top) if _is_header(cells)]
     if not heads:
@@ -71,36 +72,36 @@ def read(text: Text, options: Options) -> list[Draft]:
     starts = np.cumsum([0, *(len(block.counts) for block in blocks)]).tolist()
     fields = np.concatenate([block.fields for block in blocks]).T
     texts = pa.concat_tables(block.texts for block in blocks).to_pandas().astype("string")
-    draft = Draft(
+    raw = RawCurves(
         np.concatenate([block.voltage for block in blocks]),
         np.concatenate([block.current for block in blocks]),
         np.concatenate([block.counts for block in blocks]),
         parse_label("Voltage (V)"),
         parse_label("Current (A)"),
         signs_known=True,
-        seams=Seams(lambda: first_line, ragged=True),
+        split_points=SplitPoints(lambda: first_line, ragged=True),
     )
     for block, start in zip(blocks, starts, strict=False):
-        draft.faults |= {start + row: fault for row, fault in block.faults.items()}
+        raw.faults |= {start + row: fault for row, fault in block.faults.items()}
         if spoiled := [start + row for row in block.unreadable if row not in block.faults]:
             message = "a stated value has text where a number should be"
-            draft.flag("value_unreadable", message, np.array(spoiled))
+            raw.flag(Flag.value_unreadable, message, np.array(spoiled))
 
-    draft.columns["timestamp"], draft.zone = texts["0"], _standard_time(hours, city)
+    raw.columns["timestamp"], raw.zone = texts["0"], _standard_time(hours, city)
     for k, name in enumerate(distinct([snake_case(name) for name in names[: _FIELDS - 1]])):
         if k in _STATED:
             label = parse_label(_STATED[k])
-            draft.facts.append(Fact(label.quantity or "", fields[k], label))
+            raw.header_values.append(HeaderValue(label.quantity or "", fields[k], label))
         elif k in _TEXTS[1:]:
-            draft.columns[name] = texts[str(k)].mask(texts[str(k)].isin(["99:99", "-9999", ""]))
+            raw.columns[name] = texts[str(k)].mask(texts[str(k)].isin(["99:99", "-9999", ""]))
         elif k:
-            draft.columns[name] = pd.Series(fields[k])
+            raw.columns[name] = pd.Series(fields[k])
     if module:
-        draft.facts.append(Fact("device_id", [module], Label()))
+        raw.header_values.append(HeaderValue("device_id", [module]))
     for cells, modules in _CELLS.items():
         if module.lower() in modules.lower().split():
-            draft.facts.append(Fact("cells_in_series", [cells], Label()))
-    return [draft]
+            raw.header_values.append(HeaderValue("cells_in_series", [cells]))
+    return [raw]
 
 
 def _is_header(cells: list[str]) -> bool:
@@ -108,7 +109,7 @@ def _is_header(cells: list[str]) -> bool:
     return len(named) == _FIELDS and "isc" in named[5] and "voc" in named[13]
 
 
-def _blocks(text: Text, skip: int) -> Iterator[_Block]:
+def _blocks(text: Text, skip: int) -> Iterator[_NrelLines]:
     yield _read_block(text.head, skip, text.decimal)
     line = text.head.next_line
     for content in text.rest:
@@ -120,7 +121,7 @@ def _blocks(text: Text, skip: int) -> Iterator[_Block]:
         yield block
 
 
-def _read_sound_block(content: bytes, separator: str) -> _Block | None:
+def _read_sound_block(content: bytes, separator: str) -> _NrelLines | None:
     """As `_read_block` in half the time, or None if any line is out of the ordinary."""
     cells = split_plain(content, separator)
     if cells is None or cells.widths.min() < _FIELDS:
@@ -140,10 +141,10 @@ def _read_sound_block(content: bytes, separator: str) -> _Block | None:
     )
     fields = without_sentinels(fields.ravel()).reshape(fields.shape)
     texts = pa.table({str(k): cells.texts(at) for k, at in zip(_TEXTS, words, strict=True)})
-    return _Block(voltage, current, counts, fields, texts, {}, [])
+    return _NrelLines(voltage, current, counts, fields, texts, {}, [])
 
 
-def _read_block(rows: Rows, skip: int, decimal: str) -> _Block:
+def _read_block(rows: TextRows, skip: int, decimal: str) -> _NrelLines:
     chosen = np.arange(skip, len(rows))
     starts, widths = rows.offsets[chosen], rows.filled_widths()[chosen]
     words = [starts[widths > k] + k for k in _TEXTS]
@@ -158,15 +159,15 @@ def _read_block(rows: Rows, skip: int, decimal: str) -> _Block:
     whole = (widths == _FIELDS + 2 * stated) & (stated % 1 == 0)
     faults, unreadable = {}, []
     for row in np.flatnonzero(~whole).tolist():
-        found = f"line {rows.lines[skip + row]} has {widths[row]} fields"
+        place = f"line {rows.lines[skip + row]} has {widths[row]} fields"
         needed = f"not the {_FIELDS + 2 * stated[row]:g} that its {stated[row]:g} points need"
-        faults[row] = f"{found}, {needed}" if stated[row] >= 0 else f"{found} and no points"
-    for place in garbled.tolist():
-        row = int(np.searchsorted(starts, place, "right")) - 1
-        if place - starts[row] >= _FIELDS:
-            line, cell = rows.lines[skip + row], quoted(rows.cells[place].as_py())
+        faults[row] = f"{place}, {needed}" if stated[row] >= 0 else f"{place} and no points"
+    for at in garbled.tolist():
+        row = int(np.searchsorted(starts, at, "right")) - 1
+        if at - starts[row] >= _FIELDS:
+            line, cell = rows.lines[skip + row], quoted(rows.cells[at].as_py())
             faults.setdefault(row, f"line {line} has {cell} where a number should be")
-        elif place - starts[row] in _STATED:
+        elif at - starts[row] in _STATED:
             unreadable.append(row)
 
     whole[list(faults)] = False
@@ -174,7 +175,7 @@ def _read_block(rows: Rows, skip: int, decimal: str) -> _Block:
     currents = spans(starts + _FIELDS, counts)
     texts = pa.table({str(k): rows.column(k, chosen) for k in _TEXTS})
     voltage = values[currents + np.repeat(counts, counts)]
-    return _Block(voltage, values[currents], counts, fields, texts, faults, unreadable)
+    return _NrelLines(voltage, values[currents], counts, fields, texts, faults, unreadable)
 
 
 def _standard_time(hours: str, city: str) -> timezone | None:

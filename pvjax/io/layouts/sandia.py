@@ -4,29 +4,28 @@ Line 1 is the cell count, two temperature coefficients and the module's name; li
 curves and of points. Then each curve has three lines: seven figures, the voltages, the currents.
 """
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 
-from pvjax.io.inference.draft import Draft
-from pvjax.io.inference.facts import Fact
-from pvjax.io.inference.labels import Label, parse_label
+from pvjax.io.inference.header_values import HeaderValue
+from pvjax.io.inference.labels import parse_label
+from pvjax.io.inference.raw_curves import RawCurves
 from pvjax.io.options import Options
-from pvjax.io.parsing.numbers import parse_number, spans, to_numbers
-from pvjax.io.parsing.rows import Rows, blank_out
-from pvjax.io.parsing.text_file import Text
+from pvjax.io.parsing.arrays import spans
+from pvjax.io.parsing.dialect import Text
+from pvjax.io.parsing.numbers import parse_number, to_numbers
+from pvjax.io.parsing.rows import TextRows, blank_out
 
 _FIGURES = ("Isc (A)", "Imp (A)", "Vmp (V)", "Voc (V)", None, "Cell temperature (C)", "Ee (W/m2)")
 
 
-def read(text: Text, options: Options) -> list[Draft]:
+def read(text: Text, options: Options) -> list[RawCurves]:
     top = [list(filter(None, text.head[k].cells)) for k in range(min(len(text.head), 12))]
     heads = [k for k in range(len(top) - 3) if _is_head(*top[k : k + 4])]
     if not heads:
         return []
     skip, (cells, _, _, *name) = heads[0] + 2, top[heads[0]]
-    rows = Rows.join(list(text.parts()))
+    rows = TextRows.join(list(text.parts()))
     values, garbled, _ = to_numbers(blank_out(rows, np.arange(rows.offsets[skip])), text.decimal)
     widths = np.append(rows.filled_widths(), [0, 0])
     spoiled = np.isin(np.arange(len(widths)), np.searchsorted(rows.offsets, garbled, "right") - 1)
@@ -46,21 +45,22 @@ def read(text: Text, options: Options) -> list[Draft]:
     counts = np.where(sound, widths[firsts + 1], 0)
     offsets = np.append(rows.offsets, 0)
     voltage, current = (values[spans(offsets[firsts + k], counts)] for k in (1, 2))
-    draft = Draft(voltage, current, counts, parse_label("V (V)"), parse_label("I (A)"))
-    draft.signs_known = True
+    raw = RawCurves(voltage, current, counts, parse_label("V (V)"), parse_label("I (A)"))
+    raw.signs_known = True
     for curve in np.flatnonzero(~sound).tolist():
         own = [row for row in range(firsts[curve], firsts[curve] + 3) if row < len(rows)]
         worst = min(own, key=lambda row: (not spoiled[row], is_first[row], widths[row]))
-        draft.faults[curve] = f"line {rows.lines[worst]} is garbled, cut short or out of place"
+        raw.faults[curve] = f"line {rows.lines[worst]} is garbled, cut short or out of place"
     for k, heading in enumerate(_FIGURES):
         column = np.where(sound, values.take(offsets[firsts] + k, mode="clip"), np.nan)
         if heading:
-            draft.facts.append(Fact((label := parse_label(heading)).quantity or "", column, label))
+            label = parse_label(heading)
+            raw.header_values.append(HeaderValue(label.quantity or "", column, label))
         else:
-            draft.columns["poa_irradiance"] = pd.Series(column)
-    draft.facts.append(Fact("cells_in_series", [int(cells)], Label()))
-    draft.facts.append(Fact("device_id", [", ".join(name)], Label()))
-    return [draft]
+            raw.columns["poa_irradiance"] = pd.Series(column)
+    raw.header_values.append(HeaderValue("cells_in_series", [int(cells)]))
+    raw.header_values.append(HeaderValue("device_id", [", ".join(name)]))
+    return [raw]
 
 
 def _is_head(module: list[str], sizes: list[str], figures: list[str], points: list[str]) -> bool:

@@ -1,24 +1,22 @@
 """Voltages along one row and currents along the next, as in any column layout turned over."""
 
-from __future__ import annotations
-
 import numpy as np
 import pyarrow as pa
 
-from pvjax.io.inference.draft import Draft
-from pvjax.io.inference.facts import Fact
+from pvjax.io.inference.header_values import HeaderValue
 from pvjax.io.inference.labels import parse_label
-from pvjax.io.inference.units import parse_unit
+from pvjax.io.inference.raw_curves import RawCurves
 from pvjax.io.layouts import columns
 from pvjax.io.options import Options
 from pvjax.io.parsing.numbers import parse_number
-from pvjax.io.parsing.rows import Row
+from pvjax.io.parsing.rows import TextRow
 from pvjax.io.parsing.table import Column, Table
+from pvjax.io.parsing.units import parse_unit
 
 _LEAST_POINTS = 5
 
 
-def read(table: Table, facts: list[Fact], options: Options) -> list[Draft]:
+def read(table: Table, entries: list[HeaderValue], options: Options) -> list[RawCurves]:
     if table.typed or len(table.columns) < _LEAST_POINTS or table.size < 2:
         return []
     start = _label_column(table.rows(6))
@@ -26,21 +24,17 @@ def read(table: Table, facts: list[Fact], options: Options) -> list[Draft]:
         return []
     start = start or int(not table.columns[0].holds_numbers)
     rows = table.rows(table.size)
-    if start and all(parse_unit(cell) for row in rows[:2] for cell in row.cells[start : start + 1]):
-        headed = start + 1
-    else:
-        headed = start
+    next_cells = [cell for row in rows[:2] for cell in row.cells[start : start + 1]]
+    headed = start + 1 if start and all(map(parse_unit, next_cells)) else start
     size = max(len(row.cells) for row in rows) - headed
-    turned = []
+    turned, decimal = [], table.columns[0].decimal
     for position, row in enumerate(rows, 1):
         cells = row.cells[headed:]
         *groups, name = row.cells[:start] or [""]
         piece = pa.array(cells + [None] * (size - len(cells)), pa.large_string())
-        unit = "".join(row.cells[start:headed])
-        column = Column([piece], position, name, unit, " ".join(groups), table.columns[0].decimal)
-        column.line = row.line
-        turned.append(column)
-    return columns.read(Table(turned, size), facts, options)
+        unit, group = "".join(row.cells[start:headed]), " ".join(groups)
+        turned.append(Column([piece], position, name, unit, group, decimal, line=row.line))
+    return columns.read(Table(turned, size), entries, options)
 
 
 def _lies_on_its_side(table: Table) -> bool:
@@ -52,7 +46,7 @@ def _lies_on_its_side(table: Table) -> bool:
     return bool(swept) or (table.size <= 4 and len(table.columns) > 3 * table.size)
 
 
-def _label_column(rows: list[Row]) -> int:
+def _label_column(rows: list[TextRow]) -> int:
     """How many cells lead each row, up to one that names the voltage; 0 if there is none."""
     for k in range(4):
         names = [row.cells[k] for row in rows if len(row.cells) > k + _LEAST_POINTS]

@@ -1,20 +1,19 @@
 """One curve a row, one point a column: `V1 ... Vn, I1 ... In`, or currents under their voltages."""
 
-from __future__ import annotations
-
 import re
 
 import numpy as np
 
-from pvjax.io.inference.draft import Draft
-from pvjax.io.inference.facts import Fact
-from pvjax.io.inference.labels import Label, parse_label
+from pvjax.io.inference.header_values import HeaderValue
+from pvjax.io.inference.labels import Heading, parse_label
 from pvjax.io.inference.pairing import Series, labelled
 from pvjax.io.inference.per_curve import damage, finish_rows
-from pvjax.io.inference.units import parse_unit
+from pvjax.io.inference.raw_curves import RawCurves
 from pvjax.io.options import Options
-from pvjax.io.parsing.numbers import Floats, parse_number
+from pvjax.io.parsing.arrays import Floats
+from pvjax.io.parsing.numbers import parse_number
 from pvjax.io.parsing.table import Table
+from pvjax.io.parsing.units import parse_unit
 
 _LEAST_POINTS = 5
 _AT_A_VOLTAGE = re.compile(
@@ -22,7 +21,7 @@ _AT_A_VOLTAGE = re.compile(
 )
 
 
-def read(table: Table, facts: list[Fact], options: Options) -> list[Draft]:
+def read(table: Table, entries: list[HeaderValue], options: Options) -> list[RawCurves]:
     if len(table.columns) < _LEAST_POINTS or not table.size or options.voltage_column:
         return []
     series = labelled(table.columns)
@@ -41,11 +40,11 @@ def read(table: Table, facts: list[Fact], options: Options) -> list[Draft]:
     else:
         return []
     amperes = _matrix(currents)
-    draft = Draft(volts.ravel(), amperes.ravel(), np.full(table.size, len(currents)), *labels)
-    draft.keep_points(~np.isnan(draft.current))
+    raw = RawCurves(volts.ravel(), amperes.ravel(), np.full(table.size, len(currents)), *labels)
+    raw.keep_points(~np.isnan(raw.current))
     used = {*voltages, *currents}
     problems = damage(table, [s.column for s in voltages + currents])
-    return finish_rows(draft, table, [s for s in series if s not in used], problems, options)
+    return finish_rows(raw, table, [s for s in series if s not in used], problems, options)
 
 
 def _matrix(series: list[Series]) -> Floats:
@@ -59,22 +58,22 @@ def _spread(rows: Floats) -> float:
 
 def _under_voltages(
     series: list[Series],
-) -> tuple[list[Series], Floats, tuple[Label, Label]] | None:
+) -> tuple[list[Series], Floats, tuple[Heading, Heading]] | None:
     """The columns whose headings are voltages, those voltages, and the labels of both axes."""
-    found = []
+    headed = []
     for candidate in series:
         heading = _AT_A_VOLTAGE.fullmatch(candidate.column.name)
         if heading and (number := parse_number(heading["figure"])) and number[1][-1:] in ("", "V"):
-            found.append((candidate, *number, heading["name"] or ""))
-    if len(found) < _LEAST_POINTS:
+            headed.append((candidate, *number, heading["name"] or ""))
+    if len(headed) < _LEAST_POINTS:
         return None
-    currents, steps, units, names = zip(*found, strict=True)
+    currents, steps, units, names = zip(*headed, strict=True)
     counted = not units[0] and (np.diff(steps) == 1).all() and steps[0] in (0, 1)
     # With a voltage column beside them, numbers name sweeps; unless that column holds names.
     corner = [s for s in series if s.label.quantity == "voltage" and s not in currents]
     if any(s.column.holds_numbers for s in corner) or (counted and len(steps) == len(series)):
         return None
-    voltage = corner[0].label if corner else Label(text="the headings")
+    voltage = corner[0].label if corner else Heading(text="the headings")
     voltage = voltage._replace(unit=parse_unit(units[0]) or voltage.unit)
-    current = parse_label(names[0]) if names[0] else Label(text="the cells")
+    current = parse_label(names[0]) if names[0] else Heading(text="the cells")
     return list(currents), np.array(steps), (voltage, current)

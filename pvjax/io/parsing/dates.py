@@ -1,7 +1,5 @@
 """Dates and times, however they are spelled. An order of day and month is never guessed."""
 
-from __future__ import annotations
-
 import re
 from datetime import datetime
 from typing import NamedTuple
@@ -10,11 +8,15 @@ import numpy as np
 import pandas as pd
 
 from pvjax.curves import parse_times
-from pvjax.io.inference.guesses import decide
+from pvjax.io.guesses import decide
 
 ORDERS = ("dmy", "mdy", "ymd")
 
 _FEW = 50  # up to here, Python is quicker than pandas
+# Numbers in these ranges are taken for dates, from the late 1980s to well past 2060.
+_UNIX_SECONDS = (6e8, 4e9)
+SHEET_DAYS = (32_000, 60_000)  # since 1899-12-30
+_SHEET_DAY_OF_1970 = 25_569
 _MONTHS = (  # English, German, French, Spanish, Italian, Dutch
     "jan|jän|ene|gen", "feb|f[eé]v", "mar|mär|mrz|maa|mrt", "apr|avr|abr", "ma[yig]|mei",
     "jun|juin|giu", "jul|juil|lug", "aug|ao[uû]|ago", "sep|set", "o[ckt]t", "nov", "d[eéi][cz]",
@@ -96,10 +98,10 @@ def _nulls(values: pd.Series) -> pd.Series:
 def _from_numbers(values: pd.Series) -> pd.Series | None:
     numbers = values.astype("float64")
     for unit, scale in (("s", 1), ("ms", 1e3), ("us", 1e6), ("ns", 1e9)):
-        if (sound := numbers.between(6e8 * scale, 4e9 * scale)).mean() > 0.5:
+        if (sound := numbers.between(*np.multiply(_UNIX_SECONDS, scale))).mean() > 0.5:
             return parse_times(pd.to_datetime(values.where(sound), unit=unit, utc=True))
-    if (sound := numbers.between(32_000, 60_000)).mean() > 0.5:
-        seconds = np.round((numbers.where(sound) - 25_569) * 86_400)  # days since 1899-12-30
+    if (sound := numbers.between(*SHEET_DAYS)).mean() > 0.5:
+        seconds = np.round((numbers.where(sound) - _SHEET_DAY_OF_1970) * 86_400)
         return parse_times(pd.to_datetime(seconds, unit="s"))
     return None
 
@@ -110,19 +112,19 @@ def _parts(text: str) -> _Parts | None:
     text = _COMPACT.sub(_expand, text.lower().strip().lstrip("'"))
     text = _DASHED_CLOCK.sub(r" \1:\2:\3", text)
     clock, zone = (0, 0, 0, 0), ""
-    if found := _CLOCK.search(text):
-        hour = int(found["h"])
-        if found["half"]:
-            hour = hour % 12 + 12 * (found["half"] == "p")
-        clock = (hour, int(found["m"]), int(found["s"] or 0), int(f"{found['f'] or 0:0<6}"[:6]))
-        if found["offset"]:
-            sign, digits = found["offset"][0], found["offset"][1:].replace(":", "")
+    if match := _CLOCK.search(text):
+        hour = int(match["h"])
+        if match["half"]:
+            hour = hour % 12 + 12 * (match["half"] == "p")
+        clock = (hour, int(match["m"]), int(match["s"] or 0), int(f"{match['f'] or 0:0<6}"[:6]))
+        if match["offset"]:
+            sign, digits = match["offset"][0], match["offset"][1:].replace(":", "")
             digits = digits.zfill(4) if len(digits) > 2 else digits.zfill(2) + "00"
             zone = f"{sign}{digits[:2]}:{digits[2:]}"
-        elif found["zone"] in _ZONES:
-            zone = f"{_ZONES[found['zone']]:+03d}:00"
-        day = re.sub(r"(?<=\d)t$", "", text[: found.start()])
-        text = f"{day} {text[found.end() :]}"
+        elif match["zone"] in _ZONES:
+            zone = f"{_ZONES[match['zone']]:+03d}:00"
+        day = re.sub(r"(?<=\d)t$", "", text[: match.start()])
+        text = f"{day} {text[match.end() :]}"
     text = re.sub(rf"{_WEEKDAY}|(?<=\d)(?:st|nd|rd|th)\b|[年月日]", " ", text)
     numbers, words = re.findall(r"[0-9]+", text), re.findall(r"[^\W\d_]+", text)
     if len(words) == 1 and len(numbers) == 2:
@@ -136,16 +138,15 @@ def _parts(text: str) -> _Parts | None:
     return _Parts(tuple(numbers), order, clock, zone)
 
 
-def _expand(found: re.Match[str]) -> str:
-    year, month, day, hour, minute, second, zone = found.groups("")
+def _expand(match: re.Match[str]) -> str:
+    year, month, day, hour, minute, second, zone = match.groups("")
     return f"{year}-{month}-{day}" + (f" {hour}:{minute}:{second or '00'}{zone}" if hour else "")
 
 
 def _iso(parts: _Parts, order: str) -> str | None:
     if parts.order == "dotted":  # day first, by custom, wherever that is a date at all
-        return _iso(parts._replace(order=None), "dmy" if order == "mdy" else order) or _iso(
-            parts._replace(order=None), order
-        )
+        bare = parts._replace(order=None)
+        return _iso(bare, "dmy" if order == "mdy" else order) or _iso(bare, order)
     field = dict(zip(parts.order or order, parts.date, strict=True))
     year = int(field["y"])
     if len(field["y"]) == 2:

@@ -1,7 +1,5 @@
 """Bytes in any encoding to blocks of whole UTF-8 lines."""
 
-from __future__ import annotations
-
 import codecs
 import re
 import unicodedata
@@ -35,6 +33,7 @@ def guess_encoding(head: bytes) -> str:
     for mark, encoding in _MARKS.items():
         if head.startswith(mark):
             return encoding
+    # In UTF-16 without a mark, most high bytes are zero and few low bytes are.
     even, odd = head[:2000:2], head[1:2000:2]
     for low, high, encoding in ((even, odd, "utf-16-le"), (odd, even, "utf-16-be")):
         if high.count(0) > 0.7 * len(high) and low.count(0) < 0.1 * len(low):
@@ -90,6 +89,7 @@ def _chunks(stream: IO[bytes], encoding: str) -> Iterator[bytes]:
 
 def _check_text(head: bytes) -> None:
     start = head[:4096].rstrip(b"\0\n")  # a logger that loses power leaves zeros at the end
+    # Text has a few control characters at most: 8, or one byte in twenty.
     if len(_CONTROLS.findall(start)) > max(8, 0.05 * len(start)) and b"\0" * 16 not in start[64:]:
         raise InputError(
             "It is neither text nor a format that pvjax knows. Export it as text, "

@@ -1,20 +1,25 @@
-"""Which separator and decimal mark a text uses, from its content."""
-
-from __future__ import annotations
+"""Which separator and decimal mark a text uses, from its content, and the text opened with them."""
 
 import re
 from collections import defaultdict
+from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 import pyarrow.compute as pc
 
 from pvjax.errors import InputError
 from pvjax.io.limits import LimitError
-from pvjax.io.parsing.numbers import LIST, Integers, decimal_votes, parse_number
-from pvjax.io.parsing.rows import SPACES, Rows, split_rows
+from pvjax.io.parsing import decoding
+from pvjax.io.parsing.arrays import Integers
+from pvjax.io.parsing.numbers import LIST, decimal_votes, parse_number
+from pvjax.io.parsing.rows import SPACES, TextRows, split_rows
 from pvjax.io.text import option, quoted
 
+# A spreadsheet that opened the file with the wrong separator saves each line as one cell.
+_WRAPPED = re.compile(rb'^"((?:[^"\n]|"")*)"[;,]*(?=\r?$)', re.MULTILINE)
 # In order of precedence: a comma or a space may also stand inside a cell.
 SEPARATORS = ("\t", ";", "|", ",", SPACES)
 
@@ -22,6 +27,72 @@ _LIST = re.compile(LIST)
 _MISCUT = re.compile(r"[-+.,0-9eE]*[0-9.]\s*[\s,;|]\s*(?:[-+.,;|0-9eE\s]*)|[,;|].*")
 _RUNS_INTO_A_NUMBER = re.compile(r'[,;|\t]["\s]*[\[(]?[-+]?[0-9][-+.,0-9eE]*$')
 _SAMPLED_ROWS, _SAMPLED_CELLS = 48, 24
+# A separator's score is from 0 to about 1.5.
+_NEAR_TIE = 0.97  # within this share of the best score, precedence decides
+_HEADER_BONUS = 0.05  # for a first row as wide as the usual one
+_SPACES_FACTOR = 0.85  # spaces cut at tabs too, so they must win clearly
+_RUN_ON_FACTOR = 0.3  # for a row with a cell that ends in another separator and a number
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """What the user has said of how a file is written; None is left to be worked out."""
+
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    skip_lines: int = 0
+    sheet: str | None = None
+
+
+@dataclass(frozen=True)
+class Text:
+    """The rows at the head of a text, and the blocks after them, which can be read once."""
+
+    head: TextRows
+    rest: Iterator[bytes]
+    separator: str
+    decimal: str
+    decimal_given: bool
+    origin: str  # the encoding, or the kind of file
+    sheet: str = ""
+
+    def parts(self) -> Iterator[TextRows]:
+        rows = self.head
+        yield rows
+        for block in self.rest:
+            yield (rows := split_rows(block, self.separator, rows.next_line))
+
+
+def open_text(blocks: Iterator[bytes], dialect: Dialect, origin: str, sheet: str = "") -> Text:
+    first_line = 1
+    for block in blocks:
+        *skipped, head = block.split(b"\n", max(dialect.skip_lines + 1 - first_line, 0))
+        first_line += len(skipped)
+        if head.strip():
+            break
+        first_line += head.count(b"\n")
+    else:
+        raise InputError(
+            "Nothing follows the skipped lines." if dialect.skip_lines else "It is empty."
+        )
+
+    if len(head) < decoding.HEAD_BYTES * 0.7:  # it may end before a first, very long, row
+        head += next(blocks, b"")
+    if head.startswith(b'"') or b'\n"' in head:
+        wrapped = [line for line in _WRAPPED.findall(head) if re.search(rb"\d[,;\t]", line)]
+        # Most lines, and short ones: a quoted list of a curve's points is longer.
+        if len(wrapped) > max(3, 0.7 * head.count(b"\n")) and max(map(len, wrapped)) < 400:
+            blocks = map(_unwrap, chain([head], blocks))
+            head = next(blocks)
+    separator = dialect.separator or guess_separator(head)
+    rows = split_rows(head, separator, first_line)
+    decimal = dialect.decimal or guess_decimal(rows)
+    return Text(rows, blocks, separator, decimal, dialect.decimal is not None, origin, sheet)
+
+
+def _unwrap(block: bytes) -> bytes:
+    return _WRAPPED.sub(lambda line: line[1].replace(b'""', b'"'), block)
 
 
 def guess_separator(head: bytes) -> str:
@@ -36,11 +107,11 @@ def guess_separator(head: bytes) -> str:
         with suppress(LimitError):  # a mark inside long lists cuts a line into too many cells
             scores[mark] = _score(split_rows(head, mark), mark)
     if any(scores.values()):
-        return next(mark for mark in present if scores[mark] > 0.97 * max(scores.values()))
+        return next(mark for mark in present if scores[mark] > _NEAR_TIE * max(scores.values()))
     return next((mark for mark in "\t," if mark in present), "\t")
 
 
-def guess_decimal(rows: Rows) -> str:
+def guess_decimal(rows: TextRows) -> str:
     """The decimal mark of the rows that hold several numbers."""
     numeric = [[cell for cell in row if parse_number(cell)] for row in _sample(rows)]
     cells = [cell for row in numeric if len(row) > 1 for cell in row]
@@ -57,17 +128,17 @@ def guess_decimal(rows: Rows) -> str:
     return "," if votes[","] > votes["."] else "."
 
 
-def _picks(rows: Rows) -> Integers:
+def _picks(rows: TextRows) -> Integers:
     return np.linspace(0, len(rows) - 1, min(len(rows), _SAMPLED_ROWS)).astype(np.int64)
 
 
-def _sample(rows: Rows) -> list[list[str]]:
+def _sample(rows: TextRows) -> list[list[str]]:
     picks = _picks(rows)
     ends = np.minimum(rows.offsets[picks + 1], rows.offsets[picks] + _SAMPLED_CELLS)
     return [rows.cells[a:b].to_pylist() for a, b in zip(rows.offsets[picks], ends, strict=True)]
 
 
-def _score(rows: Rows, separator: str) -> float:
+def _score(rows: TextRows, separator: str) -> float:
     """The share of the text that is cleanly cut, and half again for rows of one width."""
     sample, sizes = _sample(rows), pc.binary_length(rows.texts.take(_picks(rows))).to_pylist()
     by_width: dict[int, float] = defaultdict(float)
@@ -77,8 +148,8 @@ def _score(rows: Rows, separator: str) -> float:
         return 0
     width = max(by_width, key=by_width.__getitem__)
     score = (sum(by_width.values()) + by_width[width] / 2) / sum(sizes)
-    score += 0.05 * (len(sample[0]) == width)
-    return score * 0.85 if separator == SPACES else score  # spaces cut at tabs too
+    score += _HEADER_BONUS if len(sample[0]) == width else 0
+    return score * _SPACES_FACTOR if separator == SPACES else score
 
 
 def _cleanness(cells: list[str], separator: str) -> float:
@@ -93,5 +164,5 @@ def _cleanness(cells: list[str], separator: str) -> float:
         elif _MISCUT.fullmatch(cell[:80]) and not re.match(r"\d{4}-\d\d|\d+\.\d+\.\d+$", cell):
             return 0
         elif _RUNS_INTO_A_NUMBER.search(cell[-80:]):
-            cleanness = 0.3
-    return cleanness * (numbers >= 2 and len(cells) >= 2)
+            cleanness = _RUN_ON_FACTOR
+    return cleanness if numbers >= 2 and len(cells) >= 2 else 0

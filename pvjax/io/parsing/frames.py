@@ -1,7 +1,5 @@
 """Tables that come with their types: DataFrames, Parquet and JSON."""
 
-from __future__ import annotations
-
 import json
 import re
 from functools import partial
@@ -15,7 +13,8 @@ import pyarrow.parquet as pq
 
 from pvjax.errors import InputError
 from pvjax.io import limits
-from pvjax.io.parsing.table import Column, Table, is_list, is_text
+from pvjax.io.parsing.arrays import is_list, is_text
+from pvjax.io.parsing.table import Column, Table
 from pvjax.io.text import printable
 
 
@@ -79,8 +78,8 @@ def from_json(content: str) -> Table:
             inner = [item for item in value.values() if _is_records(item)]
             if len(inner) != 1:
                 break
-            facts = {k: v for k, v in value.items() if not isinstance(v, list | dict)}
-            value = [facts | record for record in inner[0]]
+            shared = {k: v for k, v in value.items() if not isinstance(v, list | dict)}
+            value = [shared | record for record in inner[0]]
         if not (isinstance(value, dict) or _is_records(value)):
             raise ValueError("it holds neither records nor columns")
         table = from_frame(pd.json_normalize(value, sep=" "))
@@ -135,10 +134,9 @@ def _to_arrow(column: pd.Series) -> pa.Array:
         cells = pa.array(column, from_pandas=True)
     except (pa.ArrowException, OverflowError, TypeError, ValueError):
         try:  # lists, Series and arrays of several types
-            rows = [_as_list(x) for x in column]
-            cells = pa.array(rows, pa.large_list(pa.float64()))
+            cells = pa.array([_as_list(x) for x in column], pa.large_list(pa.float64()))
         except (TypeError, ValueError):
-            cells = pa.array(list(map(_spell, column)), pa.large_string())
+            cells = pa.array(list(map(_as_text, column)), pa.large_string())
     return cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells
 
 
@@ -150,7 +148,7 @@ def _as_list(value: Any) -> np.ndarray | None:
     return None
 
 
-def _spell(value: Any) -> str | None:
+def _as_text(value: Any) -> str | None:
     if pd.api.types.is_list_like(value) and getattr(value, "ndim", 1):
         return f"[{', '.join(map(str, value))}]"
     return None if pd.isna(value) else str(value)

@@ -1,7 +1,5 @@
 """A whole text as rows of cells, with what kind of thing each cell holds."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -11,23 +9,13 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 from pyarrow import csv
 
-from pvjax.io.parsing.numbers import (
-    EITHER,
-    LIST,
-    Floats,
-    Integers,
-    Numbers,
-    as_mask,
-    matches,
-    to_numbers,
-)
-from pvjax.io.parsing.rows import Rows, split_rows
-from pvjax.io.parsing.text_file import Text
+from pvjax.io.parsing.arrays import Floats, Integers, as_mask, matches
+from pvjax.io.parsing.dialect import Text
+from pvjax.io.parsing.numbers import EITHER, IDENTIFIER, LIST, Numbers, to_numbers
+from pvjax.io.parsing.rows import TextRows, split_rows
 
 BLANK, ABSENT, NUMBER, SERIES, WORDS = range(5)  # ABSENT is a marker such as "NaN"
 
-# Digits that are a name, and would not survive as a float: "007", or a long serial number.
-IDENTIFIER = r"^(0[0-9]+|[0-9]{16,})$"
 _ROWS_THAT_SET_TYPES = 64
 
 
@@ -39,7 +27,7 @@ class Grid:
     They are not in `rows` but in `bulk`, under the row that they follow and resemble.
     """
 
-    rows: Rows
+    rows: TextRows
     bulk: dict[int, list[pa.Table]] = field(default_factory=dict)
 
     @cached_property
@@ -85,10 +73,10 @@ def read_grid(text: Text) -> Grid:
         else:
             parts.append(split_rows(block, text.separator, line))
             count, line, types = count + len(parts[-1]), parts[-1].next_line, None
-    return Grid(Rows.join(parts), bulk)
+    return Grid(TextRows.join(parts), bulk)
 
 
-def _column_types(rows: Rows, decimal: str) -> dict[str, pa.DataType]:
+def _column_types(rows: TextRows, decimal: str) -> dict[str, pa.DataType]:
     """The types of the last rows, if those are alike and hold numbers."""
     last = np.arange(len(rows))[-_ROWS_THAT_SET_TYPES:]
     if len(last) < 8 or np.ptp(rows.widths[last[-8:]]) or rows.lines[-1] + 1 != rows.next_line:

@@ -1,13 +1,12 @@
 """Which of the rows above a table are its header, and which cell heads which column."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
-from pvjax.io.parsing.numbers import Mask, parse_number
-from pvjax.io.parsing.rows import SPACES, Row
+from pvjax.io.parsing.arrays import Mask
+from pvjax.io.parsing.numbers import parse_number
+from pvjax.io.parsing.rows import SPACES, TextRow
 
 COMMENT_MARK = re.compile(r"^(?:[#!*;]+(?=.)|%(?=\s*\w)|//)\s*")
 _ROWS_SEARCHED = 8
@@ -31,7 +30,7 @@ class Header:
 
 
 def find_header(
-    above: list[Row], filled: Mask, numeric: Mask, separator: str, words: Vocabulary
+    above: list[TextRow], filled: Mask, numeric: Mask, separator: str, words: Vocabulary
 ) -> Header:
     """The header among `above`, for columns of which some are `filled` and some `numeric`."""
     rows = [row for row in above[-_ROWS_SEARCHED:] if re.search(r"[^\W_]|%", row.text)]
@@ -40,11 +39,10 @@ def find_header(
         aligned = [[] if any(map(words.is_sought, x[len(filled) :])) else x for x in aligned]
     fitting = [k for k, cells in enumerate(aligned) if _could_head(cells, numeric, words)]
     sought = [any(map(words.is_sought, cells)) for cells in aligned]
-    unit_rows = [
-        k
-        for k in fitting
-        if _are_units(aligned[k], numeric, words, k - 1 in fitting and sought[k - 1])
-    ]
+    unit_rows = []
+    for k in fitting:
+        if _are_units(aligned[k], numeric, words, under_names=k - 1 in fitting and sought[k - 1]):
+            unit_rows.append(k)
     scores = {k: sum(map(words.is_sought, aligned[k])) for k in fitting if k not in unit_rows}
     strongest = max(scores, key=lambda k: (scores[k], k), default=0)
     if scores.get(strongest, 0) > 1:  # units stand under names, never above
@@ -60,7 +58,7 @@ def find_header(
 
     first = end if best is None else best
     names = [] if best is None else aligned[best]
-    units = [cell * bool(cell.strip("-[]() ")) for cell in aligned[end]] if unit_rows else []
+    units = [cell if cell.strip("-[]() ") else "" for cell in aligned[end]] if unit_rows else []
     others = [k for k in scores if k > first and not words.is_known(aligned[k][0] or "?")]
     heads = [name for name in names or units if name]
     if first > 0 and len(set(heads)) < len(heads) and _spans(rows[first - 1], len(filled)):
@@ -71,18 +69,18 @@ def find_header(
     return Header(names, units, groups, frozenset(rows[k].line for k in used))
 
 
-def _listed(above: list[Row], width: int) -> Header | None:
+def _listed(above: list[TextRow], width: int) -> Header | None:
     """A header of one line a column, as in `Column 2: Current (mA)`."""
     pattern = r"(?i)\W*col(?:umn|\.)?\s*#?(\d{1,3})\W+?(\w.*)"
-    found = {row.line: match for row in above if (match := re.fullmatch(pattern, row.text))}
-    if not 2 <= len(found) <= width:
+    listed = {row.line: match for row in above if (match := re.fullmatch(pattern, row.text))}
+    if not 2 <= len(listed) <= width:
         return None
-    names = {int(match[1]): match[2] for match in found.values()}
+    names = {int(match[1]): match[2] for match in listed.values()}
     first = min(*names, 1)
-    return Header([names.get(first + k, "") for k in range(width)], lines=frozenset(found))
+    return Header([names.get(first + k, "") for k in range(width)], lines=frozenset(listed))
 
 
-def _align(row: Row, filled: Mask, separator: str) -> list[str]:
+def _align(row: TextRow, filled: Mask, separator: str) -> list[str]:
     """A row's cells, one a column. A header is often cut differently from its numbers."""
     own = [COMMENT_MARK.sub("", row.cells[0]), *row.cells[1:]]
     while own and not own[-1]:
@@ -95,7 +93,9 @@ def _align(row: Row, filled: Mask, separator: str) -> list[str]:
         if len(cells) == count:
             remaining = iter(cells)
             return [next(remaining) if used else "" for used in filled]
-    return own if separator != SPACES else glue_units(own[own[:1] in ([""], ["#"], ["%"]) :])
+    if separator != SPACES:
+        return own
+    return glue_units(own[1:] if own and own[0] in ("", "#", "%") else own)
 
 
 def _cuts(text: str, own: list[str], separator: str) -> Iterator[list[str]]:
@@ -121,12 +121,11 @@ def _cuts(text: str, own: list[str], separator: str) -> Iterator[list[str]]:
 def glue_units(words: list[str], also: str = "") -> list[str]:
     """Words to names, as in `Current density (mA/cm2)`."""
     names: list[str] = []
+    sequel = rf"[(\[/]|(?i:density|in$){also}"
     for word in words:
         last = names[-1] if names else ""
         unclosed = last.count("(") + last.count("[") > last.count(")") + last.count("]")
-        continues = re.match(rf"[(\[/]|(?i:density|in$){also}", word) and not last.startswith(
-            ("(", "[")
-        )
+        continues = not last.startswith(("(", "[")) and re.match(sequel, word)
         if last and (unclosed or continues or last.endswith(("/", " in"))):
             names[-1] += f" {word}"
         else:
@@ -142,13 +141,11 @@ def _could_head(cells: list[str], numeric: Mask, words: Vocabulary) -> bool:
         return False
     figures = [cell for cell in over_numbers if (parse_number(cell) or (0, "?"))[1] == ""]
     if figures:  # columns named by a number, such as an irradiance or a voltage
-        return bool(
-            len(over_numbers) == numeric.sum() > 2
-            and not parse_number(cells[0] or "?")
-            and (words.is_sought(cells[0]) or len(figures) > 4)
-        )
+        complete = len(over_numbers) == numeric.sum() > 2 and not parse_number(cells[0] or "?")
+        return bool(complete and (words.is_sought(cells[0]) or len(figures) > 4))
     if len(cells) == 2 and not any(map(words.is_sought, cells)):  # perhaps a key and its value
-        return not cells[0].endswith(":") and words.is_known(cells[0]) <= words.is_known(cells[1])
+        is_key = words.is_known(cells[0]) and not words.is_known(cells[1])
+        return not (is_key or cells[0].endswith(":"))
     return sum(map(bool, cells)) >= min(2, len(numeric))
 
 
@@ -157,12 +154,11 @@ def _are_units(cells: list[str], numeric: Mask, words: Vocabulary, under_names: 
     if {"a", "b"} <= {cell.lower() for cell in heads}:  # letters that name columns
         return False
     others = [cell for cell in heads if not words.is_unit(cell)]
-    return len(heads) - len(others) >= (1 if under_names else max(2, len(heads) / 3)) and not any(
-        map(words.is_sought, others)
-    )
+    needed = 1 if under_names else max(2, len(heads) / 3)
+    return len(heads) - len(others) >= needed and not any(map(words.is_sought, others))
 
 
-def _spans(row: Row, width: int) -> bool:
+def _spans(row: TextRow, width: int) -> bool:
     """Whether a row could name groups of columns, as merged cells do."""
     named = [k for k, cell in enumerate(row.cells) if cell]
     return len(named) > 1 and 1 < named[-1] < width and not row.cells[named[0]].endswith(":")

@@ -1,7 +1,5 @@
 """Columns whose cells are lists of numbers, typed or written out."""
 
-from __future__ import annotations
-
 import re
 from typing import NamedTuple
 
@@ -9,12 +7,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pvjax.io.parsing.numbers import Floats, Integers, as_mask, matches, to_numbers
-from pvjax.io.parsing.table import Column, is_list, is_numeric, is_text
+from pvjax.io.parsing.arrays import Floats, Integers, as_mask, is_list, is_numeric, is_text, matches
+from pvjax.io.parsing.numbers import to_numbers
+from pvjax.io.parsing.table import Column
 from pvjax.io.text import quoted
 
 _MARKS = b"[](){};|#*:'\"\n\t"
-_SLAB_BYTES = 2**22
+_BYTES_AT_ONCE = 2**22
 _LEGEND = r"^[A-Za-z][*,:;][A-Za-z][#;| ]"
 _WRAPPERS = r"np\.float[0-9]+|^array|, *dtype=[a-z0-9]+"
 
@@ -35,26 +34,23 @@ def read_lists(column: Column) -> Lists:
         return Lists(np.empty(0), np.zeros(len(cells), np.int64), {}, 1, "")
     example = max(column.sample[:5].to_pylist(), key=len, default="")
     legend = re.match(_LEGEND, example)
-    wrappers = [_LEGEND] * bool(legend) + [_WRAPPERS] * bool(re.search(_WRAPPERS, example))
+    wrappers = [pattern for pattern in (_LEGEND, _WRAPPERS) if re.search(pattern, example)]
     bare = re.sub(f"{_LEGEND}|{_WRAPPERS}", "", example)[:2000].strip("[](){} ")
     # Commas between digits are decimal marks if something else separates and there is no point.
     commas = re.search(r"\d,\d", bare) and not re.search(r"\.|,\s|[\])],|,[-+]", bare)
     decimal = "," if commas and re.search(r"[;|#*\s]", bare) else "."
 
-    step = max(len(cells) * _SLAB_BYTES // (cells.nbytes + 1), 1)
-    starts = range(0, len(cells), step)
-    slabs = [_parse(cells[start : start + step], wrappers, decimal) for start in starts]
-    return Lists(
-        np.concatenate([values for values, _, _ in slabs]),
-        np.concatenate([counts for _, counts, _ in slabs]),
-        {
-            k + row: text
-            for k, slab in zip(starts, slabs, strict=True)
-            for row, text in slab[2].items()
-        },
-        _group(bare.replace(decimal, ".")),
-        legend[0][::2].lower() if legend else "",
-    )
+    step = max(len(cells) * _BYTES_AT_ONCE // (cells.nbytes + 1), 1)
+    problems: dict[int, str] = {}
+    values, counts = [], []
+    for start in range(0, len(cells), step):
+        part = cells[start : start + step]
+        own_values, own_counts, own_problems = _parse(part, wrappers, decimal)
+        values.append(own_values)
+        counts.append(own_counts)
+        problems |= {start + row: text for row, text in own_problems.items()}
+    group, letters = _group(bare.replace(decimal, ".")), legend[0][::2].lower() if legend else ""
+    return Lists(np.concatenate(values), np.concatenate(counts), problems, group, letters)
 
 
 def _parse(
@@ -68,9 +64,8 @@ def _parse(
     marks = _MARKS if decimal == "," else _MARKS + b","
     _, offsets, data = cells.buffers()
     spaced = pa.py_buffer(bytes(data or b"").translate(bytes.maketrans(marks, b" " * len(marks))))
-    split = pc.ascii_split_whitespace(
-        pa.Array.from_buffers(cells.type, len(cells), [None, offsets, spaced])
-    )
+    cells = pa.Array.from_buffers(cells.type, len(cells), [None, offsets, spaced])
+    split = pc.ascii_split_whitespace(cells)
     items, owners = split.flatten(), pc.list_parent_indices(split).to_numpy()
     filled = as_mask(pc.binary_length(items))
     items, owners = items.filter(filled), owners[filled]
@@ -95,10 +90,8 @@ def _typed(cells: pa.Array) -> Lists:
     if is_numeric(items) or pa.types.is_null(items.type):
         values = pc.cast(items, pa.float64(), safe=False).to_numpy(False)
     else:
-        texts = (
-            items.fill_null("") if is_text(items) else pa.array(["?!"] * len(items), pa.string())
-        )
-        values, garbled, _ = to_numbers(texts)
+        items = items if is_text(items) else pa.array(["?!"] * len(items), pa.string())
+        values, garbled, _ = to_numbers(items.fill_null(""))
         rows = np.searchsorted(np.cumsum(counts), garbled, "right")
         problems |= dict.fromkeys(rows.tolist(), "has something other than numbers in a list")
     return Lists(values, counts, problems, group, "")
@@ -107,6 +100,5 @@ def _typed(cells: pa.Array) -> Lists:
 def _group(example: str) -> int:
     """The period of the marks between numbers: 2 in `0*5#1*4#2*3`."""
     marks = [mark.strip() or " " for mark in re.split(r"[-+.\w]+", example)[1:-1][:12]]
-    return next(
-        (size for size in (1, 2, 3, 4) if len(marks) >= size and marks[size:] == marks[:-size]), 1
-    )
+    sizes = range(1, min(len(marks), 4) + 1)
+    return next((size for size in sizes if marks[size:] == marks[:-size]), 1)

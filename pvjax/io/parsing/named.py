@@ -1,7 +1,5 @@
 """The tables of a text that has one record a row, or one a column, found by their headings."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import replace
 from functools import partial
@@ -9,13 +7,14 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
+from pvjax.io.parsing.arrays import Integers, matches
+from pvjax.io.parsing.dialect import Text
 from pvjax.io.parsing.finding import TOTAL
 from pvjax.io.parsing.grid import NUMBER, WORDS, Grid
 from pvjax.io.parsing.headers import COMMENT_MARK, Vocabulary, glue_units
-from pvjax.io.parsing.numbers import Integers, matches, parse_number
-from pvjax.io.parsing.rows import SPACES, Row, Rows
+from pvjax.io.parsing.numbers import parse_number
+from pvjax.io.parsing.rows import SPACES, TextRow, TextRows
 from pvjax.io.parsing.table import Column, Table
-from pvjax.io.parsing.text_file import Text
 
 # A comment, a rule, or the row of variable names in SAM's libraries.
 _ASIDE = r"^\"?(#+[\s#]|//|%\s|```|\[0\])|^[-=*_#~+:`\s,;|]+$"
@@ -24,7 +23,7 @@ _MOST_HEADERS = 2000
 
 def find_named_tables(text: Text, words: Vocabulary) -> list[Table]:
     """Every table under a row of headings that `words` seeks, or beside a column of them."""
-    grid = Grid(Rows.join(list(text.parts())))
+    grid = Grid(TextRows.join(list(text.parts())))
     if not len(grid.rows):
         return []
     wordy = np.flatnonzero(grid.count(WORDS) > grid.count(NUMBER))[:_MOST_HEADERS].tolist()
@@ -43,11 +42,9 @@ def find_named_tables(text: Text, words: Vocabulary) -> list[Table]:
     ]
 
 
-def _names(row: Row, separator: str) -> list[str]:
+def _names(row: TextRow, separator: str) -> list[str]:
     cells = [COMMENT_MARK.sub("", row.cells[0]), *row.cells[1:]]
-    return (
-        glue_units([cell for cell in cells if cell.strip("#%")]) if separator == SPACES else cells
-    )
+    return glue_units([x for x in cells if x.strip("#%")]) if separator == SPACES else cells
 
 
 def _table(grid: Grid, names: list[str], body: Integers, text: Text, words: Vocabulary) -> Table:
@@ -68,16 +65,10 @@ def _table(grid: Grid, names: list[str], body: Integers, text: Text, words: Voca
     spilled = rows.filled_widths()[body] > len(names)
     odd = np.flatnonzero((widths < usual) | spilled)
     units += [""] * len(names)
-    columns = [
-        _column(rows.column(k, body), k + 1, name, units[k], text) for k, name in enumerate(names)
-    ]
-    return Table(
-        columns,
-        len(body),
-        lines=partial(np.take, rows.lines, body),
-        misshapen=dict(zip(odd.tolist(), widths[odd].tolist(), strict=True)),
-        below=notes,
-    )
+    columns = [_column(rows.column(k, body), k + 1, x, units[k], text) for k, x in enumerate(names)]
+    misshapen = dict(zip(odd.tolist(), widths[odd].tolist(), strict=True))
+    lines = partial(np.take, rows.lines, body)
+    return Table(columns, len(body), lines=lines, misshapen=misshapen, below=notes)
 
 
 def _column(cells: pa.Array, position: int, name: str, unit: str, text: Text) -> Column:
@@ -91,7 +82,7 @@ def _is_row_of_units(grid: Grid, row: int, names: list[str], words: Vocabulary) 
     return any(words.is_unit(cell) for cell, _ in sought) and NUMBER not in dict(sought).values()
 
 
-def _without_notes(grid: Grid, body: Integers) -> tuple[Integers, list[Row]]:
+def _without_notes(grid: Grid, body: Integers) -> tuple[Integers, list[TextRow]]:
     """Leave out totals, and words under the table that do not look like a damaged row."""
     rows, stop = grid.rows, len(body)
     counted = np.flatnonzero(grid.count(NUMBER)[body] > 1)
@@ -113,13 +104,13 @@ def _turned(grid: Grid, text: Text, words: Vocabulary, across: int) -> Table | N
     if len(sought) <= max(across, 1):
         return None
     has_units = sum(words.is_unit(rows[k].cells[1]) for k in sought) > len(sought) / 2
-    first = 1 + has_units
+    first = 2 if has_units else 1
     width = int(grid.rows.filled_widths()[sought].max())
     kept = [row for row in rows if any(row.cells[first:width]) and not re.match(_ASIDE, row.text)]
     columns = []
     for position, (line, cells, _) in enumerate(kept, 1):
         values = pa.array([*cells, *[""] * width][first:width], pa.large_string())
         name = cells[0] if cells[0] or position > 1 else "name"
-        column = _column(values, position, name, cells[1] * has_units, text)
+        column = _column(values, position, name, cells[1] if has_units else "", text)
         columns.append(replace(column, line=line))
     return Table(columns, width - first)

@@ -1,7 +1,5 @@
 """Text to numbers, however they are spelled."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -9,14 +7,13 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
-Mask = NDArray[np.bool_]
+from pvjax.io.parsing.arrays import Floats, Integers, as_mask, matches, no_rows, only
 
 EITHER = ".,"  # as a decimal mark: a lone point or comma is decimal, never a thousands mark
 PLAIN = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+# Digits that are a name, and would not survive as a float: "007", or a long serial number.
+IDENTIFIER = r"^(0[0-9]+|[0-9]{16,})$"
 MISSING = (
     r"(?i:[-+]?(?:nan|inf|infinity|1\.#[a-z]+0*)|na|n/a|n\.a\.|#n/a|#nv|<na>|nat|null|none|nil"
     r"|missing|-+|—|–|\?|over|overflow|ovfl?w?|ol|#div/0!|#value!|#num!)"  # noqa: RUF001
@@ -60,24 +57,23 @@ def parse_number(text: str, decimal: str = EITHER) -> tuple[float, str] | None:
         return float(text), ""
     text = text.strip().lstrip("='").strip('"').translate(_LOOK_ALIKES)
     bracketed = text.startswith("(") and text.endswith(")")  # an accountant's minus
-    found = _SPELLED.fullmatch(text[1:-1] if bracketed else text) if len(text) < 400 else None
-    if not found:
+    match = _SPELLED.fullmatch(text[1:-1] if bracketed else text) if len(text) < 400 else None
+    if not match:
         return None
-    digits = found["digits"]
+    digits = match["digits"]
     lone_mark = re.fullmatch(r"[0-9]+[.,]?[0-9]*|[.,][0-9]+", digits)
     marks = [mark for mark in (*decimal, *EITHER) if _GROUPED[mark].fullmatch(digits)]
     if marks and not (lone_mark and (decimal == EITHER or marks[0] != decimal)):
         digits = re.sub(rf"[^0-9{marks[0]}]", "", digits)
     elif not lone_mark:
         return None
-    value = float(f"{digits.replace(',', '.')}e{found['exponent'] or 0}")
-    negative = found["sign"] == "-" or found["minus"] or bracketed
-    return -value if negative else value, found["suffix"] or ""
+    value = float(f"{digits.replace(',', '.')}e{match['exponent'] or 0}")
+    negative = match["sign"] == "-" or match["minus"] or bracketed
+    return -value if negative else value, match["suffix"] or ""
 
 
 def to_numbers(cells: pa.Array, decimal: str = ".") -> Numbers:
     """`parse_number` for an array of trimmed cells, in Arrow for all the usual spellings."""
-    nothing = np.empty(0, np.int64)
     plain = only(cells, as_mask(pc.binary_length(cells)))
     if decimal == ",":
         plain = only(plain, ~matches(plain, r"\."))
@@ -87,7 +83,7 @@ def to_numbers(cells: pa.Array, decimal: str = ".") -> Numbers:
         pc.cast(plain[:32], pa.float64())  # a cast is slow to fail: it words every error
         values = _floats(plain)
         if decimal != "," or not (odd := np.isnan(values) & matches(cells, r"\.")).any():
-            return Numbers(values, nothing, {})
+            return Numbers(values, no_rows(), {})
     except pa.ArrowInvalid:
         values = _floats(only(plain, matches(plain, f"^{PLAIN}$")))
         odd = np.isnan(values) & as_mask(pc.binary_length(cells))
@@ -116,30 +112,6 @@ def decimal_votes(cells: Iterable[str]) -> dict[str, int]:
             elif len(set(marks)) == len(marks) or len(set(marks)) == 2:
                 votes[marks[-1]] += 1
     return votes
-
-
-def matches(cells: pa.Array, pattern: str) -> Mask:
-    return as_mask(pc.match_substring_regex(cells, pattern))
-
-
-def as_mask(values: pa.Array) -> Mask:
-    """True where an Arrow array is neither null, false nor zero."""
-    return np.asarray(pc.cast(values, pa.bool_()).fill_null(False))
-
-
-def only(cells: pa.Array, keep: Mask) -> pa.Array:
-    """Text cells with null where `keep` is false, sharing their memory. Nulls cannot be kept."""
-    if keep.all():
-        return cells
-    valid = np.packbits(np.concatenate([np.zeros(cells.offset, bool), keep]), bitorder="little")
-    buffers = [pa.py_buffer(valid), *cells.buffers()[1:]]
-    return pa.Array.from_buffers(cells.type, len(cells), buffers, offset=cells.offset)
-
-
-def spans(starts: Integers, counts: Integers) -> Integers:
-    """The positions `start`, `start + 1`, ... of every span, end to end."""
-    ends = np.cumsum(counts)
-    return np.repeat(starts - ends + counts, counts) + np.arange(ends[-1] if len(ends) else 0)
 
 
 def _floats(cells: pa.Array) -> Floats:

@@ -1,4 +1,4 @@
-"""A block of lines cut into cells."""
+"""A block of lines cut into cells: by `split_rows`, or quicker by `split_plain` where it can."""
 
 from __future__ import annotations
 
@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from pvjax.io import limits
-from pvjax.io.parsing.numbers import Integers, as_mask, matches, only
+from pvjax.io.parsing.arrays import Floats, Integers, Mask, as_mask, matches, only
 
 SPACES = " "  # as a separator: any run of spaces and tabs
 
@@ -21,14 +22,14 @@ _PADDING = " \t\r\n\0\x1a\x0c\xa0\ufeff\u200b\u3000"
 _MOST_LINES_A_CELL = 5000
 
 
-class Row(NamedTuple):
+class TextRow(NamedTuple):
     line: int
     cells: list[str]
     text: str
 
 
 @dataclass(frozen=True)
-class Rows:
+class TextRows:
     """Ragged rows of trimmed cells. Blank rows are left out; `lines` keeps the numbering."""
 
     cells: pa.Array
@@ -40,9 +41,9 @@ class Rows:
     def __len__(self) -> int:
         return len(self.lines)
 
-    def __getitem__(self, k: int) -> Row:
+    def __getitem__(self, k: int) -> TextRow:
         cells = self.cells[self.offsets[k] : self.offsets[k + 1]].to_pylist()
-        return Row(int(self.lines[k]), cells, self.texts[k].as_py())
+        return TextRow(int(self.lines[k]), cells, self.texts[k].as_py())
 
     @cached_property
     def widths(self) -> Integers:
@@ -50,9 +51,8 @@ class Rows:
 
     def column(self, index: int | Integers, rows: Integers) -> pa.Array:
         """One cell of each of `rows`; null where a row is too short."""
-        return self.cells.take(
-            pa.array(self.offsets[rows] + index, mask=self.widths[rows] <= index)
-        )
+        places = pa.array(self.offsets[rows] + index, mask=self.widths[rows] <= index)
+        return self.cells.take(places)
 
     def filled_widths(self) -> Integers:
         """Each row's width without the empty cells at its end."""
@@ -64,10 +64,10 @@ class Rows:
         return np.maximum(last + 1 - self.offsets[:-1], 0)
 
     @staticmethod
-    def join(parts: list[Rows]) -> Rows:
+    def join(parts: list[TextRows]) -> TextRows:
         if len(parts) == 1:
             return parts[0]
-        return Rows(
+        return TextRows(
             pa.concat_arrays([part.cells for part in parts]),
             np.concatenate([[0], np.cumsum(np.concatenate([part.widths for part in parts]))]),
             np.concatenate([part.lines for part in parts]),
@@ -76,7 +76,7 @@ class Rows:
         )
 
 
-def split_rows(block: bytes, separator: str, first_line: int = 1) -> Rows:
+def split_rows(block: bytes, separator: str, first_line: int = 1) -> TextRows:
     """The rows of a block of UTF-8 that ends with a newline."""
     ends = np.flatnonzero(np.frombuffer(block, np.uint8) == ord("\n")) + 1
     starts = pa.py_buffer(np.concatenate([[0], ends]))
@@ -107,7 +107,7 @@ def split_rows(block: bytes, separator: str, first_line: int = 1) -> Rows:
         )
     if b" " in block or (separator != "\t" and b"\t" in block) or not block.isascii():
         cells = pc.utf8_trim(cells, _PADDING)
-    return Rows(cells, offsets, lines, texts, first_line + len(ends))
+    return TextRows(cells, offsets, lines, texts, first_line + len(ends))
 
 
 def _split_quoted(text: str, separator: str) -> list[str]:
@@ -121,7 +121,7 @@ def _split_quoted(text: str, separator: str) -> list[str]:
     return [quoted.replace('""', '"') or bare for quoted, bare in cells[:-1]]
 
 
-def blank_out(rows: Rows, places: Integers) -> pa.Array:
+def blank_out(rows: TextRows, places: Integers) -> pa.Array:
     """The cells of `rows`, with null at `places`."""
     keep = np.ones(len(rows.cells), bool)
     keep[places] = False
@@ -148,3 +148,70 @@ def _join_open_quotes(texts: list[str], separator: str) -> list[str]:
             texts[end + 1 : stop + 1] = [""] * (stop - end)
             end = stop
     return texts
+
+
+@dataclass(frozen=True)
+class PlainCells:
+    """Cell `k` is the bytes `edges[2 * k]:edges[2 * k + 1]` of `content`, and is never copied."""
+
+    content: pa.Buffer
+    edges: NDArray[np.int32]
+    starts: Integers  # the first cell of each row
+    widths: Integers
+
+    def numbers(self, but: Integers) -> Floats | None:
+        """Every cell's number, with NaN for blanks and `but`; None if another cell is no number."""
+        # Arrow wants cells end to end, so the separators stand between them as nulls.
+        valid = (self.edges[1::2] > self.edges[:-1:2]).astype("<u2")
+        valid[but] = 0
+        cells = self._strings(pa.py_buffer(np.packbits(valid.view(np.uint8), bitorder="little")))
+        try:
+            parsed = pc.cast(cells, pa.float64())
+        except pa.ArrowInvalid:
+            return None
+        values = np.frombuffer(parsed.buffers()[1], np.float64, len(cells))[::2]
+        values = values if values.flags.writeable else values.copy()
+        values[valid == 0] = np.nan
+        return values
+
+    def texts(self, cells: Integers) -> pa.Array:
+        return self._strings(None).take(2 * cells).cast(pa.large_string())
+
+    def are_blank(self, cells: Integers) -> Mask:
+        return self.edges[2 * cells] == self.edges[2 * cells + 1]
+
+    def mask(self, starts: Integers, counts: Integers) -> Mask:
+        """True for `counts` cells from each of `starts`, which is quicker than their positions."""
+        ends = np.column_stack([starts, starts + counts]).ravel()
+        runs = np.diff(ends, prepend=0, append=len(self.edges) // 2)
+        return np.repeat(np.arange(len(runs)) % 2 == 1, runs)
+
+    def _strings(self, valid: pa.Buffer | None) -> pa.Array:
+        buffers = [valid, pa.py_buffer(self.edges), self.content]
+        return pa.Array.from_buffers(pa.string(), len(self.edges) - 1, buffers)
+
+
+def split_plain(block: bytes, separator: str) -> PlainCells | None:
+    """The cells of a block that ends with a newline, or None if it needs `split_rows`."""
+    if not block or b'"' in block or b" " in block:
+        return None
+    codes = np.frombuffer(block, np.int8)  # signed, so that all but ASCII counts as a control
+    breaks = codes < ord(" ")
+    controls = np.flatnonzero(breaks)
+    ending = b"\r\n" if block.endswith(b"\r\n") else b"\n"
+    newlines = controls[len(ending) - 1 :: len(ending)]
+    if codes[controls].tobytes() != ending * len(newlines):
+        return None
+    if (newlines - controls[:: len(ending)] != len(ending) - 1).any():
+        return None
+    breaks |= codes == ord(separator)
+    ends = np.flatnonzero(breaks)
+    edges = np.empty(2 * len(ends) + 1, np.int32)
+    edges[0], edges[1::2] = 0, ends
+    np.add(edges[1::2], 1, out=edges[2::2])
+    stops = np.searchsorted(ends, newlines) + 1
+    starts = np.append(0, stops[:-1])
+    widths = stops - starts - (len(ending) - 1)  # a return and a newline enclose an empty cell
+    if widths.max() > limits.COLUMNS:
+        return None
+    return PlainCells(pa.py_buffer(block), edges, starts, widths)

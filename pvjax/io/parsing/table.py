@@ -1,8 +1,6 @@
 """Columns of cells under their headings, with the text around them."""
 
-from __future__ import annotations
-
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -11,38 +9,13 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pvjax.io.inference.guesses import outweighs
-from pvjax.io.parsing.grid import IDENTIFIER
-from pvjax.io.parsing.numbers import (
-    EITHER,
-    LIST,
-    Integers,
-    Numbers,
-    decimal_votes,
-    matches,
-    only,
-    to_numbers,
-)
-from pvjax.io.parsing.rows import Row
+from pvjax.io.guesses import outweighs
+from pvjax.io.parsing.arrays import Integers, is_list, is_numeric, is_text, matches, no_rows, only
+from pvjax.io.parsing.numbers import EITHER, IDENTIFIER, LIST, Numbers, decimal_votes, to_numbers
+from pvjax.io.parsing.rows import TextRow
+from pvjax.io.text import quoted
 
 _SAMPLED = 200
-
-
-def no_rows() -> Integers:
-    return np.empty(0, np.int64)
-
-
-def is_text(cells: pa.Array) -> bool:
-    return pa.types.is_string(cells.type) or pa.types.is_large_string(cells.type)
-
-
-def is_list(cells: pa.Array) -> bool:
-    return hasattr(cells.type, "value_field")
-
-
-def is_numeric(cells: pa.Array) -> bool:
-    kind = cells.type
-    return pa.types.is_floating(kind) or pa.types.is_integer(kind) or pa.types.is_decimal(kind)
 
 
 def run_starts(cells: pa.ChunkedArray) -> Integers:
@@ -123,13 +96,10 @@ class Column:
     @cached_property
     def cells(self) -> pa.ChunkedArray:
         """The cells in one type, in which equal cells compare equal."""
-        if all(map(is_text, self.pieces)):
+        textual = list(map(is_text, self.pieces))
+        if all(textual) or (any(textual) and len(self.parsed.garbled)):
             return pa.chunked_array([piece.cast(pa.large_string()) for piece in self.pieces])
-        if not any(map(is_text, self.pieces)):
-            return pa.chunked_array(self.pieces)
-        if len(self.parsed.garbled):
-            return pa.chunked_array([piece.cast(pa.large_string()) for piece in self.pieces])
-        return pa.chunked_array([self.parsed.values])
+        return pa.chunked_array([self.parsed.values] if any(textual) else self.pieces)
 
     @cached_property
     def run_starts(self) -> Integers:
@@ -176,16 +146,16 @@ class Column:
     @cached_property
     def _decimal_mark(self) -> str:
         foreign = "," if self.decimal == "." else r"\."
-        if not (
-            self.guess_decimal and is_text(self.sample) and matches(self.sample, foreign).any()
-        ):
-            return self.decimal
-        votes = decimal_votes(self.sample.to_pylist())
-        return (
-            EITHER
-            if votes["."] and votes[","]
-            else ("." if votes["."] else "," if votes[","] else self.decimal)
-        )
+        if self.guess_decimal and is_text(self.sample) and matches(self.sample, foreign).any():
+            votes = decimal_votes(self.sample.to_pylist())
+            return "".join(mark for mark in EITHER if votes[mark]) or self.decimal
+        return self.decimal
+
+
+def titles(columns: Sequence[Column], most: int = 12) -> str:
+    """The columns' titles, for a message."""
+    text = ", ".join(quoted(column.title) for column in columns[:most])
+    return f"{text}, ..." if len(columns) > most else text
 
 
 @dataclass(eq=False)
@@ -193,13 +163,15 @@ class Table:
     columns: list[Column]
     size: int
     typed: bool = False
-    above: list[Row] = field(default_factory=list)  # since the table before, without the header
-    below: list[Row] = field(default_factory=list)  # only under the last table
-    rows: Callable[[int], list[Row]] = lambda count: []  # the first ones, as they were written
+    above: list[TextRow] = field(default_factory=list)  # since the table before, without the header
+    below: list[TextRow] = field(default_factory=list)  # only under the last table
+    rows: Callable[[int], list[TextRow]] = lambda count: []  # the first ones, as they were written
     lines: Callable[[], Integers] | None = None  # of every row
     misshapen: dict[int, int] = field(default_factory=dict)  # the width of rows cut or run on
     breaks: Integers = field(default_factory=no_rows)  # rows that start afresh after some text
-    skipped: dict[int, Row] = field(default_factory=dict)  # text of no known use, by the next row
+    skipped: dict[int, TextRow] = field(
+        default_factory=dict
+    )  # text of no known use, by the next row
     rows_before: int = 0  # where this is a piece of a typed table
 
     def first_line(self) -> int:
@@ -211,6 +183,14 @@ class Table:
         if self._lines is not None:
             return f"line {self._lines[row]}"
         return f"{'row' if self.typed else 'point'} {self.rows_before + row + 1}"
+
+    def shape_problems(self) -> dict[int, str]:
+        """What is wrong with each misshapen row."""
+        width = max((column.position for column in self.columns), default=0)
+        return {
+            row: "is cut short" if cells <= width else "has too many cells"
+            for row, cells in self.misshapen.items()
+        }
 
     @cached_property
     def _lines(self) -> Integers | None:

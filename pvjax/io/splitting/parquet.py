@@ -1,7 +1,5 @@
 """Pieces of a Parquet file: runs of rows, whatever the size of its row groups."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import IO
@@ -12,10 +10,10 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from pvjax.errors import InputError
-from pvjax.io.drafting import draft_curves
+from pvjax.io.layouts.detection import find_curves
 from pvjax.io.options import Options
+from pvjax.io.parsing.arrays import as_mask
 from pvjax.io.parsing.frames import count_values, from_arrow
-from pvjax.io.parsing.numbers import as_mask
 from pvjax.io.parsing.table import Table
 from pvjax.io.sources import File
 from pvjax.io.splitting.piece import Bookmark, Piece
@@ -46,14 +44,14 @@ def cut(file: File, stream: IO[bytes], options: Options, step: int) -> Iterator[
 def open_piece(piece: Piece, bookmark: Bookmark) -> Table:
     assert piece.span
     try:
-        table = from_arrow(bookmark.take(piece, _Cursor))
+        table = from_arrow(bookmark.take(piece, _ParquetCursor))
     except (pa.ArrowException, UnicodeDecodeError) as error:
         raise InputError(f"a part of it is damaged: {error}") from None
     table.rows_before = piece.span[0]
     return table
 
 
-class _Cursor:
+class _ParquetCursor:
     def __init__(self, file: File) -> None:
         self._stream = file.open()
         self._parquet = _open(self._stream)
@@ -98,11 +96,10 @@ def _batches(
 
 def _probe(parquet: pq.ParquetFile, options: Options) -> list[str] | None:
     """The columns that tell curves apart: none for one curve a row. None if it cannot be cut."""
-    with np.errstate(all="ignore"):
-        drafts = draft_curves([from_arrow(pa.table(next(_batches(parquet))))], options)
-    if len(drafts) > 1 or not (seams := drafts[0].seams):
+    raws = find_curves([from_arrow(pa.table(next(_batches(parquet))))], options)
+    if len(raws) > 1 or not (split_points := raws[0].split_points):
         return None
-    keys = [key.name for key in seams.keys]
+    keys = [key.name for key in split_points.keys]
     return keys if all(parquet.schema_arrow.names.count(key) == 1 for key in keys) else None
 
 

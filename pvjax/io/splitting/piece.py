@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from pvjax.io.parsing.text_file import Spelling
+from pvjax.io.parsing.dialect import Dialect
 from pvjax.io.sources import File
 
 
@@ -15,7 +15,7 @@ class Head:
     """What a piece of a text needs from the top of its file."""
 
     lines: bytes  # all above the first curve
-    spelling: Spelling
+    dialect: Dialect
 
 
 @dataclass(frozen=True)

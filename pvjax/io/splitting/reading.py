@@ -1,7 +1,5 @@
 """Cut a file into pieces, and read one."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -12,11 +10,10 @@ from numpy.typing import NDArray
 
 from pvjax.curves import Curves
 from pvjax.errors import InputError
-from pvjax.io import limits
-from pvjax.io.drafting import draft_curves
-from pvjax.io.inference import guesses
-from pvjax.io.inference.draft import Draft, Seams
+from pvjax.io import guesses, limits
 from pvjax.io.inference.finishing import finish
+from pvjax.io.inference.raw_curves import RawCurves, SplitPoints
+from pvjax.io.layouts.detection import find_curves
 from pvjax.io.options import Options
 from pvjax.io.reading import explain, keep_source
 from pvjax.io.sources import UNREADABLE, File, is_gzip, is_packed
@@ -47,7 +44,7 @@ def cut(file: File, options: Options, step: int) -> Iterator[Piece]:
             is_parquet = stream.read(4) == b"PAR1"
             stream.seek(0)
             # Parquet is read by jumping about, which a packed file does only by starting again.
-            small = not is_gzip(stream) and file.size < 1.25 * step
+            small = not is_gzip(stream) and file.size < 1.25 * step  # no last piece of a few lines
             if is_packed(stream) if is_parquet else small:
                 yield Piece.whole(file)
                 return
@@ -66,10 +63,10 @@ def read_piece(
     """The curves of a span. Whatever goes wrong is left for a reading of the whole to report."""
     with guesses.recording(imposed) as record, np.errstate(all="ignore"):
         try:
-            draft = _draft(piece, options, bookmark)
-            keep_source(draft)
-            ids = draft.columns.pop("curve_id", None)
-            curves = finish(draft, piece.file.name, options)
+            raw = _raw_curves(piece, options, bookmark)
+            keep_source(raw)
+            ids = raw.columns.pop("curve_id", None)
+            curves = finish(raw, piece.file.name, options)
         except limits.LimitError:
             record.objection = "a part of it is past a limit"
         except (InputError, *UNREADABLE) as error:
@@ -80,8 +77,8 @@ def read_piece(
     if ids is not None and ids.notna().any():
         id_column = measured_name("curve_id", curves.table)
         curves.table[id_column] = ids
-    assert draft.seams
-    return PieceReading(curves, record, id_column, _keys(draft.seams))
+    assert raw.split_points
+    return PieceReading(curves, record, id_column, _keys(raw.split_points))
 
 
 def hashes(values: pa.Array) -> Hashes:
@@ -90,29 +87,27 @@ def hashes(values: pa.Array) -> Hashes:
     return pd.util.hash_array(texts, categorize=False)
 
 
-def _draft(piece: Piece, options: Options, bookmark: Bookmark) -> Draft:
+def _raw_curves(piece: Piece, options: Options, bookmark: Bookmark) -> RawCurves:
     if piece.span == (0, 0):  # the place at which cutting failed
         raise InputError("it is damaged")
-    part = (
-        text.open_piece(piece, options, bookmark)
-        if piece.head
-        else parquet.open_piece(piece, bookmark)
-    )
-    drafts = draft_curves([part], options)
-    if len(drafts) > 1 or not (seams := drafts[0].seams):
+    if piece.head:
+        raws = find_curves([text.open_piece(piece, options, bookmark)], options)
+    else:
+        raws = find_curves([parquet.open_piece(piece, bookmark)], options)
+    if len(raws) > 1 or not (split_points := raws[0].split_points):
         raise InputError("it holds several tables, or curves whose rows are mixed")
-    draft = drafts[0]
-    guesses.agree("the layout", [draft.notes.get(key) for key in ("layout", "voltage", "current")])
-    guesses.agree("the units", (draft.voltage_label.unit, draft.current_label.unit))
-    guesses.agree("what tells curves apart", [key.position for key in seams.keys])
-    return draft
+    raw = raws[0]
+    guesses.agree("the layout", [raw.notes.get(key) for key in ("layout", "voltage", "current")])
+    guesses.agree("the units", (raw.voltage_label.unit, raw.current_label.unit))
+    guesses.agree("what tells curves apart", [key.position for key in split_points.keys])
+    return raw
 
 
-def _keys(seams: Seams) -> Hashes | None:
-    if seams.starts is None:
+def _keys(split_points: SplitPoints) -> Hashes | None:
+    if (starts := split_points.starts) is None:
         return None
-    steady = [clock for clock in seams.clocks if np.isin(clock.run_starts, seams.starts).all()]
-    mixed = np.zeros(len(seams.starts), np.uint64)
-    for column in dict.fromkeys([*seams.keys, *steady]):
-        mixed = mixed * np.uint64(31) + hashes(column.take(seams.starts))
+    steady = [clock for clock in split_points.clocks if np.isin(clock.run_starts, starts).all()]
+    mixed = np.zeros(len(starts), np.uint64)
+    for column in dict.fromkeys([*split_points.keys, *steady]):
+        mixed = mixed * np.uint64(31) + hashes(column.take(starts))
     return np.unique(mixed)

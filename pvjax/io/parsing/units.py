@@ -1,7 +1,5 @@
 """Units, in the spellings that instruments and people use."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from contextlib import suppress
@@ -10,7 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pvjax.io.parsing.numbers import Floats, Numbers
+from pvjax.constants import ZERO_CELSIUS
+from pvjax.io.parsing.arrays import Floats
+from pvjax.io.parsing.numbers import Numbers
 
 PREFIXES = {"": 1.0, "k": 1e3, "m": 1e-3, "u": 1e-6, "n": 1e-9, "p": 1e-12}
 PREFIXES |= {"kilo": 1e3, "milli": 1e-3, "micro": 1e-6, "nano": 1e-9}
@@ -23,7 +23,7 @@ _ELECTRIC = re.compile(
 )
 _OTHERS = {
     r"(?:[°o?\ufffd]|deg(?:rees?)?)?c|celsius|°": ("temperature", 1.0, 0.0),
-    r"(?:°|deg)?k|kelvin": ("temperature", 1.0, -273.15),
+    r"(?:°|deg)?k|kelvin": ("temperature", 1.0, -ZERO_CELSIUS),
     r"(?:°|deg(?:rees?)?)f|fahrenheit": ("temperature", 5 / 9, -160 / 9),
     r"suns?": ("power density", 0.1, 0.0),
     r"%suns?": ("power density", 1e-3, 0.0),
@@ -34,6 +34,8 @@ _OTHERS = {
 # Not microvolts but U in volts, and not picovolts but photovoltaics.
 _LOOK_ALIKES = re.compile(r"(?i)[unp][\s_.]+[vw]|[np][vw]|[np][\s_.]+a")
 _NO_READING = (-9999, -99999, -9999.9, -9999.99)
+_SUSPECT, _OVERFLOW = -999, 1e37  # only values beyond these can be such marks
+PER_KELVIN = r"(?i)\s*(?:(?:/|per)\s*(?:[°ºo˚]|deg\.?)?\s*[ck℃]|[·*\s]°?[ck]\^?-1)$"
 _CYRILLIC = str.maketrans({"в": "v", "а": "a", "м": "m", "с": "c", "к": "k"})  # noqa: RUF001
 
 
@@ -48,6 +50,11 @@ class Unit(NamedTuple):
     @property
     def per_area(self) -> bool:
         return self.kind.endswith("density")
+
+    @property
+    def scale(self) -> tuple[str, float]:
+        """What two spellings of one electrical unit have in common."""
+        return self.kind, self.factor
 
 
 def normalize(text: str) -> str:
@@ -69,16 +76,30 @@ def parse_unit(text: str) -> Unit | None:
     compact = compact.replace("мк", "u").translate(_CYRILLIC)
     if _LOOK_ALIKES.match(name):
         return None
-    if found := _ELECTRIC.fullmatch(compact):
-        kind = {"v": "voltage", "a": "current", "w": "power"}[found["base"][0]]
-        factor = PREFIXES[found["prefix"]]
-        if not (length := found["length"] or found["bare"]):
+    if match := _ELECTRIC.fullmatch(compact):
+        kind = {"v": "voltage", "a": "current", "w": "power"}[match["base"][0]]
+        factor = PREFIXES[match["prefix"]]
+        if not (length := match["length"] or match["bare"]):
             return Unit(kind, factor, name=name)
         if kind != "voltage":
             return Unit(f"{kind} density", factor / _LENGTHS[length], name=name)
-    if found := re.fullmatch(_AREA, compact) or re.fullmatch(r"sq(?P<length>cm|mm|m)", compact):
-        return Unit("area", _LENGTHS[found["length"]], name=name)
+    if match := re.fullmatch(_AREA, compact) or re.fullmatch(r"sq(?P<length>cm|mm|m)", compact):
+        return Unit("area", _LENGTHS[match["length"]], name=name)
     return next((Unit(*u, name) for key, u in _OTHERS.items() if re.fullmatch(key, compact)), None)
+
+
+@lru_cache(maxsize=4096)
+def parse_field_unit(text: str) -> Unit | None:
+    """`parse_unit` for tables of records, which also have resistances and coefficients."""
+    text = normalize(text).strip(" _()[]{}")
+    if ohms := re.fullmatch(r"([mkM]?) ?(?i:ohms?|Ω)", text):
+        return Unit("resistance", {"M": 1e6, **PREFIXES}[ohms[1]], name=text)
+    if not (per_kelvin := re.search(PER_KELVIN, text)):
+        return parse_unit(text)
+    top = text[: per_kelvin.start()].strip().lower()
+    shares = {"1": 1.0, "": 1.0, "ppm": 1e-6}
+    unit = Unit("ratio", shares[top]) if top in shares else parse_unit(top)
+    return unit and Unit(f"{unit.kind}/K", unit.factor, name=text)
 
 
 def in_one_unit(numbers: Numbers, unit: Unit | None) -> tuple[Floats, Unit | None]:
@@ -89,16 +110,17 @@ def in_one_unit(numbers: Numbers, unit: Unit | None) -> tuple[Floats, Unit | Non
             values[rows] *= PREFIXES[prefix]
         elif own := parse_unit(suffix):
             unit = unit if unit and unit.kind == own.kind else own
-            if own[:3] != unit[:3]:
+            if (own.factor, own.offset) != (unit.factor, unit.offset):
                 values[rows] = (values[rows] * own.factor + own.offset - unit.offset) / unit.factor
     return without_sentinels(values), unit
 
 
 def without_sentinels(values: Floats) -> Floats:
     """NaN for what loggers write for no reading (-9999) and source meters for overflow (9.9e37)."""
-    if len(values) and -999 < np.fmin.reduce(values) <= np.fmax.reduce(values) < 1e37:
+    if len(values) and _SUSPECT < np.fmin.reduce(values) <= np.fmax.reduce(values) < _OVERFLOW:
         return values
-    far = np.flatnonzero((values <= -999) | (values >= 1e37))
+    far = np.flatnonzero((values <= _SUSPECT) | (values >= _OVERFLOW))
     values = values.copy()
-    values[far[np.isin(values[far], _NO_READING) | (np.abs(values[far]) >= 1e37)]] = np.nan
+    values[far[np.isin(values[far], _NO_READING) | (np.abs(values[far]) >= _OVERFLOW)]] = np.nan
+    return values
     return values

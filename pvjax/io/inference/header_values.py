@@ -1,7 +1,5 @@
 """What a file states about its curves: in headers, footers, summary tables and side notes."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -10,44 +8,45 @@ from typing import Any
 
 import numpy as np
 
-from pvjax.io.inference.labels import (
-    CONDITIONS,
-    KEY_POINTS,
-    Label,
-    direction_of,
-    label_of,
-    parse_label,
-    to_words,
-)
-from pvjax.io.inference.units import Unit, in_one_unit, normalize, parse_unit
+from pvjax.io.inference.labels import MEASURED, Heading, label_of, parse_label, to_words
+from pvjax.io.parsing.arrays import is_text
 from pvjax.io.parsing.dates import is_clock, is_date
 from pvjax.io.parsing.numbers import EITHER, parse_number
-from pvjax.io.parsing.rows import Row
-from pvjax.io.parsing.table import Column, Table, is_text
-
-MEASURED = (*KEY_POINTS, *CONDITIONS)
+from pvjax.io.parsing.rows import TextRow
+from pvjax.io.parsing.table import Column, Table
+from pvjax.io.parsing.units import Unit, in_one_unit, normalize, parse_unit
+from pvjax.schema.columns import KEY_POINTS
 
 _FIGURE = r"[-+]?(?:\d+(?:[.,]\d+)*|[.,]\d+)(?:[eE][-+]?\d+)?"
 _VALUE = re.compile(rf"(?P<figure>{_FIGURE})\s*(?P<after>.*)")
 _KEY_THEN_VALUE = re.compile(rf"(?P<key>\D.*?[\s)\]])(?P<value>{_FIGURE}(?![\w.)\]]*[)\]]).*)")
+_ANOTHER_KEY = re.compile(r"[,;\s]\w+\s*[:=]")
 # In running text, a figure with one of these units can only be one thing.
 _IN_PROSE = re.compile(
     rf"(?i)(?<![^\W_])(?<![./])(?P<figure>{_FIGURE.replace('[-+]?', '', 1)})\s*"
     r"(?P<unit>m?W\s?[/.]?\s?c?m\^?-?2|%?\s?suns?|[cm]m\^?2|°\s?C|deg\s?C)(?![^\W_])(?!/)"
 )
+_ABOUT_ELSE = re.compile(
+    r"(?i)ref|amb|air\b|stc|noct|nominal|rated|anneal|coef|max|mpp|power|±|\+/-"
+)
 _BY_KIND = {"power density": "irradiance", "area": "area", "temperature": "temperature"}
+_NO_HEADING = Heading()
 _DAY_COUNT = r"([34]\d{4}|1\d{9})(\.\d+)?"  # as a spreadsheet or Unix counts
-_SUMMARY_ROWS = 5000
-_SIDE_ROWS = 80
+_DIRECTIONS = {
+    "forward": r"\b(f|fs|fw|fwd|for|forw|forward|up)\b",
+    "reverse": r"\b(r|rs|rv|rev|reverse|bw|bwd|back|backward|down)\b",
+}
+_SUMMARY_ROWS = 5000  # a longer table is no summary
+_SIDE_ROWS = 80  # that are searched for notes beside the points
 
 
 @dataclass(frozen=True)
-class Fact:
-    """One quantity, with one value or with one a curve."""
+class HeaderValue:
+    """A quantity that the file states, with one value or with one a curve."""
 
     quantity: str
     values: Any
-    label: Label
+    label: Heading = _NO_HEADING
     names: tuple[str, ...] = ()  # of the curves that the values belong to
     in_passing: bool = False  # found in a sentence, so that any proper statement outranks it
 
@@ -56,47 +55,48 @@ class Fact:
         return self.label.unit
 
 
-def column_fact(column: Column, label: Label) -> Fact:
+def direction_of(text: str) -> str | None:
+    return next((name for name, key in _DIRECTIONS.items() if re.search(key, to_words(text))), None)
+
+
+def column_value(column: Column, label: Heading) -> HeaderValue:
     values, unit = in_one_unit(column.parsed, label.unit)
-    return Fact(label.quantity or "", values, label._replace(unit=unit))
+    return HeaderValue(label.quantity or "", values, label._replace(unit=unit))
 
 
-def in_rows(rows: Sequence[Row], decimal: str, names: Sequence[str] = ()) -> list[Fact]:
-    """The facts in lines of text."""
-    facts: list[Fact] = []
+def in_rows(rows: Sequence[TextRow], decimal: str, names: Sequence[str] = ()) -> list[HeaderValue]:
+    """What lines of text state."""
+    entries: list[HeaderValue] = []
     for row, following in zip(rows, [*rows[1:], None], strict=False):
         if len(row.text) > 20_000:
             continue
-        found = _side_by_side(_in_cells(_cells(row), decimal))
+        own = _side_by_side(_in_cells(_cells(row), decimal))
         if following and sum(parse_label(cell).quantity in MEASURED for cell in row.cells) > 1:
             pairs = zip(row.cells, following.cells, strict=False)  # names, with values underneath
-            found = found or [fact for pair in pairs for fact in _in_cells(pair, decimal)]
-        if not found and is_date(bare := row.text.strip('#%*,;"\t ')):
-            found = [Fact("timestamp", [bare], Label())]
-        facts += found or in_prose(row.text)
-    facts = [replace(f, names=tuple(names)) if len(f.values) == len(names) else f for f in facts]
-    return _with_clock(_by_direction(facts))
+            own = own or [entry for pair in pairs for entry in _in_cells(pair, decimal)]
+        if not own and is_date(bare := row.text.strip('#%*,;"\t ')):
+            own = [HeaderValue("timestamp", [bare])]
+        entries += own or in_prose(row.text)
+    named = [replace(e, names=tuple(names)) if len(e.values) == len(names) else e for e in entries]
+    return _with_clock([_by_direction(entry) for entry in named])
 
 
-def in_prose(text: str) -> list[Fact]:
+def in_prose(text: str) -> list[HeaderValue]:
     """The conditions in a sentence or a heading such as `I at 800 W/m2`."""
-    facts = []
-    for found in _IN_PROSE.finditer(text := normalize(text[:400])):
-        before = re.split(r"[,;]", text[: found.start()])[-1]
-        unit, number = parse_unit(found["unit"]), _number(found["figure"], None, ".")
+    entries = []
+    for match in _IN_PROSE.finditer(text := normalize(text[:400])):
+        before = re.split(r"[,;]", text[: match.start()])[-1]
+        unit, number = parse_unit(match["unit"]), _number(match["figure"], None, ".")
         keyed = re.search(r"[:=]\s*\S?$|[-±/]\s*$", before) and not before.endswith(" - ")
-        about_else = re.search(
-            r"(?i)ref|amb|air\b|stc|noct|nominal|rated|anneal|coef|max|mpp|power|±|\+/-", text
-        )
-        if unit and number is not None and not (keyed or about_else):
+        if unit and number is not None and not (keyed or _ABOUT_ELSE.search(text)):
             quantity = _BY_KIND[unit.kind]
-            label = Label(quantity, unit, text=found[0])
-            facts.append(Fact(quantity, [number], label, in_passing=True))
-    return facts
+            label = Heading(quantity, unit, text=match[0])
+            entries.append(HeaderValue(quantity, [number], label, in_passing=True))
+    return entries
 
 
-def in_summary(table: Table) -> list[Fact]:
-    """The facts in a table that holds no curves, whether its keys run across or down."""
+def in_summary(table: Table) -> list[HeaderValue]:
+    """What a table without curves states, whether its keys run across or down."""
     if not table.columns or table.size > _SUMMARY_ROWS:
         return []
     labels = [label_of(column) for column in table.columns]
@@ -104,53 +104,52 @@ def in_summary(table: Table) -> list[Fact]:
     naming = [column for column in table.columns if not column.holds_numbers]
     names = tuple(map(str, naming[0].values(everything))) if naming else ()
     across = [
-        replace(column_fact(column, label), names=names)
+        replace(column_value(column, label), names=names)
         for column, label in zip(table.columns, labels, strict=True)
         if label.quantity in MEASURED and column.holds_numbers
     ]
     for column, label in zip(table.columns, labels, strict=True):
         if across and label.quantity in ("timestamp", "device_id"):
-            across.append(Fact(label.quantity, list(column.values(everything)), label, names))
+            values = list(column.values(everything))
+            across.append(HeaderValue(label.quantity, values, label, names))
     heads = [column.name for column in table.columns[1:] if column.name]
-    top = Row(0, [column.name for column in table.columns], "")
-    down = in_rows([top] * (not across) + table.rows(table.size), table.columns[0].decimal, heads)
-    return across + [fact for fact in down if not (across and fact.in_passing)]
+    top = [] if across else [TextRow(0, [column.name for column in table.columns], "")]
+    down = in_rows(top + table.rows(table.size), table.columns[0].decimal, heads)
+    return across + [entry for entry in down if not (across and entry.in_passing)]
 
 
-def beside_points(table: Table) -> tuple[list[Fact], list[Column]]:
-    """The facts in a pair of key and value columns next to the points, and the other columns."""
+def beside_points(table: Table) -> tuple[list[HeaderValue], list[Column]]:
+    """What a pair of key and value columns next to the points states, and the other columns."""
     if table.typed:
         return [], table.columns
-    top = np.arange(min(table.size, _SIDE_ROWS))
-    columns, facts, used = table.columns, [], set()
+    top = min(table.size, _SIDE_ROWS)
+    columns, entries, used = table.columns, [], set()
 
     def texts(k: int) -> list[str]:
         if not 0 <= k < len(columns) or not is_text(columns[k].pieces[0]):
-            return [""] * (len(top) + 1)
-        cells = columns[k].pieces[0][: len(top)].fill_null("").to_pylist()
-        return [columns[k].name, *cells, *[""] * (len(top) - len(cells))]
+            return [""] * (top + 1)
+        cells = columns[k].pieces[0][:top].fill_null("").to_pylist()
+        return [columns[k].name, *cells, *[""] * (top - len(cells))]
 
     for k, column in enumerate(columns):
         if len(columns) < 3 or k in used or column.holds_numbers or column.holds_lists:
             continue
         keys = list(filter(None, texts(k)))
-        ends_early = len(keys) < len(top)  # a column that leads every row is a summary's, or ids
+        ends_early = len(keys) < top  # a column that leads every row is a summary's, or ids
         if 2 * len(set(keys)) <= len(keys) or not (k > 1 or ends_early):
             continue
         sides = [j for j in (k + 1, k - 1) if 0 < sum(map(bool, texts(j))) <= len(keys) + 1]
         side = next((j for j in sides if j > 1 or ends_early), -1)
-        units = (
-            k + 2 if side > k and not any(c.holds_numbers for c in columns[k + 2 : k + 3]) else -1
-        )
-        lines = zip(texts(k), texts(side), texts(units), strict=True)
-        found = [f for line in lines if line[0] for f in _in_cells(line, column.decimal)]
-        if any(fact.quantity in MEASURED for fact in found):
-            facts += found
+        has_units = side > k and not any(c.holds_numbers for c in columns[k + 2 : k + 3])
+        lines = zip(texts(k), texts(side), texts(k + 2 if has_units else -1), strict=True)
+        own = [entry for line in lines if line[0] for entry in _in_cells(line, column.decimal)]
+        if any(entry.quantity in MEASURED for entry in own):
+            entries += own
             used |= {k, side}
-    return _with_clock(facts), [column for k, column in enumerate(columns) if k not in used]
+    return _with_clock(entries), [column for k, column in enumerate(columns) if k not in used]
 
 
-def _cells(row: Row) -> list[str]:
+def _cells(row: TextRow) -> list[str]:
     """A row's cells; or its phrases, if it was cut at spaces or in the middle of a number."""
     if len(row.cells) > 1 and row.text.split() == row.cells:
         return re.split(r"\t|\s{2,}", row.text)
@@ -159,15 +158,13 @@ def _cells(row: Row) -> list[str]:
     return row.cells
 
 
-def _in_cells(cells: Iterable[str], decimal: str) -> Iterator[Fact]:
+def _in_cells(cells: Iterable[str], decimal: str) -> Iterator[HeaderValue]:
     pieces: list[str] = []
     for cell in islice(cells, 4000):
         key, *value = re.split("[:=]", cell, maxsplit=1)
         if pieces and _names_a_device(pieces[-1]) and cell:
             pieces.append(cell)  # a name may have any mark in it
-        elif (
-            value and _names_a_device(key) and not re.search(r"[,;\s]\w+\s*[:=]", value[0].strip())
-        ):
+        elif value and _names_a_device(key) and not _ANOTHER_KEY.search(value[0].strip()):
             pieces += filter(None, (key, value[0].strip()))
         else:
             pieces += _pieces(normalize(cell))
@@ -177,18 +174,18 @@ def _in_cells(cells: Iterable[str], decimal: str) -> Iterator[Fact]:
             return  # the rest of the line is about something else
         if re.fullmatch(r"((voltage|current|data|[vij]) )?units?( of \w+)?", to_words(piece)):
             units = [parse_unit(word) for text in following[:3] for word in text.split(",")]
-            yield from (Fact("unit", [0.0], Label(unit=unit)) for unit in units if unit)
+            yield from (HeaderValue("unit", [0.0], Heading(unit=unit)) for unit in units if unit)
         elif label.quantity == "timestamp" and following:
             spellings = [" ".join(following[:n]) for n in (3, 2, 1)]
             if when := next((s for s in spellings if is_date(s) or is_clock(s)), None):
-                yield Fact("timestamp", [when], label)
+                yield HeaderValue("timestamp", [when], label)
             elif re.search("(?i)date|stamp", piece) and re.fullmatch(_DAY_COUNT, following[0]):
-                yield Fact("timestamp", following[:1], label)
+                yield HeaderValue("timestamp", following[:1], label)
         elif _names_a_device(piece):
             name = following[0] if following else ""
             instrument = re.search(r"\bS/?N\b", name) and to_words(piece) == "device"
             if name and not instrument and parse_label(name).quantity not in MEASURED:
-                yield Fact("device_id", [name], label)
+                yield HeaderValue("device_id", [name], label)
         elif label.quantity in MEASURED or "intensity" in piece.lower():
             yield from _measured(piece, following, decimal)
 
@@ -214,7 +211,7 @@ def _pieces(cell: str) -> Iterator[str]:
             yield piece
 
 
-def _measured(key: str, following: list[str], decimal: str) -> Iterator[Fact]:
+def _measured(key: str, following: list[str], decimal: str) -> Iterator[HeaderValue]:
     figures, unit = [], ""
     for piece in following:
         if value := _VALUE.fullmatch(piece):
@@ -236,7 +233,7 @@ def _measured(key: str, following: list[str], decimal: str) -> Iterator[Fact]:
     if label.quantity in KEY_POINTS and not own:
         return
     if label.quantity in MEASURED and numbers and None not in numbers:
-        yield Fact(label.quantity or "", numbers, label)
+        yield HeaderValue(label.quantity or "", numbers, label)
 
 
 def _number(figure: str, unit: Unit | None, decimal: str) -> float | None:
@@ -247,36 +244,27 @@ def _number(figure: str, unit: Unit | None, decimal: str) -> float | None:
     return number[0] if number else None
 
 
-def _side_by_side(facts: Iterable[Fact]) -> list[Fact]:
-    """One key several times in a line, once over each sweep, is one fact with several values."""
-    merged: dict[tuple[str, Label], Fact] = {}
-    for fact in facts:
-        earlier = merged.get(key := (fact.quantity, fact.label))
-        merged[key] = replace(fact, values=earlier.values + fact.values) if earlier else fact
+def _side_by_side(entries: Iterable[HeaderValue]) -> list[HeaderValue]:
+    """A key that is repeated in a line, once over each sweep, has several values."""
+    merged: dict[tuple[str, Heading], HeaderValue] = {}
+    for entry in entries:
+        earlier = merged.get(key := (entry.quantity, entry.label))
+        merged[key] = replace(entry, values=earlier.values + entry.values) if earlier else entry
     return list(merged.values())
 
 
-def _by_direction(facts: list[Fact]) -> list[Fact]:
+def _by_direction(entry: HeaderValue) -> HeaderValue:
     """Mark `Voc forward` as the value of one sweep only."""
-    return [
-        replace(fact, names=(way,))
-        if fact.quantity in KEY_POINTS
-        and len(fact.values) == 1
-        and (way := direction_of(fact.label.rest))
-        else fact
-        for fact in facts
-    ]
+    way = entry.quantity in KEY_POINTS and len(entry.values) == 1 and direction_of(entry.label.rest)
+    return replace(entry, names=(way,)) if way else entry
 
 
-def _with_clock(facts: list[Fact]) -> list[Fact]:
+def _with_clock(entries: list[HeaderValue]) -> list[HeaderValue]:
     """Join a date and a time that are stated apart. A time alone is of no use."""
-    stamps = [fact for fact in facts if fact.quantity == "timestamp"]
-    clocks = [fact.values[0] for fact in stamps if is_clock(fact.values[0])]
-    dates = [
-        replace(fact, values=[f"{fact.values[0].removesuffix('T00:00:00')} {clocks[0]}"])
-        if clocks and ":" not in fact.values[0].removesuffix("T00:00:00")
-        else fact
-        for fact in stamps
-        if not is_clock(fact.values[0])
-    ]
-    return [fact for fact in facts if fact.quantity != "timestamp"] + dates
+    stamps = [entry for entry in entries if entry.quantity == "timestamp"]
+    clocks = [entry.values[0] for entry in stamps if is_clock(entry.values[0])]
+    dates = [entry for entry in stamps if not is_clock(entry.values[0])]
+    for k, entry in enumerate(dates):
+        if clocks and ":" not in (day := entry.values[0].removesuffix("T00:00:00")):
+            dates[k] = replace(entry, values=[f"{day} {clocks[0]}"])
+    return [entry for entry in entries if entry.quantity != "timestamp"] + dates

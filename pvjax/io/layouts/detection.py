@@ -1,0 +1,194 @@
+"""Try the layouts on each table of a file, and give each curve its header values."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from itertools import pairwise, product
+
+import numpy as np
+import pandas as pd
+
+from pvjax.errors import InputError
+from pvjax.io.guesses import agree, need_whole
+from pvjax.io.inference import header_values
+from pvjax.io.inference.header_values import HeaderValue
+from pvjax.io.inference.labels import VOCABULARY, label_of
+from pvjax.io.inference.pairing import NAME_THEM
+from pvjax.io.inference.raw_curves import RawCurves
+from pvjax.io.layouts import TABLE_LAYOUTS, TEXT_LAYOUTS
+from pvjax.io.options import Options
+from pvjax.io.parsing.dialect import Text
+from pvjax.io.parsing.finding import find_tables
+from pvjax.io.parsing.table import Table, titles
+from pvjax.io.text import quoted
+from pvjax.schema.columns import KEY_POINTS
+from pvjax.schema.flags import Flag
+
+_SEPARATORS = {"\t": "tabs", " ": "spaces", ",": "commas", ";": "semicolons"}
+_LEAST_ROWS = 5  # for a table among others to count as a curve without headings that say so
+
+
+@dataclass
+class _SheetContents:
+    name: str
+    tables: list[list[RawCurves]] = field(default_factory=list)  # of those that hold curves
+    gaps: list[list[HeaderValue]] = field(
+        default_factory=lambda: [[]]
+    )  # before, between and after them
+    unread: list[Table] = field(default_factory=list)
+    objections: list[InputError] = field(default_factory=list)
+
+
+def find_curves(parts: Iterable[Text | Table], options: Options) -> list[RawCurves]:
+    """The curves of all the sheets of one file."""
+    with np.errstate(all="ignore"):  # guesses run on whatever the numbers are, NaN included
+        sheets = [_read_sheet(part, options) for part in parts]
+    having = [sheet for sheet in sheets if sheet.tables]
+    raws = [raw for sheet in having for table in sheet.tables for raw in table]
+    if not raws:
+        objections = [error for sheet in sheets for error in sheet.objections]
+        raise objections[0] if objections else InputError(_why_none(sheets, options))
+    for sheet in having:
+        _check_piece(sheet)
+        _hand_out(sheet)
+        if len(having) > 1:
+            own = [raw for table in sheet.tables for raw in table]
+            for raw in own:
+                raw.columns["sheet"] = pd.Series([sheet.name] * len(raw), dtype="string")
+                if sum(map(len, own)) == 1:
+                    raw.columns.setdefault("curve_id", raw.columns["sheet"])
+    _share([entry for sheet in sheets if not sheet.tables for entry in sheet.gaps[0]], raws)
+    for sheet, raw in product(sheets, raws):
+        if sheet.objections:
+            where = f" on sheet {quoted(sheet.name)}" if sheet.name else ""
+            raw.flag(Flag.table_skipped, f"a table{where} was left out: {sheet.objections[0]}")
+    return raws
+
+
+def _check_piece(sheet: _SheetContents) -> None:
+    """What is stated beside a table holds for all its pieces only if each of them sees it."""
+    stated = [entry for gap in sheet.gaps for entry in gap]
+    if sheet.objections or any(entry.names or len(entry.values) > 1 for entry in stated):
+        need_whole("it has other tables beside its curves")
+    agree("what is stated beside the table", [(f.quantity, f.values, f.unit) for f in stated])
+
+
+def _read_sheet(part: Text | Table, options: Options) -> _SheetContents:
+    if isinstance(part, Table):
+        sheet, tables, decimal, notes = _SheetContents(""), [part], ".", {}
+    else:
+        sheet, decimal = _SheetContents(part.sheet), part.decimal
+        notes = {"format": _describe(part)}
+        for name, layout in TEXT_LAYOUTS.items():
+            if options.layout in (None, name) and (raws := layout(part, options)):
+                raws[0].notes |= notes | {"layout": name}
+                return _SheetContents(sheet.name, [raws], [[], []]) if len(raws[0]) else sheet
+        tables = find_tables(part, VOCABULARY)
+
+    largest = max(tables, key=lambda table: table.size * len(table.columns), default=None)
+    for table in tables:
+        sheet.gaps[-1] += header_values.in_rows(table.above, decimal)
+        beside, points = header_values.beside_points(table)
+        try:
+            raws = _read_table(replace(table, columns=points), sheet.gaps[-1] + beside, options)
+        except InputError as error:
+            raws = []
+            if table is largest or table.size >= _LEAST_ROWS:
+                sheet.objections.append(error)
+        if raws and largest and (table is largest or _is_no_aside(table, raws, largest)):
+            for raw in raws:
+                raw.notes = notes | raw.notes
+            sheet.gaps[-1] += beside
+            sheet.tables.append(raws)
+            sheet.gaps.append([])
+        else:
+            sheet.gaps[-1] += header_values.in_summary(table)
+            sheet.unread.append(table)
+        sheet.gaps[-1] += header_values.in_rows(table.below, decimal)
+    return sheet
+
+
+def _read_table(table: Table, stated: list[HeaderValue], options: Options) -> list[RawCurves]:
+    for name, layout in TABLE_LAYOUTS.items():
+        if options.layout in (None, name) and (raws := layout(table, stated, options)):
+            for raw in raws:
+                raw.notes["layout"] = name
+            return [] if _is_guess(raws) and _is_summary(table) else raws
+    return []
+
+
+def _is_guess(raws: list[RawCurves]) -> bool:
+    return any(remark.flag is Flag.columns_assumed for remark in raws[0].remarks)
+
+
+def _is_summary(table: Table) -> bool:
+    """Whether a table names key points, across its top or down its side."""
+    across = {label_of(column).quantity for column in table.columns if not column.holds_lists}
+    down = [] if table.columns[0].holds_numbers else header_values.in_rows(table.rows(8), ".")
+    stated = across | {entry.quantity for entry in down}
+    return not any(column.holds_lists for column in table.columns) and bool(stated & {*KEY_POINTS})
+
+
+def _is_no_aside(table: Table, raws: list[RawCurves], largest: Table) -> bool:
+    """Whether a lesser table holds curves too, and not settings that only look like some."""
+    names = [[column.name for column in each.columns] for each in (table, largest)]
+    if names[0] == names[1] and (any(names[0]) or table.size >= _LEAST_ROWS):
+        return True
+    headed = any(map(VOCABULARY.is_sought, names[1]))
+    return int(raws[0].counts.max()) >= _LEAST_ROWS and not (_is_guess(raws) and headed)
+
+
+def _hand_out(sheet: _SheetContents) -> None:
+    """Give each table the values above it, or under it where that is the file's habit."""
+    gaps = sheet.gaps
+    named = [{entry.quantity for entry in gap} for gap in gaps]
+    between = set().union(*named[1:-1])
+    in_footers = (named[-1] & between) - named[0]
+    if in_footers and not named[0] & between:
+        in_footers = between = between | (named[-1] & {*KEY_POINTS})
+    elif between:
+        between |= named[0] & {*KEY_POINTS}
+    for k, raws in enumerate(sheet.tables):
+        own = [entry for entry in gaps[k] if entry.quantity in between - in_footers]
+        _share(own + [entry for entry in gaps[k + 1] if entry.quantity in in_footers], raws)
+    common = [entry for entry in gaps[0] + gaps[-1] if entry.quantity not in between]
+    _share(common, [raw for raws in sheet.tables for raw in raws])
+
+
+def _share(stated: list[HeaderValue], raws: list[RawCurves]) -> None:
+    """Add header values that are stated of all of `raws` together."""
+    starts = np.cumsum([0, *map(len, raws)])
+    for entry in stated:
+        for raw, (start, stop) in zip(raws, pairwise(starts), strict=True):
+            if len(entry.values) == starts[-1] and not _names_one(entry, raw):
+                names = entry.names if len(raws) == 1 else ()
+                share = replace(entry, values=entry.values[start:stop], names=names)
+                raw.header_values.append(share)
+            elif len(raws) == 1 or entry.names or entry.quantity not in KEY_POINTS:
+                raw.header_values.append(entry)
+
+
+def _names_one(entry: HeaderValue, raw: RawCurves) -> bool:
+    return "curve_id" in raw.columns and str(raw.columns["curve_id"].iloc[0]) in entry.names
+
+
+def _describe(text: Text) -> str:
+    if text.origin == "workbook":
+        return f"workbook, sheet {quoted(text.sheet)}"
+    separator = _SEPARATORS.get(text.separator, quoted(text.separator))
+    mark = "point" if text.decimal == "." else "comma"
+    return f"{text.origin} text, separated by {separator}, decimal {mark}"
+
+
+def _why_none(sheets: list[_SheetContents], options: Options) -> str:
+    if options.layout:
+        return f"Found no curves in the layout {options.layout!r}. Leave the layout open."
+    tables = [table for sheet in sheets for table in sheet.unread if table.size and table.columns]
+    if not tables and any(table.typed for sheet in sheets for table in sheet.unread):
+        return "Found no curves: it has no rows."
+    if not tables:
+        return (
+            "Found no curves: it has no rows of numbers in pairs. If it should, give the mark "
+            "between its cells with --separator (separator= in Python)."
+        )
+    columns = max(tables, key=lambda table: table.size).columns
+    return f"Found no voltage and current among {titles(columns)}. {NAME_THEM}"
