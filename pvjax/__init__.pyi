@@ -1,6 +1,5 @@
 from pvjax import datasets as datasets, plot as plot
 from pvjax.calibration.api import calibrate as calibrate
-from pvjax.calibration.record import Calibration as Calibration
 from pvjax.circuits.api import (
     current as current,
     key_points as key_points,
@@ -23,6 +22,7 @@ from pvjax.fitting.api import fit as fit
 from pvjax.fitting.arrays import fit_arrays as fit_arrays
 from pvjax.io import download as download, read as read, read_fits as read_fits, write as write
 from pvjax.modules.module import Module as Module
+from pvjax.modules.record import Calibration as Calibration
 from pvjax.optimize.catalogue import (
     alternate as alternate,
     chain as chain,

@@ -43,39 +43,35 @@ def calibrate(
       pvjax calibrate matrix.csv --law pvsyst --fix alpha_sc=0.0024
     """
     import pvjax
-    from pvjax.calibration.measurements import Unread
+    from pvjax.calibration.prepare.measurements import Unread
     from pvjax.io import check_destination
     from pvjax.io.sources import refuse_to_overwrite
     from pvjax.modules.storage import SUFFIX
 
     if output:
         refuse_to_overwrite(check_destination(output, [SUFFIX]), inputs)
-    module = pvjax.calibrate(
-        Unread(list(inputs), reading),
-        fixed=fix,
-        progress=shows_progress(quiet),
-        **keywords(options),
-    )
+    given = Unread(list(inputs), reading)
+    module = pvjax.calibrate(given, fixed=fix, progress=shows_progress(quiet), **keywords(options))
     if output:
         module.save(output)
     else:
         show(module.parameters.reset_index())
     if not quiet:
-        for line in _summary(module) + [f"Wrote {output}"] * bool(output):
-            note(line)
+        _summarize(module)
+        if output:
+            note(f"Wrote {output}")
 
 
-def _summary(module: "Module") -> list[str]:
+def _summarize(module: "Module") -> None:
+    from pvjax.joint.prior import TYPICAL
+
     record = module.calibration
     contest = ", ".join(f"{law} {error:.3g}%" for law, error in record.held_out_error.items())
     errors = ", ".join(f"{name} {error:.3g}%" for name, error in record.rms_error.items())
-    lines = [
-        f"Law: {module.law}." + f" Held-out errors: {contest}." * bool(contest),
-        usage(record.n_used, record.set_aside),
-        f"RMS errors: {errors}.",
-    ]
+    note(f"Law: {module.law}. Held-out errors: {contest}." if contest else f"Law: {module.law}.")
+    note(usage(record.n_used, record.set_aside))
+    note(f"RMS errors: {errors}.")
     for reason in dict.fromkeys(record.held.values()):
-        if reason.startswith("at a typical value"):
+        if reason.startswith(TYPICAL):
             names = ", ".join(name for name, why in record.held.items() if why == reason)
-            lines.append(f"Held {reason} ({names}).")
-    return lines
+            note(f"Held {reason} ({names}).")

@@ -50,18 +50,16 @@ def correct(
       pvjax correct field.csv --module module.json -o stc.parquet
     """
     import pvjax
-    from pvjax.calibration.measurements import Unread
+    from pvjax.calibration.prepare.measurements import Unread
 
     coefficients = settings or {}
-    for name in coefficients.keys() - _COEFFICIENTS:
-        raise unknown("coefficient", name, _COEFFICIENTS)
+    if strangers := [name for name in coefficients if name not in _COEFFICIENTS]:
+        raise unknown("coefficient", strangers[0], _COEFFICIENTS)
     check_output(output, *inputs, module)
-    given = Unread(list(inputs), reading)
-    curves = pvjax.correct(
-        given, module, to_irradiance, to_temperature, method=method, **coefficients
-    )
+    given, target = Unread(list(inputs), reading), (to_irradiance, to_temperature)
+    curves = pvjax.correct(given, module, *target, method=method, **coefficients)
     pvjax.write(curves.to_frame(), output)
     if not quiet:
         failed = int((curves._remarks["fault"] != "").sum())
-        left = f", {failed:,} damaged or without usable conditions" * bool(failed)
+        left = f", {failed:,} damaged or without usable conditions" if failed else ""
         note(f"{len(curves) - failed:,} corrected{left}. Wrote {output}")

@@ -2,17 +2,11 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
-from pvjax.cli.display import note, show
 from pvjax.errors import InputError
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-_MOST_ROWS_SHOWN = 200
 
 back_to_cell_option = click.option(
     "--back-to-cell",
@@ -92,14 +86,8 @@ def check_output(output: Path | None, *inputs: Any) -> None:
         refuse_to_overwrite(check_destination(output), [str(path) for path in inputs if path])
 
 
-def show_some(table: "pd.DataFrame") -> None:
-    show(table[:_MOST_ROWS_SHOWN].replace("", None).dropna(axis=1, how="all"))
-    if len(table) > _MOST_ROWS_SHOWN:
-        note(f"The first {_MOST_ROWS_SHOWN} of {len(table):,} rows. -o FILE keeps them all.")
-
-
 def usage(used: int, set_aside: dict[str, int]) -> str:
-    from pvjax.calibration.observations import in_words
+    from pvjax.calibration.prepare.selection import in_words
 
     reasons = f": {in_words(set_aside)}" if set_aside else ""
     return f"{used:,} used, {sum(set_aside.values()):,} set aside{reasons}."

@@ -5,9 +5,11 @@ from typing import Any
 
 import click
 
-from pvjax.cli.display import note, quiet_option
-from pvjax.cli.modelling import back_to_cell_option, check_output, show_some, soiling_option
+from pvjax.cli.display import note, quiet_option, show
+from pvjax.cli.modelling import back_to_cell_option, check_output, soiling_option
 from pvjax.errors import InputError
+
+_MOST_ROWS_SHOWN = 200
 
 
 @click.command()
@@ -45,20 +47,23 @@ def predict(
       pvjax predict module.json --irradiance 800 --temperature 45
     """
     import pvjax
-    from pvjax.calibration.conditions import Conversions
-    from pvjax.modules.weather import predict_table
+    from pvjax.calibration.prepare.conversions import Conversions
+    from pvjax.cli.weather import predict_table
 
     reading = {name: value for name, value in reading.items() if value is not None}
     if conditions is None and not {"irradiance", "temperature"} <= reading.keys():
         raise InputError("Give a table of conditions, or both --irradiance and --temperature.")
-    model = pvjax.Module.load(module)
+    loaded = pvjax.Module.load(module)
     check_output(output, module, conditions)
-    table = predict_table(model, conditions, Conversions(back_to_cell, soiling), reading)
+    table = predict_table(loaded, conditions, Conversions(back_to_cell, soiling), reading)
     if output:
         pvjax.write(table, output)
     else:
-        show_some(table)
+        show(table[:_MOST_ROWS_SHOWN].replace("", None).dropna(axis=1, how="all"))
+        if len(table) > _MOST_ROWS_SHOWN:
+            note(f"The first {_MOST_ROWS_SHOWN} of {len(table):,} rows. -o FILE keeps them all.")
     if not quiet:
         counts = table["flags"][table["flags"] != ""].value_counts()
         flagged = "".join(f", {count:,} {flag}" for flag, count in counts.items())
-        note(f"{len(table):,} predicted{flagged}." + f" Wrote {output}" * bool(output))
+        wrote = f" Wrote {output}" if output else ""
+        note(f"{len(table):,} predicted{flagged}.{wrote}")

@@ -42,23 +42,21 @@ def trend(
       pvjax trend Eugene_xSi12922.csv -o trend.parquet --soiling
     """
     import pvjax
-    from pvjax.calibration.measurements import Unread
+    from pvjax.calibration.prepare.measurements import Unread
 
     for path in (output, rates):
         check_output(path, *inputs, options["module"])
     if output and rates and output.resolve() == rates.resolve():
         raise InputError(f"-o and --rates both name {output}. Give each its own file.")
-    found = pvjax.trend(
-        Unread(list(inputs), reading), progress=shows_progress(quiet), **keywords(options)
-    )
-    written = {
-        path: table for path, table in ((output, found.series), (rates, found.rates)) if path
-    }
+    given = Unread(list(inputs), reading)
+    result = pvjax.trend(given, progress=shows_progress(quiet), **keywords(options))
+    tables = {output: result.series, rates: result.rates}
+    written = {path: table for path, table in tables.items() if path}
     for path, table in written.items():
         pvjax.write(table, path)
     if not (written and quiet):
-        show(found.rates.dropna(axis=1, how="all"), digits=4)
+        show(result.rates.dropna(axis=1, how="all"), digits=4)
     if not quiet:
-        used = usage(found.series["n_curves"].sum(), found.set_aside)
-        wrote = f" Wrote {' and '.join(map(str, written))}" * bool(written)
-        note(f"{len(found.series):,} periods; {used}{wrote}")
+        used = usage(result.series["n_curves"].sum(), result.set_aside)
+        wrote = f" Wrote {' and '.join(map(str, written))}" if written else ""
+        note(f"{len(result.series):,} periods; {used}{wrote}")

@@ -16,46 +16,51 @@ from pvjax.modules.module import Module
 Coefficients = Mapping[str, float]
 
 
-class Points(NamedTuple):
-    """Points of curves, and the conditions that they were taken at and are wanted at."""
+class PointsToMove(NamedTuple):
+    """Points of curves, each with its curve's Isc and the conditions that it was taken at."""
 
     voltage: NDArray
     current: NDArray
     i_sc: NDArray
     irradiance: NDArray
     temperature: NDArray
-    to_irradiance: float
-    to_temperature: float
 
 
-def _first(p: Points, c: Coefficients) -> tuple[NDArray, NDArray]:
-    warmer = p.to_temperature - p.temperature
-    gain = p.i_sc * (p.to_irradiance / p.irradiance - 1) + c["alpha_sc"] * warmer
+def _first(p: PointsToMove, irradiance: float, temperature: float, c: Coefficients) -> tuple:
+    """Shift the currents. With G the irradiance, and dT the change of temperature:
+
+    I2 = I1 + Isc (G2 / G1 - 1) + alpha dT
+    V2 = V1 - Rs (I2 - I1) - kappa I2 dT + beta dT
+    """
+    delta_t = temperature - p.temperature
+    gain = p.i_sc * (irradiance / p.irradiance - 1) + c["alpha_sc"] * delta_t
     current = p.current + gain
-    shift = (c["beta_voc"] - c["kappa"] * current) * warmer - c["resistance_series"] * gain
+    shift = (c["beta_voc"] - c["kappa"] * current) * delta_t - c["resistance_series"] * gain
     return p.voltage + shift, current
 
 
-def _second(p: Points, c: Coefficients) -> tuple[NDArray, NDArray]:
-    def yields(irradiance: NDArray | float, temperature: NDArray | float) -> tuple:
-        """Isc and Voc as the procedure has them."""
-        dimmer, warmer = np.log(1000 / irradiance), temperature - 25
-        f = 1 + c["b1"] * dimmer + c["b2"] * dimmer**2
-        amperes = irradiance * (c["i_sc"] + c["alpha_sc"] * warmer)
-        return amperes, c["v_oc"] / f + c["beta_voc"] * f * warmer
+def _second(p: PointsToMove, irradiance: float, temperature: float, c: Coefficients) -> tuple:
+    """Scale the currents by the ratio of Isc, and shift the voltages by the change of Voc."""
 
-    amperes, volts = yields(p.irradiance, p.temperature)
-    to_amperes, to_volts = yields(p.to_irradiance, p.to_temperature)
-    current = p.current * to_amperes / amperes
-    series = c["resistance_series"] + c["kappa"] * (p.temperature - 25)
-    drop = series * (current - p.current) + c["kappa"] * current * (
-        p.to_temperature - p.temperature
-    )
-    return p.voltage + to_volts - volts - drop, current
+    def ends(irradiance: NDArray | float, temperature: NDArray | float) -> tuple:
+        """Isc (times 1000) and Voc as the procedure has them."""
+        log_ratio, delta_t = np.log(1000 / irradiance), temperature - 25
+        f = 1 + c["b1"] * log_ratio + c["b2"] * log_ratio**2
+        i_sc = irradiance * (c["i_sc"] + c["alpha_sc"] * delta_t)
+        return i_sc, c["v_oc"] / f + c["beta_voc"] * f * delta_t
+
+    i_sc, v_oc = ends(p.irradiance, p.temperature)
+    to_i_sc, to_v_oc = ends(irradiance, temperature)
+    current = p.current * to_i_sc / i_sc
+    r_series = c["resistance_series"] + c["kappa"] * (p.temperature - 25)
+    drop = r_series * (current - p.current) + c["kappa"] * current * (temperature - p.temperature)
+    return p.voltage + to_v_oc - v_oc - drop, current
 
 
 class Procedure(NamedTuple):
-    move: Callable[[Points, Coefficients], tuple[NDArray, NDArray]]
+    """`move` gives the voltages and currents at the irradiance and temperature that it is given."""
+
+    move: Callable[[PointsToMove, float, float, Coefficients], tuple[NDArray, NDArray]]
     required: tuple[str, ...]
     optional: tuple[str, ...]  # 0 unless given
 
@@ -77,26 +82,22 @@ def coefficients_of(module: Module, procedure: Procedure, given: Coefficients) -
     table = module.predict(irradiance, temperature)
     i_sc, v_oc, p_mp = (table[name].to_numpy() for name in ("i_sc", "v_oc", "p_mp"))
     bright, mild = irradiance == 1000, temperature == 25
-    dimmer = np.log(1000 / irradiance[mild])
-    b1, b2 = np.linalg.lstsq(np.column_stack([dimmer, dimmer**2]), v_oc[0] / v_oc[mild] - 1)[0]
-    found = {
-        "alpha_sc": np.polyfit(temperature[bright], i_sc[bright], 1)[0],
-        "beta_voc": np.polyfit(temperature[bright], v_oc[bright], 1)[0],
-        "i_sc": i_sc[0],
-        "v_oc": v_oc[0],
-        "b1": b1,
-        "b2": b2,
-    }
-    curves, shape = module.curves(irradiance, temperature, 400), (len(irradiance), -1)
+    logs = np.log(1000 / irradiance[mild])
+    b1, b2 = np.linalg.lstsq(np.column_stack([logs, logs**2]), v_oc[0] / v_oc[mild] - 1)[0]
+    derived = {"i_sc": i_sc[0], "v_oc": v_oc[0], "b1": b1, "b2": b2}
+    derived["alpha_sc"] = np.polyfit(temperature[bright], i_sc[bright], 1)[0]
+    derived["beta_voc"] = np.polyfit(temperature[bright], v_oc[bright], 1)[0]
+    curves = module.curves(irradiance, temperature, 400)  # so many that one is near the maximum
     columns = (curves.voltage, curves.current, i_sc, irradiance, temperature)
-    voltage, current, i_sc, irradiance, temperature = (x.reshape(shape) for x in columns)
-    points = Points(voltage, current, i_sc, irradiance, temperature, 1000.0, 25.0)
-    ohms = found["v_oc"] / found["i_sc"]
+    points = PointsToMove(*(column.reshape(len(curves), -1) for column in columns))
+    r_scale = v_oc[0] / i_sc[0]
 
     def completed(x: NDArray) -> dict[str, float]:
-        return found | {"resistance_series": ohms * x[0], "kappa": ohms * x[1] / 100, **given}
+        fitted = {"resistance_series": r_scale * x[0], "kappa": r_scale * x[1] / 100}
+        return {**derived, **fitted, **given}
 
     def mismatch(x: NDArray) -> NDArray:
-        return np.multiply(*procedure.move(points, completed(x))).max(axis=1) / p_mp[0] - 1
+        voltage, current = procedure.move(points, 1000.0, 25.0, completed(x))
+        return (voltage * current).max(axis=1) / p_mp[0] - 1
 
     return completed(least_squares(mismatch, [0.05, 0.0]).x)

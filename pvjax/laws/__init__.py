@@ -1,1 +1,5 @@
-"""How a circuit changes with irradiance and temperature. One law a file, in pure JAX."""
+"""How a circuit changes with irradiance and temperature. One law a file, in pure JAX.
+
+`law` says what a law is, and `catalogue` lists them. `reference` converts the circuit that a law
+takes to named columns and back.
+"""

@@ -19,36 +19,37 @@ from pvjax.circuits.solvers.parallel import Diode, ParallelDiodes
 from pvjax.laws.desoto import DESOTO
 from pvjax.laws.law import APART, IRRADIANCE, TEMPERATURE, Coefficient, Conditions, Law, Values
 
-_DUSK = 0.02
+_DUSK = 0.02  # suns; empirical: below this the departures level off
 
 
 def translate(reference: ParallelDiodes, c: Values, at: Conditions) -> ParallelDiodes:
-    plain = DESOTO.translate(reference, c, at)
-    x, brighter = jnp.log((at.suns + _DUSK) / (1 + _DUSK)), at.suns - 1
-    steepening = jnp.exp(
-        -c["ideality_log"] * x - c["ideality_linear"] * brighter - c["ideality_heat"] * at.warmer
+    desoto = DESOTO.translate(reference, c, at)
+    x, excess = jnp.log((at.suns + _DUSK) / (1 + _DUSK)), at.suns - 1
+    factor = jnp.exp(
+        -c["ideality_log"] * x - c["ideality_linear"] * excess - c["ideality_heat"] * at.delta_t
     )
-    leak = c["saturation_log"] * x + c["saturation_log2"] * x**2
+    log_gain = c["saturation_log"] * x + c["saturation_log2"] * x**2
     pivot = reference.photocurrent
     diodes = tuple(
-        Diode(pivot * jnp.exp(steepening * jnp.log(saturation / pivot) + leak), slope * steepening)
-        for saturation, slope in plain.diodes
+        Diode(pivot * jnp.exp(factor * jnp.log(saturation / pivot) + log_gain), inv_nNsVth * factor)
+        for saturation, inv_nNsVth in desoto.diodes
     )
-    lit = c["shunt_dark"] + (1 - c["shunt_dark"]) * at.suns ** c["shunt_power"]
+    shunt_share = c["shunt_dark"] + (1 - c["shunt_dark"]) * at.suns ** c["shunt_power"]
     return ParallelDiodes(
-        plain.photocurrent * jnp.exp(c["current_log"] * x + c["current_linear"] * brighter),
-        plain.r_series * jnp.exp(c["series_log"] * x + c["series_heat"] * at.warmer),
-        reference.g_shunt * lit * jnp.exp(c["shunt_heat"] * at.warmer),
+        desoto.photocurrent * jnp.exp(c["current_log"] * x + c["current_linear"] * excess),
+        desoto.r_series * jnp.exp(c["series_log"] * x + c["series_heat"] * at.delta_t),
+        reference.g_shunt * shunt_share * jnp.exp(c["shunt_heat"] * at.delta_t),
         diodes,
     )
 
 
-def _free(name: str, spread: float) -> Coefficient:
+def _free(name: str, std: float) -> Coefficient:
     """A departure from De Soto's law, of at most twenty times the usual."""
     unit, needs = ("1/K", TEMPERATURE) if name.endswith("heat") else ("1", IRRADIANCE)
-    return Coefficient(name, unit, 0.0, spread, needs + APART, -20 * spread, 20 * spread)
+    return Coefficient(name, unit, 0.0, std, needs + APART, -20 * std, 20 * std)
 
 
+# The standard deviations were chosen with NREL's mPERT matrices in view.
 FLEXIBLE = Law(
     "flexible",
     "De Soto's, with smooth departures of every parameter in irradiance and temperature",

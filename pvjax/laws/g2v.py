@@ -8,24 +8,22 @@ so that the reference circuit is kept whatever its shunt and however many diodes
 import jax.numpy as jnp
 
 from pvjax.circuits.solvers.parallel import Diode, ParallelDiodes
-from pvjax.laws.law import ALPHA_SC, BETA_VOC, Conditions, Law, Values, photocurrent
+from pvjax.laws.law import ALPHA_SC, BETA_VOC, Conditions, Law, Values
 
 
 def translate(reference: ParallelDiodes, c: Values, at: Conditions) -> ParallelDiodes:
     zero = jnp.zeros_like(reference.photocurrent)
     i_sc, v_oc = reference.current(zero), reference.junction_at(zero)
-    gain = 1 + c["alpha_sc"] * at.warmer / i_sc
-    shifted = v_oc + c["beta_voc"] * at.warmer
-    diodes = tuple(
-        Diode(
-            saturation * gain * jnp.expm1(v_oc * slope) / jnp.expm1(shifted * slope / at.heat),
-            slope / at.heat,
-        )
-        for saturation, slope in reference.diodes
-    )
-    return reference._replace(
-        photocurrent=photocurrent(reference, c["alpha_sc"], at), diodes=diodes
-    )
+    gain = 1 + c["alpha_sc"] * at.delta_t / i_sc
+    shifted = v_oc + c["beta_voc"] * at.delta_t
+
+    def moved(diode: Diode) -> Diode:
+        before = jnp.expm1(v_oc * diode.inv_nNsVth)
+        after = jnp.expm1(shifted * diode.inv_nNsVth / at.t_ratio)
+        return Diode(diode.saturation * gain * before / after, diode.inv_nNsVth / at.t_ratio)
+
+    diodes = tuple(map(moved, reference.diodes))
+    return reference._replace(photocurrent=at.photocurrent(reference, c["alpha_sc"]), diodes=diodes)
 
 
 G2V = Law(

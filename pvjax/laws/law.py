@@ -24,40 +24,48 @@ class Conditions(NamedTuple):
 
     @property
     def suns(self) -> Array:
+        """The irradiance over the reference's."""
         return self.irradiance / self.irradiance_ref
 
     @property
-    def warmer(self) -> Array:
+    def delta_t(self) -> Array:
+        """The temperature less the reference's [K]."""
         return self.kelvin - self.kelvin_ref
 
     @property
-    def heat(self) -> Array:
+    def t_ratio(self) -> Array:
+        """The absolute temperature over the reference's."""
         return self.kelvin / self.kelvin_ref
 
     def ideality(self, reference: Diode) -> Array:
         return 1 / (reference.inv_nNsVth * self.cells * VOLTS_PER_KELVIN * self.kelvin_ref)
+
+    def photocurrent(self, reference: ParallelDiodes, alpha_sc: Array) -> Array:
+        """Proportional to irradiance and linear in temperature."""
+        return self.suns * (reference.photocurrent + alpha_sc * self.delta_t)
 
 
 class Coefficient(NamedTuple):
     """A number in a law. One in A/K or V/K is declared as a share of Isc or Voc.
 
     Attributes:
-        typical: Its value when nothing tells otherwise.
-        spread: How far modules stray from that; 0 for a constant, which is never fitted.
+        typical: Its value when nothing tells otherwise, and the mean of its prior.
+        std: The prior's standard deviation; 0 for a constant, which is never fitted.
         needs: The conditions that must vary for data to determine it, and `apart` if they must
             not vary in step.
+        low, high: The bounds of a fit.
     """
 
     name: str
     unit: str
     typical: float
-    spread: float = 0.0
+    std: float = 0.0
     needs: tuple[str, ...] = ()
     low: float = -math.inf
     high: float = math.inf
 
-    def scale(self, amperes: float, volts: float) -> float:
-        return {"A/K": amperes, "V/K": volts}.get(self.unit, 1.0)
+    def scale(self, i_scale: float, v_scale: float) -> float:
+        return {"A/K": i_scale, "V/K": v_scale}.get(self.unit, 1.0)
 
 
 @dataclass(frozen=True)
@@ -73,11 +81,9 @@ class Law:
 
 TEMPERATURE, IRRADIANCE, APART = ("temperature",), ("irradiance",), ("apart",)
 
+# The typical values are those of crystalline silicon, and the band gap is pvlib's default. All the
+# laws' standard deviations and bounds are empirical: narrower ones steady a fit to few rows, and
+# bias one to an unusual module.
 ALPHA_SC = Coefficient("alpha_sc", "A/K", 5e-4, 6e-4, TEMPERATURE, -5e-3, 5e-3)
 BETA_VOC = Coefficient("beta_voc", "V/K", -3.3e-3, 1.5e-3, TEMPERATURE, -1e-2, 0.0)
 BAND_GAP = Coefficient("EgRef", "eV", 1.121, 0.4, TEMPERATURE, 0.05, 6.0)
-
-
-def photocurrent(reference: ParallelDiodes, alpha_sc: Array, at: Conditions) -> Array:
-    """Proportional to irradiance and linear in temperature."""
-    return at.suns * (reference.photocurrent + alpha_sc * at.warmer)

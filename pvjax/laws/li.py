@@ -10,16 +10,7 @@ from jax import Array
 
 from pvjax.circuits.solvers.parallel import Diode, ParallelDiodes
 from pvjax.constants import VOLTS_PER_KELVIN
-from pvjax.laws.law import (
-    ALPHA_SC,
-    IRRADIANCE,
-    TEMPERATURE,
-    Coefficient,
-    Conditions,
-    Law,
-    Values,
-    photocurrent,
-)
+from pvjax.laws.law import ALPHA_SC, IRRADIANCE, TEMPERATURE, Coefficient, Conditions, Law, Values
 
 
 def _gap_over_kt(kelvin: Array) -> Array:
@@ -28,28 +19,27 @@ def _gap_over_kt(kelvin: Array) -> Array:
 
 def uncorrected(reference: ParallelDiodes, c: Values, at: Conditions) -> ParallelDiodes:
     activation = _gap_over_kt(at.kelvin_ref) - _gap_over_kt(at.kelvin)
+    cube = at.t_ratio**3
     diodes = tuple(
-        Diode(
-            d.saturation * at.heat**3 * jnp.exp(activation / at.ideality(d)), d.inv_nNsVth / at.heat
-        )
+        Diode(d.saturation * cube * jnp.exp(activation / at.ideality(d)), d.inv_nNsVth / at.t_ratio)
         for d in reference.diodes
     )  # Eqs. 12, 13, 17 and 18
     dimming = jnp.maximum(0, 1 - c["series_irradiance"] * jnp.log(at.suns))
     return ParallelDiodes(
-        photocurrent(reference, c["alpha_sc"], at),  # Eq. 11
-        reference.r_series * at.heat**3 * dimming,  # Eq. 14
+        at.photocurrent(reference, c["alpha_sc"]),  # Eq. 11
+        reference.r_series * cube * dimming,  # Eq. 14
         reference.g_shunt * at.suns,  # Eq. 15
         diodes,
     )
 
 
 def corrected(reference: ParallelDiodes, c: Values, at: Conditions) -> ParallelDiodes:
-    dimmer = at.irradiance_ref - at.irradiance
-    growth = 1 + c["ideality_irradiance"] * dimmer + c["ideality_temperature"] * at.warmer  # Eq. 21
-    network = uncorrected(reference, c, at)
-    return network._replace(
-        diodes=tuple(d._replace(inv_nNsVth=d.inv_nNsVth / growth) for d in network.diodes)
-    )
+    """With the idealities of Eq. 21."""
+    deficit = at.irradiance_ref - at.irradiance
+    growth = 1 + c["ideality_irradiance"] * deficit + c["ideality_temperature"] * at.delta_t
+    circuit = uncorrected(reference, c, at)
+    diodes = tuple(d._replace(inv_nNsVth=d.inv_nNsVth / growth) for d in circuit.diodes)
+    return circuit._replace(diodes=diodes)
 
 
 LI_UNCORRECTED = Law(

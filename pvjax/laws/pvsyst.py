@@ -17,25 +17,24 @@ from pvjax.laws.law import (
     Conditions,
     Law,
     Values,
-    photocurrent,
 )
 
 
 def translate(reference: ParallelDiodes, c: Values, at: Conditions) -> ParallelDiodes:
-    growth = 1 + c["mu_gamma"] * at.warmer / at.ideality(reference.diodes[0])
+    growth = 1 + c["mu_gamma"] * at.delta_t / at.ideality(reference.diodes[0])
     activation = c["EgRef"] * (1 / at.kelvin_ref - 1 / at.kelvin) / VOLTS_PER_KELVIN
-    diodes = tuple(
-        Diode(
-            diode.saturation * at.heat**3 * jnp.exp(activation / (at.ideality(diode) * growth)),
-            diode.inv_nNsVth / (at.heat * growth),
-        )
-        for diode in reference.diodes
-    )
-    dark, left = c["R_sh_ratio"], jnp.exp(-c["R_sh_exp"])
-    bright = jnp.maximum(0, (1 - dark * left) / (1 - left))
+
+    def moved(diode: Diode) -> Diode:
+        gain = jnp.exp(activation / (at.ideality(diode) * growth))
+        saturation = diode.saturation * at.t_ratio**3 * gain
+        return Diode(saturation, diode.inv_nNsVth / (at.t_ratio * growth))
+
+    diodes = tuple(map(moved, reference.diodes))
+    dark, decay = c["R_sh_ratio"], jnp.exp(-c["R_sh_exp"])
+    bright = jnp.maximum(0, (1 - dark * decay) / (1 - decay))
     shunt = bright + (dark - bright) * jnp.exp(-c["R_sh_exp"] * at.suns)
-    source = photocurrent(reference, c["alpha_sc"], at)
-    return ParallelDiodes(source, reference.r_series, reference.g_shunt / shunt, diodes)
+    photocurrent = at.photocurrent(reference, c["alpha_sc"])
+    return ParallelDiodes(photocurrent, reference.r_series, reference.g_shunt / shunt, diodes)
 
 
 PVSYST = Law(

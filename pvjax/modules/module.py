@@ -9,37 +9,47 @@ from typing import Any, Self
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from jax.typing import ArrayLike
+from jax.typing import ArrayLike as JaxArrayLike
+from numpy.typing import ArrayLike
 
-from pvjax.calibration.columns import circuit_names, count_diodes, idealities, to_network
-from pvjax.calibration.conditions import PLAUSIBLE_CELSIUS, number
-from pvjax.calibration.record import Calibration, temperature_taken
-from pvjax.calibration.unknowns import Device
-from pvjax.calibration.values import completed, needs_cells, rough_size
 from pvjax.circuits.circuit import Circuit
 from pvjax.curves import Curves
 from pvjax.errors import InputError, look_up
 from pvjax.io.sources import home_expanded
+from pvjax.joint.prior import TYPICAL
 from pvjax.laws.catalogue import LAWS
-from pvjax.modules import prediction, pvlib_io as exchange, storage, substitute
+from pvjax.laws.reference import ModuleScale, circuit_in, idealities, model_in
+from pvjax.modules import prediction, pvlib_io, storage
+from pvjax.modules.checks import PLAUSIBLE_CELSIUS, completed, number, rough_v_oc, usable_laws
+from pvjax.modules.record import Calibration, kinds_taken
 from pvjax.runtime.scope import one_job
-from pvjax.schema.columns import units_of
+from pvjax.schema.columns import circuit_columns, units_of
+from pvjax.schema.tables import describe
 
-_MOST_POINTS = 2**28
+_MOST_POINTS = 2**28  # of all curves together: 2 GiB of voltages
 
 
 @dataclass(frozen=True)
 class Module:
-    """One model of a module for all conditions, from `calibrate`, `load` or a single circuit.
+    """One model of a module for all conditions: a reference circuit, and a law that moves it.
+
+    `pvjax.calibrate` fits one to many curves. `from_fit`, `from_pvlib` and `load` make one too.
 
     Attributes:
         law: The name of the law that moves the circuit to other conditions.
-        values: The circuit at the reference conditions, by the columns of a table of fits, and the
-            law's coefficients. Coefficients that are left out get typical values.
-        cells_in_series: Needed by the laws `pvsyst`, `li` and `li_uncorrected`.
-        irradiance_ref: [W/m2].
-        temperature_ref: [degrees C].
+        values: The circuit at the reference conditions, by the columns of a table of fits and in
+            their units, and the law's coefficients. Those that are left out get typical values.
+        cells_in_series: The number of cells in series. The laws `pvsyst`, `li` and
+            `li_uncorrected` need it.
+        irradiance_ref: The reference irradiance [W/m2].
+        temperature_ref: The reference temperature [degrees C].
         calibration: What was used, set aside and held, and how large the errors are.
+
+    Examples:
+        >>> values = {"photocurrent": 5.0, "saturation_current": 1e-9, "nNsVth": 1.0}
+        >>> values |= {"resistance_series": 0.3, "resistance_shunt": 200.0}
+        >>> pvjax.Module("desoto", values).values["EgRef"]
+        1.121
     """
 
     law: str
@@ -52,29 +62,46 @@ class Module:
 
     def __post_init__(self) -> None:
         law, cells = look_up("law", self.law, LAWS), self.cells_in_series
-        if cells is None and law.needs_cells:
-            raise needs_cells(f"The law {law.name}")
         if cells is not None and number("cells_in_series", cells, 1) % 1:
             raise InputError(f"cells_in_series must be a whole number, not {cells}.")
+        usable_laws([law], cells)
         checked = {
             "values": completed(law, self.values),
             "cells_in_series": cells and int(cells),
             "irradiance_ref": number("irradiance_ref", self.irradiance_ref, prediction.DARK),
             "temperature_ref": number("temperature_ref", self.temperature_ref, *PLAUSIBLE_CELSIUS),
         }
-        vars(self).update(checked)
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
 
     @classmethod
-    def from_fit(cls, fit: Any, law: str | None = None, **given: float) -> Self:
-        """A module from one row of `pvjax.fit` or `pvjax.fit_datasheet`.
+    def from_fit(
+        cls,
+        fit: pd.Series | pd.DataFrame | Mapping[str, Any],
+        law: str | None = None,
+        **given: float,
+    ) -> Self:
+        """Make a module from one row of `pvjax.fit` or `pvjax.fit_datasheet`.
 
         The row's irradiance and temperature become the reference conditions.
 
         Args:
             fit: The row, or a table of one row. Its columns also supply coefficients.
-            law: By default `cec` for a row with `Adjust`, and otherwise `desoto`.
+            law: The law's name. By default it is `cec` for a row with `Adjust`, and else `desoto`.
             **given: Coefficients such as `alpha_sc` [A/K], or values in place of the row's.
-                Coefficients that neither gives are typical of silicon, and noted as held.
+                Coefficients that neither gives are typical of silicon, and are noted as held.
+
+        Returns:
+            The module.
+
+        Raises:
+            InputError: The row is invalid, lacks its conditions, or is not of diodes in parallel.
+
+        Examples:
+            >>> fits = pvjax.fit(pvjax.datasets.classic("rtc_france"))
+            >>> module = pvjax.Module.from_fit(fits, irradiance=1000, alpha_sc=3.5e-4)
+            >>> module.law, module.temperature_ref
+            ('desoto', 33.0)
         """
         if isinstance(fit, pd.DataFrame):
             if len(fit) != 1:
@@ -85,31 +112,65 @@ class Module:
             raise InputError(f"That row has no circuit: {row.get('message', 'it is invalid')}.")
         law = law or ("cec" if "Adjust" in row else "desoto")
         coefficients = [c.name for c in look_up("law", law, LAWS).coefficients]
-        facts = ("cells_in_series", "irradiance", "temperature")
-        stated: list[Any] = [given.pop(name, row.get(name)) for name in facts]
-        cells, *at = stated
-        for name, value in zip(facts[1:], at, strict=True):
-            if value is None:
+        stated = row | given
+        for name in ("irradiance", "temperature"):
+            if stated.get(name) is None:
                 raise InputError(f"The row has no {name}. State it with {name}=.")
-        circuit = circuit_names(count_diodes(row))
-        for name in sorted(row):
-            if name.endswith("_stderr") and name[:-7] not in circuit and "ideality" not in name:
-                raise InputError(f"The laws are for diodes in parallel, and know no {name[:-7]}.")
-        values = {name: row[name] for name in (*circuit, *coefficients) if name in row} | given
-        held = {
-            name: "at a typical value: not given" for name in coefficients if name not in values
-        }
-        device = str(row["device_id"]) if "device_id" in row else None
-        return cls(law, values, cells, *at, calibration=Calibration(device_id=device, held=held))
+        circuit = circuit_columns(model_in(row).suffixes)
+        for name in sorted(n.removesuffix("_stderr") for n in row if n.endswith("_stderr")):
+            if name not in circuit and "ideality" not in name:
+                raise InputError(f"The laws are for diodes in parallel, and know no {name}.")
+        facts = ("cells_in_series", "irradiance", "temperature")
+        values = {name: row[name] for name in (*circuit, *coefficients) if name in row}
+        values |= {name: value for name, value in given.items() if name not in facts}
+        held = {name: f"{TYPICAL}: not given" for name in coefficients if name not in values}
+        device_id = str(row["device_id"]) if "device_id" in row else None
+        record = Calibration(device_id=device_id, held=held)
+        reference = stated["irradiance"], stated["temperature"]
+        return cls(law, values, stated.get("cells_in_series"), *reference, calibration=record)
 
     @classmethod
     def from_pvlib(cls, parameters: Mapping[str, Any]) -> Self:
-        """A module from the arguments of `calcparams_desoto`, `_cec` or `_pvsyst`."""
-        return cls(*exchange.from_pvlib(dict(parameters)))
+        """Make a module from pvlib's parameters.
+
+        Args:
+            parameters: The keyword arguments of `calcparams_desoto`, `calcparams_cec` or
+                `calcparams_pvsyst`, in pvlib's units. The names that it has decide the law.
+
+        Returns:
+            The module.
+
+        Raises:
+            InputError: A parameter is missing or impossible.
+
+        Examples:
+            >>> values = {"I_L_ref": 5.0, "I_o_ref": 1e-9, "a_ref": 1.0, "alpha_sc": 0.002}
+            >>> module = pvjax.Module.from_pvlib(values | {"R_s": 0.3, "R_sh_ref": 200.0})
+            >>> module.law, module.values["resistance_series"]
+            ('desoto', 0.3)
+        """
+        return cls(*pvlib_io.from_pvlib(dict(parameters)))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
-        """The module that `save` or `pvjax calibrate` wrote."""
+        """Read the module that `save` or `pvjax calibrate` wrote.
+
+        Args:
+            path: The JSON file.
+
+        Returns:
+            The module, with its calibration.
+
+        Raises:
+            InputError: The file is missing, damaged, or from a newer pvjax.
+
+        Examples:
+            >>> values = {"I_L_ref": 5.0, "I_o_ref": 1e-9, "a_ref": 1.0, "alpha_sc": 0.002}
+            >>> module = pvjax.Module.from_pvlib(values | {"R_s": 0.3, "R_sh_ref": 200.0})
+            >>> module.save("module.json")
+            >>> pvjax.Module.load("module.json") == module
+            True
+        """
         try:
             stored = storage.load(home_expanded(path))
             try:
@@ -123,51 +184,87 @@ class Module:
         return module
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write versioned JSON. The file appears whole or not at all."""
+        """Write the module as versioned JSON. The file appears whole or not at all.
+
+        Args:
+            path: The file to write. Its name must end in `.json`.
+
+        Raises:
+            InputError: The name has another ending, or the file cannot be written.
+
+        Examples:
+            >>> values = {"I_L_ref": 5.0, "I_o_ref": 1e-9, "a_ref": 1.0, "alpha_sc": 0.002}
+            >>> module = pvjax.Module.from_pvlib(values | {"R_s": 0.3, "R_sh_ref": 200.0})
+            >>> module.save("module.json")
+            >>> pvjax.Module.load("module.json").law
+            'desoto'
+        """
         storage.save(self, path)
 
     @property
     def parameters(self) -> pd.DataFrame:
-        """By name: `value`, `stderr`, `unit`, and `held`, which says why one was not fitted."""
-        values = pd.Series(self.values)
+        """A table by name of `value`, `stderr`, `unit`, and `held`, which says why one is held."""
         ideal = idealities(self.values, self.cells_in_series, self.temperature_ref)
-        size = len(circuit_names(count_diodes(self.values)))
-        values = pd.concat([values.iloc[:size], pd.Series(ideal).dropna(), values.iloc[size:]])
-        units = units_of(values.index) | {c.name: c.unit for c in LAWS[self.law].coefficients}
-        held = self.calibration.held
+        circuit = {n: self.values[n] for n in circuit_columns(model_in(self.values).suffixes)}
+        values = circuit | (ideal if self.cells_in_series else {}) | self.values
+        units = units_of(values) | {c.name: c.unit for c in LAWS[self.law].coefficients}
+        stderr, held = self.calibration.stderr, self.calibration.held
         held = held | {n: held.get(n.replace("ideality", "nNsVth"), "") for n in ideal}
-        return pd.DataFrame(
-            {
-                "value": values,
-                "stderr": [self.calibration.stderr.get(name, np.nan) for name in values.index],
-                "unit": [units[name] for name in values.index],
-                "held": [held.get(name, "") for name in values.index],
-            }
-        ).rename_axis("name")
+        rows = [(n, x, stderr.get(n, np.nan), units[n], held.get(n, "")) for n, x in values.items()]
+        table = pd.DataFrame(rows, columns=["name", "value", "stderr", "unit", "held"])
+        return table.set_index("name")
 
     @one_job()
-    def predict(self, irradiance: Any, temperature: Any) -> pd.DataFrame:
-        """The circuit and its key points at each irradiance [W/m2] and temperature [degrees C].
+    def predict(self, irradiance: ArrayLike, temperature: ArrayLike) -> pd.DataFrame:
+        """Predict the circuit and its key points at each pair of conditions.
 
-        They broadcast, and a Series lends its index. The column `flags` says `dark` where the key
-        points are zero, `outside_range` beyond the conditions of the calibration, and
-        `invalid_conditions` where a condition is missing or absurd and the numbers are null.
+        Args:
+            irradiance: The irradiance [W/m2], of the kind that the module was calibrated with.
+            temperature: The temperature [degrees C], likewise. It broadcasts with `irradiance`.
+
+        Returns:
+            One row a pair, with the circuit's and the key points' columns of a table of fits. A
+            Series lends its index. The column `flags` says `dark` where the key points are zero,
+            `outside_range` beyond the conditions of the calibration, and `invalid_conditions`
+            where a condition is missing or absurd and the numbers are null.
+
+        Raises:
+            InputError: The conditions are not numbers, or their shapes or indexes differ.
+
+        Examples:
+            >>> values = {"I_L_ref": 5.0, "I_o_ref": 1e-9, "a_ref": 1.0, "alpha_sc": 0.002}
+            >>> module = pvjax.Module.from_pvlib(values | {"R_s": 0.3, "R_sh_ref": 200.0})
+            >>> module.predict([0, 1000], 25)["p_mp"].round(1).tolist()
+            [0.0, 83.5]
         """
-        light, heat, index = prediction.broadcast(irradiance, temperature)
-        record = self.calibration
-        table = prediction.predict(self.law, self.values, self._device, record, light, heat)
-        table.attrs["pvjax"] = {
-            "kind": "predictions",
-            "units": units_of(table),
-            "settings": {"law": self.law, "values": dict(self.values)},
-            "temperature_kind": temperature_taken(record),
-            "irradiance_kind": record.irradiance_kind,
-        }
+        *at, index = prediction.broadcast(irradiance, temperature)
+        table = prediction.predict(self.law, self.values, self._scale, self.calibration, *at)
+        settings = {"law": self.law, "values": dict(self.values)}
+        describe(table, "predictions", units_of(table), settings, kinds_taken(self.calibration))
+        del table.attrs["pvjax"]["inputs"]  # no file was read
         return table if index is None else table.set_axis(index)
 
     @one_job()
-    def curves(self, irradiance: Any, temperature: Any, points: int = 100) -> Curves:
-        """Whole curves at these conditions, each of `points` even steps from 0 V to Voc."""
+    def curves(self, irradiance: ArrayLike, temperature: ArrayLike, points: int = 100) -> Curves:
+        """Predict a whole curve at each pair of conditions.
+
+        Args:
+            irradiance: The irradiance [W/m2], of the kind that the module was calibrated with.
+            temperature: The temperature [degrees C], likewise. It broadcasts with `irradiance`.
+            points: The number of evenly spaced voltages from 0 V to Voc.
+
+        Returns:
+            The curves, in volts and amperes. One in the dark is all zeros.
+
+        Raises:
+            InputError: As for `predict`, or `points` is under 2.
+
+        Examples:
+            >>> values = {"I_L_ref": 5.0, "I_o_ref": 1e-9, "a_ref": 1.0, "alpha_sc": 0.002}
+            >>> module = pvjax.Module.from_pvlib(values | {"R_s": 0.3, "R_sh_ref": 200.0})
+            >>> module.curves(1000, 25, points=3).voltage.round(1).tolist()
+            [0.0, 11.2, 22.3]
+        """
         table = self.predict(irradiance, temperature)
         count = int(number("points", points, 2, _MOST_POINTS // max(len(table), 1)))
         voltage = table["v_oc"].to_numpy()[:, None] * np.linspace(0, 1, count)
@@ -183,43 +280,62 @@ class Module:
             cells_in_series=self.cells_in_series,
         )
 
-    def circuit(self, irradiance: ArrayLike, temperature: ArrayLike) -> Circuit:
-        """The `Circuit` at these conditions. Works under `jit`, `vmap` and `grad`."""
-        light, heat = (
-            1.0 * x for x in jnp.broadcast_arrays(*map(jnp.asarray, (irradiance, temperature)))
-        )
-        values = {name: jnp.full_like(light, value) for name, value in self.values.items()}
-        at = self._device.conditions(jnp.maximum(light, prediction.DARK), heat)
-        found = LAWS[self.law].translate(to_network(values), values, at)
-        saturations = tuple(diode.saturation for diode in found.diodes)
-        thermals = tuple(1 / diode.inv_nNsVth for diode in found.diodes)
-        one = len(thermals) == 1
-        return Circuit(
-            jnp.where(light < prediction.DARK, 0, found.photocurrent),
-            saturations[0] if one else saturations,
-            found.r_series,
-            1 / found.g_shunt,
-            thermals[0] if one else thermals,
-        )
+    def circuit(self, irradiance: JaxArrayLike, temperature: JaxArrayLike) -> Circuit:
+        """Move the circuit to these conditions. This works under `jit`, `vmap` and `grad`.
+
+        Args:
+            irradiance: The irradiance [W/m2], of the kind that the module was calibrated with.
+            temperature: The temperature [degrees C], likewise. It broadcasts with `irradiance`.
+
+        Returns:
+            A `Circuit` for `pvjax.current`, `pvjax.voltage` and `pvjax.key_points`.
+
+        Examples:
+            >>> values = {"I_L_ref": 5.0, "I_o_ref": 1e-9, "a_ref": 1.0, "alpha_sc": 0.002}
+            >>> module = pvjax.Module.from_pvlib(values | {"R_s": 0.3, "R_sh_ref": 200.0})
+            >>> print(f"{module.circuit(500.0, 25.0).photocurrent:.2f} A")
+            2.50 A
+        """
+        arrays = jnp.broadcast_arrays(jnp.asarray(irradiance), jnp.asarray(temperature))
+        irradiance, temperature = (1.0 * array for array in arrays)
+        values = {name: jnp.full_like(irradiance, value) for name, value in self.values.items()}
+        at = self._scale.conditions(jnp.maximum(irradiance, prediction.DARK), temperature)
+        moved = LAWS[self.law].translate(circuit_in(values), values, at)
+        photocurrent = jnp.where(irradiance < prediction.DARK, 0, moved.photocurrent)
+        return moved._replace(photocurrent=photocurrent).physical()
 
     @one_job()
     def to_pvlib(self, law: str | None = None) -> dict[str, float]:
-        """Keyword arguments of pvlib's `calcparams_<law>`, and a `PVSystem`'s `module_parameters`.
+        """Export the module to pvlib.
 
-        Exact for a one-diode module under its own law. Any other is replaced by the nearest one
-        that pvlib has, with a warning that states the difference.
+        That is exact for a one-diode module under its own law. Any other is replaced by the
+        nearest one that pvlib has, with a warning that states the difference in power.
 
         Args:
-            law: `desoto`, `cec` or `pvsyst`. By default the module's own, or else the nearest.
+            law: `desoto`, `cec` or `pvsyst`. By default it is the module's own if pvlib has that,
+                and else the nearer of `desoto` and `pvsyst`.
+
+        Returns:
+            The keyword arguments of pvlib's `calcparams_<law>`, in pvlib's units. They are also
+            the `module_parameters` of a `PVSystem`.
+
+        Raises:
+            InputError: pvlib has no such law, or it needs a cell count that the module lacks.
+
+        Examples:
+            >>> values = {"I_L_ref": 5.0, "I_o_ref": 1e-9, "a_ref": 1.0, "alpha_sc": 0.002}
+            >>> module = pvjax.Module.from_pvlib(values | {"R_s": 0.3, "R_sh_ref": 200.0})
+            >>> module.to_pvlib()["R_s"]
+            0.3
         """
         if law is not None:
-            look_up("law of pvlib", law, dict.fromkeys(exchange.PVLIB_LAWS))
-        own = self.law in exchange.PVLIB_LAWS and count_diodes(self.values) == 1
-        if own and law in (None, self.law):
-            return exchange.to_pvlib(self.law, self.values, self._device)
-        predicted = self.predict(*substitute.grid(self.calibration))
+            look_up("law of pvlib", law, pvlib_io.PVLIB_LAWS)
+        exact = self.law in pvlib_io.PVLIB_LAWS and model_in(self.values).diodes == 1
+        if exact and law in (None, self.law):
+            return pvlib_io.to_pvlib(self.law, self.values, self._scale)
+        predicted = self.predict(*pvlib_io.matching_conditions(self.calibration))
         laws = [law] if law else ["desoto", "pvsyst"]
-        law, values, error = substitute.nearest(predicted, laws, self.cells_in_series)
+        law, values, error = pvlib_io.nearest_module(predicted, laws, self.cells_in_series)
         warnings.warn(
             f"These are the arguments of calcparams_{law} nearest to this {self.law} module; Pmp "
             f"differs by {error:.2f}% RMS. Calibrate with law={law!r} to export exactly.",
@@ -228,9 +344,9 @@ class Module:
         return Module(law, values, self.cells_in_series).to_pvlib()
 
     @property
-    def _device(self) -> Device:
-        size = rough_size(self.values)
-        return Device(*size, self.cells_in_series, self.irradiance_ref, self.temperature_ref)
+    def _scale(self) -> ModuleScale:
+        size = self.values["photocurrent"], rough_v_oc(self.values)
+        return ModuleScale(*size, self.cells_in_series, self.irradiance_ref, self.temperature_ref)
 
 
 def as_module(given: Any) -> Module:

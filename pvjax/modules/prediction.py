@@ -8,17 +8,18 @@ import pandas as pd
 from jax import Array
 from numpy.typing import NDArray
 
-from pvjax.calibration.blocks import in_blocks
-from pvjax.calibration.columns import KEY_POINTS, idealities, to_columns, to_network
-from pvjax.calibration.conditions import PLAUSIBLE_CELSIUS
-from pvjax.calibration.record import Calibration
-from pvjax.calibration.unknowns import Device
 from pvjax.circuits.solvers.base import KeyPoints
 from pvjax.circuits.solvers.parallel import ParallelDiodes
 from pvjax.errors import InputError
 from pvjax.laws.catalogue import LAWS
 from pvjax.laws.law import Conditions
+from pvjax.laws.reference import ModuleScale, as_columns, circuit_in, idealities
+from pvjax.modules.checks import PLAUSIBLE_CELSIUS
+from pvjax.modules.record import Calibration
+from pvjax.runtime.batching import broadcast_in_batches
 from pvjax.runtime.compiled import compiled
+from pvjax.schema.columns import KEY_POINTS
+from pvjax.schema.flags import Flag
 
 DARK = 1e-6  # W/m2, a thousandth of moonlight
 
@@ -43,49 +44,50 @@ def broadcast(irradiance: Any, temperature: Any) -> tuple[NDArray, NDArray, pd.I
             raise InputError(f"{name} must hold numbers: {error}.") from None
         arrays.append(flat.reshape(np.shape(given)))
     try:
-        light, heat = (array.ravel() for array in np.broadcast_arrays(*arrays))
+        irradiance, temperature = (array.ravel() for array in np.broadcast_arrays(*arrays))
     except ValueError:
         raise InputError(
             f"irradiance has the shape {arrays[0].shape} and temperature {arrays[1].shape}. Give "
             "as many of each, or one of either."
         ) from None
-    return light, heat, indexes[0] if indexes and len(indexes[0]) == len(light) else None
+    index = indexes[0] if indexes and len(indexes[0]) == len(irradiance) else None
+    return irradiance, temperature, index
 
 
 @compiled
 def _translate(values: Mapping[str, Array], at: Conditions, *, law: str) -> ParallelDiodes:
-    return LAWS[law].translate(to_network(values), values, at)
+    return LAWS[law].translate(circuit_in(values), values, at)
 
 
 @compiled
-def _key_points(network: ParallelDiodes) -> KeyPoints:
-    return network.key_points()
+def _key_points(circuit: ParallelDiodes) -> KeyPoints:
+    return circuit.key_points()
 
 
 @compiled
-def _currents(voltage: Array, network: ParallelDiodes) -> Array:
-    return network.current(voltage.T).T
+def _currents(voltage: Array, circuit: ParallelDiodes) -> Array:
+    return circuit.current(voltage.T).T
 
 
-def describe(columns: Mapping[str, NDArray], cells: int | None, celsius: Any) -> dict[str, NDArray]:
-    """Circuits, with their idealities and key points."""
-    points = in_blocks(_key_points, to_network(columns))
+def with_key_points(columns: Mapping[str, NDArray], cells: int | None, celsius: Any) -> dict:
+    """The columns of circuits, then their idealities and key points."""
+    points = broadcast_in_batches(_key_points, circuit_in(columns))
     return {**columns, **idealities(columns, cells, celsius), **points._asdict()}
 
 
 def currents(voltage: NDArray, table: pd.DataFrame) -> NDArray:
     """Of each row's circuit at that row of `voltage`."""
-    return in_blocks(_currents, voltage, network_in(table))
+    return broadcast_in_batches(_currents, voltage, circuit_in(arrays_of(table)))
 
 
-def network_in(table: pd.DataFrame) -> ParallelDiodes:
-    return to_network({name: column.to_numpy() for name, column in table.items()})
+def arrays_of(table: pd.DataFrame) -> dict[str, NDArray]:
+    return {name: column.to_numpy() for name, column in table.items()}
 
 
 def predict(
     law: str,
     values: Mapping[str, float],
-    device: Device,
+    scale: ModuleScale,
     record: Calibration,
     irradiance: NDArray,
     temperature: NDArray,
@@ -93,10 +95,10 @@ def predict(
     dark = (irradiance < DARK) & np.isfinite(irradiance)
     plausible = _within(temperature, PLAUSIBLE_CELSIUS) & np.isfinite(irradiance)
     celsius = np.where(plausible, temperature, np.nan)
-    at = device.conditions(np.maximum(irradiance, DARK), celsius)
-    circuit = to_columns(in_blocks(_translate, dict(values), at, law=law))
+    at = scale.conditions(np.maximum(irradiance, DARK), celsius)
+    circuit = as_columns(broadcast_in_batches(_translate, dict(values), at, law=law))
     with np.errstate(all="ignore"):
-        columns = describe(circuit, device.cells, celsius)
+        columns = with_key_points(circuit, scale.cells, celsius)
     sound = plausible & (columns["p_mp"] > 0) & np.isfinite(columns["p_mp"])
     table = pd.DataFrame({name: np.where(sound, x, np.nan) for name, x in columns.items()})
     table.loc[dark, ["photocurrent", *KEY_POINTS]] = 0.0
@@ -105,8 +107,8 @@ def predict(
 
     inside = _within(irradiance, record.irradiance_range)
     inside &= _within(temperature, record.temperature_range)
-    flags = np.select([dark, ~sound, ~inside], ["dark", "invalid_conditions", "outside_range"], "")
-    return table.assign(flags=pd.array(flags, "string"))
+    flags = [Flag.dark.name, Flag.invalid_conditions.name, Flag.outside_range.name]
+    return table.assign(flags=pd.array(np.select([dark, ~sound, ~inside], flags, ""), "string"))
 
 
 def _within(values: NDArray, limits: tuple[float, float] | None) -> NDArray:

@@ -2,40 +2,29 @@
 
 import dataclasses
 import json
-import math
 import os
-from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from types import UnionType
 from typing import Any, get_args, get_origin, get_type_hints
 
-from pvjax.calibration.record import Calibration
+from pvjax import __version__
 from pvjax.errors import InputError
 from pvjax.io.output import check_destination, writing
 from pvjax.io.sources import cannot_read
+from pvjax.io.text import plain
+from pvjax.modules.record import Calibration
 
 FORMAT, FORMAT_VERSION = "pvjax module", 1
 SUFFIX = ".json"
 _FIELDS = ("law", "values", "cells_in_series", "irradiance_ref", "temperature_ref", "calibration")
-_MOST_BYTES = 2**26
+_MOST_BYTES = 2**26  # far more than any module's file, so that a wrong file is not read whole
 
 
 def save(module: Any, path: str | os.PathLike[str]) -> None:
-    try:
-        written_by = f"pvjax {version('pvjax')}"
-    except PackageNotFoundError:
-        written_by = "pvjax"
-    document = {"format": FORMAT, "format_version": FORMAT_VERSION, "written_by": written_by}
-    document |= _strict(dataclasses.asdict(module))
+    document = {"format": FORMAT, "format_version": FORMAT_VERSION}
+    document |= {"written_by": f"pvjax {__version__}", **plain(dataclasses.asdict(module))}
     with writing(check_destination(path, [SUFFIX])) as draft:
         draft.write_text(json.dumps(document, indent=2, allow_nan=False) + "\n", "utf-8")
-
-
-def _strict(value: Any) -> Any:
-    """JSON has no infinity."""
-    if isinstance(value, dict):
-        return {name: _strict(entry) for name, entry in value.items()}
-    return "inf" if isinstance(value, float) and value == math.inf else value
 
 
 def load(path: Path) -> dict[str, Any]:
@@ -53,20 +42,18 @@ def load(path: Path) -> dict[str, Any]:
         ) from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InputError(f'It is not a module file: it lacks "format": "{FORMAT}".')
-    found = document.get("format_version")
-    if type(found) is int and found > FORMAT_VERSION:
+    written = document.get("format_version")
+    if type(written) is int and written > FORMAT_VERSION:
         raise InputError(
-            f"It is in format version {found}, from a newer pvjax; this one reads versions up to "
+            f"It is in format version {written}, from a newer pvjax; this one reads versions up to "
             f"{FORMAT_VERSION}. Upgrade pvjax."
         )
-    if found != FORMAT_VERSION:
-        raise damaged(f"its format_version is {found!r}")
+    if written != FORMAT_VERSION:
+        raise damaged(f"its format_version is {written!r}")
     if missing := [name for name in _FIELDS if name not in document]:
         raise damaged(f"it lacks {', '.join(missing)}")
-    stored, kinds = (
-        _typed("calibration", document["calibration"], dict),
-        get_type_hints(Calibration),
-    )
+    stored = _typed("calibration", document["calibration"], dict)
+    kinds = get_type_hints(Calibration)
     if missing := [name for name in kinds if name not in stored]:
         raise damaged(f"its calibration lacks {', '.join(missing)}")
     record = Calibration(**{name: _typed(name, stored[name], kinds[name]) for name in kinds})

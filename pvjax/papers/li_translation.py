@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pvjax.calibration.columns import thermal_voltage
+from pvjax.laws.reference import ns_vth
 from pvjax.modules.module import Module
 from pvjax.papers.li import CELLS, IRRADIANCE, TEMPERATURE, Reproduction
 
@@ -26,15 +26,14 @@ _MEASURED = (
 
 def printed_module(law: str, alpha_sc: float) -> Module:
     """The AHA row of Table 3, which is for one cell, as a module of 36."""
-    thermal = thermal_voltage(CELLS, TEMPERATURE)
     values = {
         "photocurrent": 4.994944,
         "saturation_current_1": 4.41e-9,
         "saturation_current_2": 3.163286e-6,
         "resistance_series": 0.007187 * CELLS,
         "resistance_shunt": 12.905787 * CELLS,
-        "nNsVth_1": 1.149679 * thermal,
-        "nNsVth_2": 1.831975 * thermal,
+        "nNsVth_1": 1.149679 * ns_vth(CELLS, TEMPERATURE),
+        "nNsVth_2": 1.831975 * ns_vth(CELLS, TEMPERATURE),
         "alpha_sc": alpha_sc,
     }
     return Module(law, values, CELLS, IRRADIANCE, TEMPERATURE)
@@ -47,16 +46,16 @@ def translation() -> Reproduction:
     alpha_sc = np.polyfit(bright["temperature"], bright["i_sc"], 1)[0]
     findings = [f"The paper states no alpha_sc; the matrix gives {1000 * alpha_sc:.2f} mA/K."]
     for law, label, words in (("li_uncorrected", "plain", "Without"), ("li", "eq21", "With")):
-        found = printed_module(law, alpha_sc).predict(table["irradiance"], table["temperature"])
-        errors = 100 * (found[["v_oc", "p_mp"]] / table[["v_oc", "p_mp"]] - 1)
-        table[[f"v_oc_{label}", f"p_mp_{label}"]] = found[["v_oc", "p_mp"]]
+        moved = printed_module(law, alpha_sc).predict(table["irradiance"], table["temperature"])
+        errors = 100 * (moved[["v_oc", "p_mp"]] / table[["v_oc", "p_mp"]] - 1)
+        table[[f"v_oc_{label}", f"p_mp_{label}"]] = moved[["v_oc", "p_mp"]]
         cool, hot = (np.sqrt((errors[rows] ** 2).mean()) for rows in (mild, ~mild))
         findings.append(
             f"{words} Eq. 21, the RMS error of Voc is {cool['v_oc']:.1f}% at 25 degrees C and "
             f"{hot['v_oc']:.1f}% when hotter; that of Pmp, {cool['p_mp']:.1f}% and "
             f"{hot['p_mp']:.1f}%."
         )
-    offset = 100 * (1 - found["i_sc"] / table["i_sc"])[mild & (table["irradiance"] == 1000)].item()
+    offset = 100 * (1 - moved["i_sc"] / table["i_sc"])[mild & (table["irradiance"] == 1000)].item()
     findings.append(
         f"At 1000 W/m2 and 25 degrees C, where there is next to nothing to translate, Li's outdoor "
         f"curve has {offset:.1f}% less Isc than the matrix. That part is not the law's error."

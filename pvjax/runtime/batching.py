@@ -13,6 +13,7 @@ from pvjax.runtime.fallback import with_fallback
 # A CPU's batch stays in cache. An accelerator's is so many times larger, within so many bytes.
 _LARGER, _MOST_BYTES = 64, 2**24
 _FEW_BATCHES = 4  # of the CPU's size: no reason to send an accelerator a large one
+SMALL_BATCH = 256  # rows; empirical: a larger one wastes more on padding, a smaller one on calls
 
 
 def full_batch(rows: int) -> int:
@@ -49,6 +50,16 @@ def in_batches(
         return jax.tree.map(lambda *pieces: np.concatenate(pieces)[:count], *parts)
 
     return with_fallback(run)
+
+
+def broadcast_in_batches(program: Callable[..., Any], *arguments: Any, **settings: Any) -> Any:
+    """`in_batches` of `SMALL_BATCH` rows, with every leaf as float64 and scalars in every row."""
+    count = next(len(leaf) for leaf in jax.tree.leaves(arguments) if np.ndim(leaf))
+
+    def column(leaf: Any) -> NDArray:
+        return np.broadcast_to(np.asarray(leaf, np.float64), (count, *np.shape(leaf)[1:]))
+
+    return in_batches(program, SMALL_BATCH, *jax.tree.map(column, arguments), **settings)
 
 
 def _filled(column: NDArray, size: int) -> NDArray:

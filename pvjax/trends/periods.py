@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pvjax.calibration.measurements import localized
+from pvjax.calibration.prepare.measurements import localized
 from pvjax.errors import InputError
 
 _MINUTES = {"min": 1, "h": 60, "hour": 60, "d": 1440, "day": 1440, "w": 10080, "week": 10080}
@@ -34,13 +34,12 @@ class Period(NamedTuple):
 
 def parse_period(given: Any) -> Period:
     """A length such as `7D` or `12h`, or calendar months such as `1M`, `MS` or `quarter`."""
-    period = Period()
+    period, text = Period(), str(getattr(given, "freqstr", given))
     if isinstance(given, timedelta):
         period = Period(minutes=given // timedelta(minutes=1))
-    elif found := re.fullmatch(
-        r"\s*(\d{0,9})\s*([a-zA-Z]+)\s*", str(getattr(given, "freqstr", given))
-    ):
-        count, unit = int(found[1] or 1), re.sub(r"^([MQY])[SE]$|(?<=...)s$", r"\1", found[2])
+    elif match := re.fullmatch(r"\s*(\d{0,9})\s*([a-zA-Z]+)\s*", text):
+        # pandas' MS and QE are M and Q, and plurals are singulars.
+        count, unit = int(match[1] or 1), re.sub(r"^([MQY])[SE]$|(?<=...)s$", r"\1", match[2])
         if unit != "m":  # minutes to some, months to others
             period = Period(*(count * table.get(unit.lower(), 0) for table in (_MINUTES, _MONTHS)))
     if not _SHORTEST <= period.minutes + period.months * 31 * 1440 <= _LONGEST:

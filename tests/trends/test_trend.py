@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 
 import pvjax
-from pvjax.calibration.conditions import Filters
+from pvjax.calibration.prepare.selection import Filters
 from pvjax.curves import concatenate
 from pvjax.trends.periods import parse_period
-from pvjax.trends.rates import fit_line
+from pvjax.trends.regression import fit_line
 from tests.calibration.simulation import (
     DESOTO,
     PVSYST,
@@ -224,5 +224,5 @@ def test_sweeps_of_one_instant_do_not_vouch_for_the_light(sweeps):
     table = pd.DataFrame({"timestamp": times.reindex(range(6)), "temperature": 25.0})
     table = table.assign(irradiance=[800.0, 805, 400, 810, 812, 100], device_id=None)
     table = pd.concat([table.astype({"device_id": "string"})] * sweeps, ignore_index=True)
-    unsteady = Filters(stability=0.02).objections(table)["unsteady light"]
+    unsteady = Filters(stability=0.02).reasons(table)["unsteady light"]
     assert list(unsteady) == [False, False, True, False, False, False] * sweeps

@@ -1,7 +1,8 @@
-"""What `calibrate` and `trend` take in: curves, their fits, or a table of key points."""
+"""What `calibrate`, `trend` and `correct` take in: curves, their fits, or a table of key points."""
 
 import os
 import re
+from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -17,20 +18,16 @@ from pvjax.io.inference.finishing import kind_of
 from pvjax.io.options import Options
 from pvjax.io.records import Field, Records, read_records
 from pvjax.io.sources import find_files
-from pvjax.schema.tables import Provenance
+from pvjax.joint.observations import KINDS
+from pvjax.schema.tables import Provenance, metadata_of
 
 _CONDITIONS = ("irradiance", "temperature", "cells_in_series")
-_FIELDS = (
-    Field("i_sc", "current", required=True),
-    Field("v_oc", "voltage", required=True),
-    Field("i_mp", "current", required=True),
-    Field("v_mp", "voltage", required=True),
-    Field("p_mp", "power"),
-    Field("irradiance", "power density"),
-    Field("temperature", "temperature"),
-    Field("cells_in_series"),
-    Field("device_id", "text"),
-    Field("timestamp", "time"),
+_KEY_POINTS = {"i_sc": "current", "v_oc": "voltage", "i_mp": "current", "v_mp": "voltage"}
+_OTHERS = {"p_mp": "power", "irradiance": "power density", "temperature": "temperature"}
+_OTHERS |= {"cells_in_series": "number", "device_id": "text", "timestamp": "time"}
+_FIELDS = tuple(
+    Field(name, quantity, required=all(name in kind.required for kind in KINDS))
+    for name, quantity in (_KEY_POINTS | _OTHERS).items()
 )
 _FOR_TABLES = ("sheet", "encoding", "separator", "decimal", "skip_lines", "date_order")
 _FOR_CURVES = {"layout", "voltage_column", "current_column", "id_column"}
@@ -57,6 +54,9 @@ class Unread(NamedTuple):
 
     source: Any
     reading: dict[str, Any]
+
+
+MeasurementSource = Curves | pd.DataFrame | str | os.PathLike | Sequence[str | os.PathLike] | Unread
 
 
 def load(given: Any) -> Measurements:
@@ -95,10 +95,10 @@ def _one_by_one(data: Any) -> list[Any]:
 def _has_key_points(source: Any, reading: dict[str, Any]) -> bool:
     """Whether to read `source` as a table, and report its faults as a table's."""
     try:
-        found = records_of(source, tuple(replace(f, required=False) for f in _FIELDS), reading)
+        records = records_of(source, tuple(replace(f, required=False) for f in _FIELDS), reading)
     except InputError as error:
         return bool(re.search(r"\b[iv]_(sc|oc|mp)\b", str(error)))
-    return sum(field.name in found.headings for field in _FIELDS if field.required) >= 2
+    return len(records.headings.keys() & _KEY_POINTS) >= 2
 
 
 def _from_tables(sources: Any, reading: dict[str, Any]) -> Measurements:
@@ -120,10 +120,10 @@ def localized(clock: pd.Series, zone: Any) -> pd.Series:
 
 def provenance_of(source: Any, records: Records) -> Provenance:
     """A table of fits remembers which temperature and irradiance its curves had."""
-    stored = getattr(source, "attrs", {}).get("pvjax", {})
+    stored = metadata_of(source) if isinstance(source, pd.DataFrame) else {}
     if isinstance(source, str | os.PathLike) and "status" in records.table:
         with suppress(InputError):
-            stored = read_fits(source).attrs["pvjax"]
+            stored = metadata_of(read_fits(source))
     temperature, irradiance = (
         stored.get(f"{name}_kind") or kind_of(name, records.headings.get(name, ""))
         for name in ("temperature", "irradiance")

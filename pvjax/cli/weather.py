@@ -1,16 +1,16 @@
-"""Predictions for a table of conditions in a file."""
+"""The table that `pvjax predict` makes. It is imported late, since it needs pandas and JAX."""
 
 from typing import Any
 
 import pandas as pd
 
-from pvjax.calibration.conditions import Conversions
-from pvjax.calibration.measurements import Measurements, provenance_of, records_of
-from pvjax.calibration.record import check_kinds
+from pvjax.calibration.prepare.conversions import Conversions
+from pvjax.calibration.prepare.measurements import Measurements, provenance_of, records_of
 from pvjax.errors import InputError
 from pvjax.io.records import Field
 from pvjax.modules.module import Module
-from pvjax.schema.tables import measured_name
+from pvjax.schema.flags import Flag
+from pvjax.schema.tables import metadata_of, rename_clashes
 
 _KINDS = {"irradiance": "power density", "temperature": "temperature"}
 
@@ -29,24 +29,23 @@ def predict_table(
     if records.table.empty:
         raise InputError(f"{records.name}: There are no rows under the headings.")
     provenance = provenance_of(source, records)
-    check_kinds(module.calibration, provenance, conversions)
+    conversions.check_kinds(module.calibration, provenance)
     damaged = records.faults != ""
     given = conversions.apply(Measurements(records.table.assign(**stated), damaged, provenance))
     # A night's row needs no temperature, but no cell of a misshapen row can be believed.
     believed = ~damaged | pd.Series(records.faults, given.index).str.endswith("has no temperature")
     table = module.predict(given["irradiance"].where(believed), given["temperature"])
-    if (lost := table["flags"] == "invalid_conditions").all():
+    if (lost := table["flags"] == Flag.invalid_conditions.name).all():
         row = given.iloc[0]
         raise InputError(
             f"{records.name}: No row has usable conditions; the first has {row['irradiance']:g} "
             f"W/m2 and {row['temperature']:g} degrees C. If that is kelvin, give "
             "--temperature-unit K."
         )
-    about = table.attrs["pvjax"] | {"inputs": list(provenance.inputs)}
+    metadata = metadata_of(table) | {"inputs": list(provenance.inputs)}
     table["message"] = pd.Series(records.faults, table.index, "string").where(lost, "")
-    others = given.drop(columns=list(_KINDS))
-    others = others.rename(columns={n: measured_name(n, others) for n in others if n in table})
+    others = rename_clashes(given.drop(columns=list(_KINDS)), table.columns)
     first = others.columns.intersection(["timestamp"])
     table = pd.concat([others[first], table, others.drop(columns=first)], axis=1)
-    table.attrs = {"pvjax": about}
+    table.attrs = {"pvjax": metadata}
     return table

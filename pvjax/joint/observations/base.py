@@ -1,0 +1,91 @@
+"""What a joint fit asks of its data, whatever was measured."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pvjax.laws.reference import ModuleScale
+
+
+@dataclass(frozen=True)
+class Observations(ABC):
+    """Measurements of one module, one row each, in order of their `group`.
+
+    A row is reduced to a few *features*. These are logarithms or shares, so that a difference
+    between two is a relative error. Only a subclass knows which feature is which.
+
+    Attributes:
+        irradiance: Of each row [W/m2].
+        temperature: Of each row [degrees C].
+        features: One column a feature. A row that is not finite is set aside.
+        weights: A factor on each feature's residual, before it is squared.
+        group: Which theta a row is fitted by: there is one for all rows, a fold, or a period.
+        required: The columns that a table of this kind must have.
+        redundant: The features that the others make up. They are no evidence against a row, and
+            add no degree of freedom.
+    """
+
+    irradiance: NDArray
+    temperature: NDArray
+    features: NDArray
+    weights: NDArray
+    group: NDArray
+
+    required: ClassVar[tuple[str, ...]]
+    redundant: ClassVar[list[int]]
+
+    @classmethod
+    @abstractmethod
+    def from_columns(cls, columns: Mapping[str, NDArray], own_fits: bool) -> Self | None:
+        """From the conditions, circuits and key points of a table; None if it is of another kind.
+
+        With `own_fits`, pvjax has just computed the columns, so they need no check.
+        """
+
+    @abstractmethod
+    def predict(self, packed: NDArray) -> tuple[NDArray, NDArray]:
+        """The features of each row's packed circuit, and their derivatives by its entries."""
+
+    @abstractmethod
+    def importance(self, scatter: NDArray) -> NDArray:
+        """Each feature's weight for the best predictions, given its robust standard deviation."""
+
+    @abstractmethod
+    def rough_scale(self, cells: int | None) -> ModuleScale:
+        """Isc and Voc at 1000 W/m2 and 25 degrees C, roughly, whatever a minority of rows says."""
+
+    @abstractmethod
+    def brightness(self) -> NDArray:
+        """A number for each row that rises with its light, and needs no irradiance sensor."""
+
+    @abstractmethod
+    def outlier_reasons(self, far: NDArray) -> dict[str, NDArray]:
+        """The rows to set aside by reason, given the features that lie `far` from the fit."""
+
+    @abstractmethod
+    def key_point_errors(self, residuals: NDArray) -> dict[str, NDArray]:
+        """The columns of `residuals` that are logarithms of key points, by name, to report."""
+
+    @classmethod
+    def unweighted(cls, columns: Mapping[str, NDArray], features: NDArray) -> Self:
+        """These features as one group, at the conditions in `columns`."""
+        weights, group = np.ones_like(features), np.zeros(len(features), int)
+        return cls(columns["irradiance"], columns["temperature"], features, weights, group)
+
+    def __len__(self) -> int:
+        return len(self.group)
+
+    def take(self, rows: NDArray | slice) -> Self:
+        names = ("irradiance", "temperature", "features", "weights", "group")
+        return replace(self, **{name: getattr(self, name)[rows] for name in names})
+
+    def sample(self, most: int) -> Self:
+        """At random, since every nth curve may be the same hour of each day."""
+        return self.take(np.sort(np.random.default_rng(0).permutation(len(self))[:most]))
+
+    def as_one_group(self) -> Self:
+        return replace(self, group=np.zeros_like(self.group))

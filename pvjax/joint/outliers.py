@@ -1,0 +1,94 @@
+"""Find the rows whose curve and sensors disagree, by a robust fit that they cannot steer.
+
+The fit is iteratively reweighted least squares. A row's distance is that of its worst feature, in
+robust standard deviations. Cauchy's weights come first, since they give up on no row while the fit
+is rough. A taper to zero follows, which takes away all of an outlier's influence.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pvjax.constants import MAD_TO_SIGMA
+from pvjax.joint.observations.base import Observations
+from pvjax.joint.prior import ParameterPrior
+from pvjax.joint.solver import minimise, residuals
+from pvjax.laws.desoto import DESOTO
+from pvjax.laws.flexible import FLEXIBLE
+from pvjax.laws.reference import ModuleScale
+
+# All of these are empirical. Stricter ones set aside sound rows, and laxer ones let wrong readings
+# steer; `test_bad_curves_and_wrong_readings_are_counted_and_do_not_steer` holds the balance.
+SAMPLE = 2048  # rows that a rough fit uses
+_TAPER_START, _TAPER_END, _CAUCHY_WIDTH = 3.0, 6.0, 2.0  # in robust standard deviations
+_ROWS_A_BAND, _MOST_BANDS = 100, 10
+# No law is exact, so small errors never count against a row; least of all when rows are few.
+_LEAST_SCATTER, _LEAST_SCATTER_OF_ONE_ROW = 0.002, 0.04
+
+
+class Screening(NamedTuple):
+    """How far each row lies from a fit. A weight is a factor on its residuals, from 1 down to 0."""
+
+    observations: Observations
+    distance: NDArray  # of each feature, in units of `scatter`
+    scatter: NDArray  # of each feature, among rows of about the same brightness
+
+    @property
+    def taper_weight(self) -> NDArray:
+        farthest = self.distance.max(axis=1)
+        return np.sqrt(np.clip((_TAPER_END - farthest) / (_TAPER_END - _TAPER_START), 0, 1))
+
+    @property
+    def cauchy_weight(self) -> NDArray:
+        return 1 / np.hypot(1, self.distance.max(axis=1) / _CAUCHY_WIDTH)
+
+    @property
+    def reasons(self) -> dict[str, NDArray]:
+        """The rows whose `taper_weight` is 0, by reason."""
+        return self.observations.outlier_reasons(self.distance >= _TAPER_END)
+
+    def weighted(self, row_weight: NDArray) -> Observations:
+        """For the best predictions: by importance, and less where the light makes all noisier."""
+        importance = self.observations.importance(self.scatter)
+        noise = np.linalg.norm(importance * self.scatter, axis=1)
+        weights = (row_weight * np.median(noise) / noise)[:, None] * importance
+        return replace(self.observations, weights=weights)
+
+
+def robust_scatter(residual: NDArray, observations: Observations) -> NDArray:
+    """Standard deviations from the median absolute residual, in bands of brightness."""
+    bands = int(np.clip(len(observations) // _ROWS_A_BAND, 1, _MOST_BANDS))
+    scatter = np.empty_like(residual)
+    for band in np.array_split(np.argsort(observations.brightness(), kind="stable"), bands):
+        scatter[band] = MAD_TO_SIGMA * np.median(np.abs(residual[band]), axis=0)
+    return scatter
+
+
+def screen_residuals(residual: NDArray, observations: Observations) -> Screening:
+    least = max(_LEAST_SCATTER, _LEAST_SCATTER_OF_ONE_ROW / np.sqrt(len(observations)))
+    scatter = np.maximum(robust_scatter(residual, observations), least)
+    distance = np.abs(residual) / scatter
+    distance[:, observations.redundant] = 0
+    return Screening(observations, distance, scatter)
+
+
+def screen(observations: Observations, scale: ModuleScale) -> Screening:
+    """Judge rows by the flexible law, so that a stiffer one cannot reject what it fails to fit.
+
+    That law is freed in stages, so that it does not bend to a cluster of wrong readings.
+    """
+    sample = observations.sample(SAMPLE)
+    flexible = ParameterPrior.typical(FLEXIBLE, 1, scale).fixing_unvaried(sample)
+    stiff = flexible.fixing({c.name: "" for c in FLEXIBLE.coefficients[len(DESOTO.coefficients) :]})
+    theta = flexible.mean[None]
+    residual = residuals(flexible, theta, sample)
+    screening = screen_residuals(residual - np.median(residual, axis=0), sample)
+    for stage, prior in enumerate((stiff, stiff, stiff, flexible, flexible, flexible)):
+        row_weight = screening.cauchy_weight if stage < 4 else screening.taper_weight
+        theta = minimise(prior, theta, screening.weighted(row_weight), steps=5).theta
+        screening = screen_residuals(residuals(flexible, theta, sample), sample)
+    if len(sample) == len(observations):
+        return screening
+    return screen_residuals(residuals(flexible, theta, observations), observations)
