@@ -2,5 +2,6 @@
 
 `api.calibrate` checks its `options`. In `prepare/`, `measurements` reads the input, `conversions`
 converts its conditions, and `selection` makes `Observations` of the rows that can be used. The
-arithmetic on those is in `pvjax.joint`. `trend` and `correct` take their input in the same way.
+arithmetic on those is in `pvjax.joint`. `trend` and `correct` take their input in the same way,
+and so does `weather`, which makes the table of `pvjax predict`.
 """

@@ -80,8 +80,8 @@ def calibrate(
     Examples:
         >>> year = pvjax.datasets.simulated_year(minutes=120, points=50)
         >>> module = pvjax.calibrate(year, "desoto")
-        >>> print(f"{module.values['resistance_series']:.2f} ohm")
-        0.33 ohm
+        >>> print(f"{module.values['photocurrent']:.1f} A, {module.values['nNsVth']:.1f} V")
+        9.1 A, 1.6 V
 
     References:
         De Soto, Klein and Beckman 2006, doi:10.1016/j.solener.2005.06.010, for the law `desoto`.

@@ -48,7 +48,7 @@ def predict(
     """
     import pvjax
     from pvjax.calibration.prepare.conversions import Conversions
-    from pvjax.cli.weather import predict_table
+    from pvjax.calibration.weather import predict_table
 
     reading = {name: value for name, value in reading.items() if value is not None}
     if conditions is None and not {"irradiance", "temperature"} <= reading.keys():

@@ -28,7 +28,7 @@ from pvjax.joint.solver import gram_matrices, inverse, linearise, minimise, resi
 # These are empirical. `test_injected_rates_are_recovered_and_attributed` holds their accuracy.
 _FINEST = 2e-4  # no feature is believed more closely, since no law is exact
 _FEWEST_PERIODS = 8  # to estimate D: twice the terms of the line and the season
-_SAMPLE_FOR_THE_LAW = 8192  # rows; more cost time, and hardly sharpen the law
+_SAMPLE_FOR_THE_LAW = 8192  # rows; more would sharpen the law, and cost time
 _ROUNDS = 3  # of fitting the periods, reweighting the rows, and refitting the law
 
 

@@ -15,7 +15,7 @@ from pvjax.runtime.batching import broadcast_in_batches
 I_SC, V_OC, P_MP = range(3)  # places among the features
 # A stated Pmp often has more digits than Imp times Vmp, so it is used if it is this close.
 _ROUNDING = 0.01
-# A resistor's fill factor is 0.25, and no device has a lower one. This leaves room for noise.
+# A concave curve's fill factor is at least a resistor's, 0.25. This leaves room for noise.
 _LEAST_SHARE = 0.2
 _LEAST_VOC = 0.3  # of the reference's; keeps the rough rule for Voc positive in the dimmest light
 

@@ -1,4 +1,4 @@
-"""The table that `pvjax predict` makes. It is imported late, since it needs pandas and JAX."""
+"""Predictions for a table of conditions, which are read and converted as a calibration's are."""
 
 from typing import Any
 
