@@ -45,7 +45,7 @@ def select_law(
         return priors[0], rough_fit(priors[0], observations).theta, {}
     thetas = [rough_fit(prior, observations).theta for prior in priors]
     errors = [_held_out_error(p, t, observations) for p, t in zip(priors, thetas, strict=True)]
-    best = np.argmax(np.array(errors) <= min(errors) * (1 + _WORTHWHILE) + _NOTICEABLE)
+    best = int(np.argmax(np.array(errors) <= min(errors) * (1 + _WORTHWHILE) + _NOTICEABLE))
     percent = {prior.law.name: 100 * error for prior, error in zip(priors, errors, strict=True)}
     return priors[best], thetas[best], percent
 

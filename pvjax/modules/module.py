@@ -112,7 +112,7 @@ class Module:
             raise InputError(f"That row has no circuit: {row.get('message', 'it is invalid')}.")
         law = law or ("cec" if "Adjust" in row else "desoto")
         coefficients = [c.name for c in look_up("law", law, LAWS).coefficients]
-        stated = row | given
+        stated: dict[str, Any] = row | given
         for name in ("irradiance", "temperature"):
             if stated.get(name) is None:
                 raise InputError(f"The row has no {name}. State it with {name}=.")

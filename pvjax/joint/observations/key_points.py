@@ -72,7 +72,7 @@ class KeyPointFeatures(Observations):
         return {
             "current disagrees with the irradiance": far[:, I_SC],
             "voltage disagrees with the temperature": far[:, V_OC],
-            "shape unlike the others": far.any(axis=1),
+            "shape unlike the others": far.sum(axis=1) > 0,
         }
 
     def key_point_errors(self, residuals: NDArray) -> dict[str, NDArray]:
