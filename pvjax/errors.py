@@ -28,6 +28,14 @@ class DeviceError(InputError):
     """A device is missing or has failed. That ends a job, and is no fault of one curve or run."""
 
 
+class FieldError(InputError):
+    """A table's columns for these `fields` are missing, ambiguous, or in an impossible unit."""
+
+    def __init__(self, message: str, fields: Iterable[str] = ()) -> None:
+        super().__init__(message)
+        self.fields = set(fields)
+
+
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a name that is not among `known`, with the nearest ones."""
     known = list(known)

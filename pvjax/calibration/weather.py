@@ -33,8 +33,7 @@ def predict_table(
     damaged = records.faults != ""
     given = conversions.apply(Measurements(records.table.assign(**stated), damaged, provenance))
     # A night's row needs no temperature, but no cell of a misshapen row can be believed.
-    believed = ~damaged | pd.Series(records.faults, given.index).str.endswith("has no temperature")
-    table = module.predict(given["irradiance"].where(believed), given["temperature"])
+    table = module.predict(given["irradiance"].where(records.intact), given["temperature"])
     if (lost := table["flags"] == Flag.invalid_conditions.name).all():
         row = given.iloc[0]
         raise InputError(

@@ -29,7 +29,7 @@ from pvjax.runtime.devices import workers_for
 # Some searches hold a table of every pair of members, for every curve of a tile.
 MOST_MEMBERS = 1000
 _MOST_COUNT = 2**40
-# The default budget. It is empirical: `benchmarks/choosing.py` counts the runs that it suffices for.
+# The default budget is empirical. `benchmarks/choosing.py` counts the runs for which it is enough.
 _EVALUATIONS_PER_UNKNOWN, _LEAST_GENERATIONS = 600, 30
 _CHECKPOINTS = 128
 

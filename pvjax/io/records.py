@@ -19,7 +19,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pvjax.errors import InputError, look_up
+from pvjax.errors import FieldError, InputError, look_up
 from pvjax.io.inference.labels import LONGEST_HEADING, is_seen_by_cells, parse_label
 from pvjax.io.options import Options
 from pvjax.io.parsing.arrays import Floats, Mask, is_text
@@ -139,10 +139,11 @@ def _assign(columns: Sequence[Column], fields: Sequence[Field]) -> dict[str, tup
             continue
         rivals = [c for r, _, n, c in offers if (r, n) == (rank, name) and c is not column]
         if rivals and kinds[name] not in ("text", "time"):
-            raise InputError(
+            raise FieldError(
                 f"Both {quoted(column.title)} (column {column.position}) and "
                 f"{quoted(rivals[0].title)} (column {rivals[0].position}) could be {name}. "
-                f"Head only the right one {name}."
+                f"Head only the right one {name}.",
+                [name],
             )
         taken[name] = column, column.unit or unit
     return taken
@@ -157,8 +158,9 @@ def _checked_unit(text: str, field: Field) -> Unit:
     if unit and (unit.kind == field.kind or (field.share_of and unit.kind == "ratio/K")):
         return unit
     units = f"{own} or %/K" if field.share_of else own
-    raise InputError(
-        f"{field.name} cannot be in {quoted(text)}. Give it in a unit such as {units}."
+    raise FieldError(
+        f"{field.name} cannot be in {quoted(text)}. Give it in a unit such as {units}.",
+        [field.name],
     )
 
 
@@ -204,6 +206,7 @@ class Records(NamedTuple):
     headings: dict[str, str]  # under which each field was found
     units: dict[str, str]  # of the fields whose unit the heading or the caller stated
     shares: dict[str, np.ndarray]  # by field, the rows that gave a share of another, as in %/K
+    intact: np.ndarray  # the rows with no fault but an empty cell
 
 
 class _Request(NamedTuple):
@@ -253,6 +256,8 @@ def read_records(
                 for part in open_document(stream, request.options.dialect):
                     tables += [part] if isinstance(part, Table) else find_named_tables(part, words)
             records = _join(tables, request)
+        except FieldError as error:
+            raise FieldError(f"{file.name}: {error}", error.fields) from None
         except (InputError, *UNREADABLE) as error:
             reason = str(error) if isinstance(error, InputError) else cannot_read(error)
             raise InputError(f"{file.name}: {reason}") from None
@@ -305,7 +310,9 @@ def _join(tables: list[Table], request: _Request) -> Records:
         wanted = required or [field.name for field in request.fields]
         missing = ", ".join(name for name in wanted if name not in taken)
         among = f" among {titles(table.columns)}" if table.columns else ""
-        raise InputError(f"Found no column for {missing}{among}. Give the columns those headings.")
+        raise FieldError(
+            f"Found no column for {missing}{among}. Give the columns those headings.", missing
+        )
     parts = [_read(table, taken, request) for table, taken in whole]
     parts = [part for part in parts if len(part.table)] or parts[:1]
     shares = {
@@ -314,6 +321,7 @@ def _join(tables: list[Table], request: _Request) -> Records:
     }
     return parts[0]._replace(
         table=pd.concat([part.table for part in parts], ignore_index=True),
+        intact=np.concatenate([part.intact for part in parts]),
         faults=np.concatenate([part.faults for part in parts]),
         headings=dict(ChainMap(*(part.headings for part in parts))),
         units=dict(ChainMap(*(part.units for part in parts))),
@@ -325,6 +333,7 @@ def _read(table: Table, taken: dict[str, tuple[Column, str]], request: _Request)
     fields, units, rows = request.fields, request.units, np.arange(table.size)
     stated = {name: unit for name, (_, own) in taken.items() if (unit := units.get(name, own))}
     problems = table.shape_problems()
+    intact = ~np.isin(np.arange(table.size), list(table.misshapen))
     values: dict[str, Any] = {}
     shares, unread = {}, {}
     for field in (field for field in fields if field.name in taken):
@@ -339,6 +348,7 @@ def _read(table: Table, taken: dict[str, tuple[Column, str]], request: _Request)
         else:
             unit = stated.get(field.name, "")
             values[field.name], shares[field.name], garbled = _numbers_of(column, field, unit)
+            intact &= ~garbled
             spoiled = np.flatnonzero(garbled)
             for row, cell in zip(spoiled.tolist(), column.take(spoiled).to_pylist(), strict=True):
                 problems.setdefault(row, f"has {quoted(cell)} where {field.name} should be")
@@ -353,7 +363,9 @@ def _read(table: Table, taken: dict[str, tuple[Column, str]], request: _Request)
         faults[row] = f"{f'entry {row + 1}' if turned else table.place(row)} {problem}"
     headings = {name: column.title for name, (column, _) in taken.items()}
     frame = _in_order(table, {taken[name][0]: name for name in values}, values, fields)
-    return Records(frame.assign(**unread), faults, "DataFrame", (), headings, stated, shares)
+    return Records(
+        frame.assign(**unread), faults, "DataFrame", (), headings, stated, shares, intact
+    )
 
 
 def _in_order(

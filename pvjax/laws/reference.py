@@ -43,9 +43,7 @@ def circuit_in(columns: Mapping[str, Any]) -> ParallelDiodes:
 
 def as_columns(circuit: ParallelDiodes) -> dict[str, Any]:
     with np.errstate(divide="ignore"):  # no shunt is an infinite resistance
-        columns = columns_of(circuit.physical())
-    # Not a copy: BLAS rounds a sum by the array's strides, and rates are pinned to the last bit.
-    return columns | {"resistance_series": circuit.r_series}
+        return columns_of(circuit.physical())
 
 
 def ns_vth(cells: int | None, celsius: Any) -> Any:

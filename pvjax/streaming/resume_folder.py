@@ -27,7 +27,7 @@ from filelock import BaseFileLock, FileLock, SoftFileLock, Timeout
 
 from pvjax import __version__
 from pvjax.errors import InputError
-from pvjax.io.inference.guesses import Record
+from pvjax.io.guesses import Record
 from pvjax.io.output import replacing, to_table
 from pvjax.io.sources import UNREADABLE
 from pvjax.io.splitting.reading import Hashes

@@ -1,7 +1,7 @@
 """Run a job's tasks until every chunk is there and all agree on what their input means.
 
 The reader guesses units, signs and the like from a whole file, but a task sees only a piece. So
-each chunk reports its evidence (`pvjax.io.inference.guesses`), and one that guessed otherwise than
+each chunk reports its evidence (`pvjax.io.guesses`), and one that guessed otherwise than
 the sum is made again. A file whose pieces cannot be read apart is read whole after all.
 """
 
@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
-from pvjax.io.inference.guesses import outcome
+from pvjax.io.guesses import outcome
 from pvjax.io.splitting.piece import Piece
 from pvjax.streaming.partitions import Partition
 from pvjax.streaming.resume_folder import Chunk, ResumeFolder

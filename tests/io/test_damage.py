@@ -97,6 +97,14 @@ def test_text_between_curves_is_reported(read_text):
     assert "line 34, 'paused'" in curves._remarks["message"][1]
 
 
+def test_each_unreadable_condition_is_named(read_text):
+    lines = [f"{v},{i},25,26" for v, i in zip(V, LIGHT, strict=True)]
+    lines[3] = lines[3].replace(",25,26", ",2x5,2x6")
+    remarks = read_text("\n".join(["V (V),I (A),cell_temp,temp", *lines]))._remarks.iloc[0]
+    assert remarks["flags"] == "value_unreadable"
+    assert remarks["message"].count("has text where a number should be") == 2
+
+
 def test_bad_rows_of_a_frame():
     voltages = [V, V[:5], None, [], V, np.full(3, np.nan), V]
     currents = [LIGHT, LIGHT, None, [], ["x"] * len(V), np.full(3, np.nan), pd.Series(DIM)]

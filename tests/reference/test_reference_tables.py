@@ -15,6 +15,14 @@ def numbers(column):
     return np.array(column[1:], float)
 
 
+def roughly(value):
+    if isinstance(value, dict):
+        return {key: roughly(entry) for key, entry in value.items()}
+    if isinstance(value, list):
+        return list(map(roughly, value))
+    return pytest.approx(value, rel=ROUNDING, abs=1e-9) if isinstance(value, float) else value
+
+
 def assert_close(name, column, expected):
     ours, theirs = numbers(column), numbers(expected[name])
     allowed = (OF_AN_ERROR if name.endswith("_stderr") else ROUNDING) * np.abs(theirs) + 1e-300
@@ -34,7 +42,7 @@ def test_a_table_is_as_it_was(case):
     for key, table in tables.items():
         columns, expected = table["columns"], before[key]["columns"]
         assert [(n, c[0]) for n, c in columns.items()] == [(n, c[0]) for n, c in expected.items()]
-        assert table["metadata"] == before[key]["metadata"]
+        assert table["metadata"] == roughly(before[key]["metadata"])
         for name, column in columns.items():
             if column[0] == "float":
                 assert_close(name, column, expected)

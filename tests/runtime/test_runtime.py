@@ -162,7 +162,7 @@ def name_after(edit, file, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "file", ["constants.py", "numerics/roots.py", "calibration/solver.py", "novel/package.py"]
+    "file", ["constants.py", "numerics/roots.py", "joint/solver.py", "novel/package.py"]
 )
 def test_a_change_of_code_anywhere_gives_programs_new_names(file, tmp_path, monkeypatch):
     before = program_store.name_for(search("de"))

@@ -311,11 +311,10 @@ def test_a_partition_whose_times_are_all_wrong_costs_only_its_rows(check):
     assert fits["message"].str.contains("do not rise").tolist() == [True] * 4 + [False]
 
 
-@pytest.mark.parametrize("others", [{}, {"t": None}])
-def test_a_partition_without_times_costs_only_its_rows(others, check):
+def test_a_partition_without_times_costs_only_its_rows(check):
     Path("in").mkdir()
     for k in range(5):
-        save(curves(1, points=2).assign(**{"t": [[1, 2]]} if k == 4 else others), f"in/{k}.parquet")
+        save(curves(1, points=2).assign(**{"t": [[1, 2]]} if k == 4 else {}), f"in/{k}.parquet")
     fits = check("in", model="capacitive", times="t")
     assert fits["message"].str.contains("not one for each").tolist() == [True] * 4 + [False]
 

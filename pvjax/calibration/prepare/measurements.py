@@ -1,7 +1,6 @@
 """What `calibrate`, `trend` and `correct` take in: curves, their fits, or a table of key points."""
 
 import os
-import re
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
@@ -12,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pvjax.curves import Curves, assemble
-from pvjax.errors import InputError
+from pvjax.errors import FieldError, InputError
 from pvjax.io import read, read_fits
 from pvjax.io.inference.finishing import kind_of
 from pvjax.io.options import Options
@@ -96,8 +95,10 @@ def _has_key_points(source: Any, reading: dict[str, Any]) -> bool:
     """Whether to read `source` as a table, and report its faults as a table's."""
     try:
         records = records_of(source, tuple(replace(f, required=False) for f in _FIELDS), reading)
-    except InputError as error:
-        return bool(re.search(r"\b[iv]_(sc|oc|mp)\b", str(error)))
+    except FieldError as error:
+        return bool(error.fields & _KEY_POINTS.keys())
+    except InputError:
+        return False
     return len(records.headings.keys() & _KEY_POINTS) >= 2
 
 

@@ -95,9 +95,6 @@ def _add_value(
     if len(garbled := series.column.parsed.garbled):
         spoiled = np.setdiff1d(groups.owners(groups.places(garbled)), list(raw.faults))
         message = f"{name} has text where a number should be"
-        for remark in raw.remarks:
-            if message in remark.message:  # no text is repeated in a row, even inside a longer one
-                spoiled = np.setdiff1d(spoiled, np.arange(len(raw))[remark.curves])
         raw.flag(Flag.value_unreadable, message, spoiled.astype(int))
     rivals = [other for other in raw.header_values if other.quantity == entry.quantity]
     agree(f"the unit and the rivals of {name}", (entry.unit, len(rivals)))
