@@ -44,7 +44,9 @@ def point_times(
     if not isinstance(times, str):
         return _as_given(points, measured, times, by_curve=False)
     column = table[times] if times in table else [None] * len(table)
-    return _as_given(points, measured, [row if np.ndim(row) else [] for row in column], by_curve=True)
+    return _as_given(
+        points, measured, [row if np.ndim(row) else [] for row in column], by_curve=True
+    )
 
 
 def why_untimed(points: RaggedPoints, table: pd.DataFrame, times: Any, sweep_rate: Any) -> str:
