@@ -7,4 +7,4 @@ quick and changes no setting of JAX.
 from pvjax.lazy import load_on_use
 
 __version__ = "0.1.0"
-__getattr__, __dir__, __all__ = load_on_use(__name__, __file__)
+__getattr__, __dir__, __all__ = load_on_use(__name__)

@@ -29,11 +29,11 @@ class DeviceError(InputError):
 
 
 class FieldError(InputError):
-    """A table's columns for these `fields` are missing, ambiguous, or in an impossible unit."""
+    """A table's columns for these `fields` are ambiguous, or in an impossible unit."""
 
-    def __init__(self, message: str, fields: Iterable[str] = ()) -> None:
+    def __init__(self, message: str, fields: list[str] | set[str] | None = None) -> None:
         super().__init__(message)
-        self.fields = set(fields)
+        self.fields = set(fields or ())
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:

@@ -1,6 +1,7 @@
-"""All that pvjax uses of the parts of JAX that promise no stability. A fit works without them.
+"""All that pvjax uses of the parts of JAX that promise no stability.
 
-Each is imported when it is first used, and gives None if this release of JAX lacks it.
+A fit needs only `jax.core.Tracer`, which libraries built on JAX all use. Each of the others is
+imported when it is first used, and gives None if this release of JAX lacks it.
 """
 
 import warnings

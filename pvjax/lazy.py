@@ -6,13 +6,13 @@ Type checkers and editors read that same file, so each public name is written do
 import ast
 from collections.abc import Callable
 from importlib import import_module
-from pathlib import Path
+from importlib.resources import files
 from typing import Any
 
 
-def load_on_use(package: str, file: str) -> tuple[Callable[[str], Any], Callable, list[str]]:
+def load_on_use(package: str) -> tuple[Callable[[str], Any], Callable, list[str]]:
     """The package's `__getattr__`, `__dir__` and `__all__`. Subpackages are not in `__all__`."""
-    stub = ast.parse(Path(file).with_suffix(".pyi").read_text(encoding="utf-8"))
+    stub = ast.parse((files(package) / "__init__.pyi").read_text(encoding="utf-8"))
     imports = [node for node in stub.body if isinstance(node, ast.ImportFrom)]
     homes = {alias.name: str(node.module) for node in imports for alias in node.names}
 
@@ -23,4 +23,6 @@ def load_on_use(package: str, file: str) -> tuple[Callable[[str], Any], Callable
             return import_module(f"{package}.{name}")
         return getattr(import_module(homes[name]), name)
 
-    return load, lambda: list(homes), sorted(name for name in homes if homes[name] != package)
+    variables = [ast.unparse(node.target) for node in stub.body if isinstance(node, ast.AnnAssign)]
+    exported = sorted(name for name in homes if homes[name] != package)
+    return load, lambda: [*homes, *variables], exported

@@ -8,12 +8,22 @@ from jax.experimental.compilation_cache import compilation_cache
 DATA = Path(os.environ.get("PVJAX_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
 
+class Folder:
+    """`folder / name` is a file's path, or skips the test if that file is not there."""
+
+    def __init__(self, path):
+        self.path = path
+
+    def __truediv__(self, name):
+        if not (path := self.path / name).exists():
+            pytest.skip(f"{path} is missing: see datasets/README.md, and set PVJAX_TEST_DATA")
+        return Folder(path) if path.is_dir() else path
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of measured curves, which are not ours to ship."""
-    if not DATA.is_dir():
-        pytest.skip(f"the measured curves are not in {DATA}; set PVJAX_TEST_DATA to their folder")
-    return DATA
+    return Folder(DATA)
 
 
 @pytest.fixture

@@ -3,6 +3,7 @@
 import inspect
 import json
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -82,6 +83,17 @@ def test_a_type_checker_sees_the_real_signatures(tmp_path):
         [*map(str, options), "--disable-error-code=used-before-def", str(tmp_path)]
     )
     assert re.findall(r"user\.py:(\d+): error", report) == ["1", "2", "3", "4"], report
+
+
+def test_the_package_imports_from_a_zip_file_and_then_stores_no_program(tmp_path):
+    archive = shutil.make_archive(tmp_path / "zipped", "zip", ROOT, "pvjax")
+    script = (
+        f"import sys; sys.path.insert(0, {archive!r}); import pvjax\n"
+        "from pvjax.runtime.program_store import name_for\n"
+        "print('zipped' in pvjax.__file__, '__version__' in dir(pvjax), name_for(pvjax.current))"
+    )
+    printed = subprocess.check_output([sys.executable, "-c", script], text=True)
+    assert printed.split() == ["True", "True", "None"]
 
 
 def test_importing_changes_no_setting_and_starts_no_back_end():

@@ -121,7 +121,7 @@ def calibrate(
         n_used=len(observations),
         set_aside=selection.tally(),
         stderr=_standard_errors(prior, fit, observations),
-        held={name: prior.fixed[name] for name in prior.names if name in prior.fixed},
+        held={name: prior.why_fixed[name] for name in prior.names if name in prior.why_fixed},
         rms_error=_rms_errors(prior, fit, observations),
         held_out_error=held_out_error,
         irradiance_range=(float(irradiance.min()), float(irradiance.max())),
@@ -160,7 +160,7 @@ def _standard_errors(prior: ParameterPrior, fit: JointFit, rows: Observations) -
         return values | idealities(values, prior.scale.cells, prior.scale.temperature_ref)
 
     errors = delta_method(parameters, fit.theta, jackknife(prior, fit, rows)[None], prior.std)
-    fixed = {*prior.fixed, *(name.replace("nNsVth", "ideality") for name in prior.fixed)}
+    fixed = {*prior.why_fixed, *(name.replace("nNsVth", "ideality") for name in prior.why_fixed)}
     return {name: float(x) for name, (x,) in errors.items() if not (name in fixed or np.isnan(x))}
 
 

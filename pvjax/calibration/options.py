@@ -61,6 +61,6 @@ class ModuleOptions(NamedTuple):
         reasons = dict.fromkeys(self.fixed, "as given") | dict.fromkeys(absent, NOT_IN_MODEL)
         for law in self.laws:
             prior = ParameterPrior.typical(law, self.model.diodes, scale)
-            prior = replace(prior, fixed={**prior.fixed, **reasons})
+            prior = replace(prior, why_fixed={**prior.why_fixed, **reasons})
             priors.append(prior.centred_on({**self.fixed, **absent}).fixing_unvaried(observations))
         return priors

@@ -11,6 +11,10 @@ from pvjax.schema.columns import diode_suffixes
 if TYPE_CHECKING:
     from pvjax.circuits.model import Model
 
+# Attributes with which `Device` was released, and what its solver calls them.
+_FROM_SOLVER = {"series": "r_series", "thermal": "least_nNsVth"}
+_FROM_SOLVER |= {name: name for name in ("output", "tangent", "zeros")}
+
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
@@ -69,9 +73,11 @@ class Device:
     interval: Any = None
 
     def __getattr__(self, name: str) -> Any:
-        if name not in vars(self).get("values", ()):
-            raise AttributeError(f"The circuit has no parameter {name!r}")
-        return self.values[name]
+        if name in vars(self).get("values", ()):
+            return self.values[name]
+        if name in _FROM_SOLVER and type(self) is Device:
+            return getattr(self.model.make_solver(self.values, self.interval), _FROM_SOLVER[name])
+        raise AttributeError(f"The circuit has no parameter {name!r}")
 
 
 def columns_of(circuit: Circuit | Device) -> dict[str, Any]:

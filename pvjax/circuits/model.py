@@ -66,7 +66,7 @@ class Model:
     timed: bool = False  # whether it has `transient`
     # Whether it is linear in the photocurrent, the shunt and the saturation currents, and has no
     # extras. Variable projection then gives its initial guess, in place of `contains` and `starts`.
-    separable: bool = False
+    guessed_by_projection: bool = False
     solves_in_float32: bool = False  # whether its solver is accurate enough for mixed precision
 
     def output(self, junction: Array, p: Values) -> Array:
@@ -145,7 +145,7 @@ class Parallel(Model):
     diodes: int = 1
     absent: tuple[tuple[str, float], ...] = ()
 
-    separable = solves_in_float32 = True
+    guessed_by_projection = solves_in_float32 = True
 
     def solver_at(self, theta: Sequence[Array] | Array, interval: Array | None) -> ParallelDiodes:
         layout = self.parameter_layout

@@ -100,6 +100,8 @@ class Parameter:
     def theta_typical(self) -> list[float]:
         return sorted(map(self.to_theta, self.typical or self.bounds))
 
+    held, held_bounds, held_typical = to_theta, theta_bounds, theta_typical  # the released names
+
 
 def _usual(name: str, low: float, high: float, reciprocal: bool = False) -> Parameter:
     return Parameter(name, FIT_COLUMNS[name].unit, (low, high), reciprocal=reciprocal)

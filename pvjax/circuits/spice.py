@@ -50,7 +50,9 @@ def to_spice(fits: Any, *, model: str | Model | None = None, name: str = "pv") -
 
     bodies: dict[int, list[str]] = {}
     for each, rows in models_in(fits, model):
-        if type(each).output is not Model.output and type(each).spice is Model.spice:
+        kind = type(each)
+        usual = kind.output is Model.output and kind.make_solver is Model.make_solver
+        if not usual and kind.spice is Model.spice:
             raise InputError(
                 f"The {each.name} model has no method spice, so it cannot be exported."
             )

@@ -131,7 +131,7 @@ def datasheet(
 def _table(inputs: tuple[str, ...], options: dict[str, Any], reading: dict[str, Any]) -> Any:
     """The one file, or a table of one empty row for the options to fill."""
     from pvjax.datasheet.prepare.inputs import FILE_OPTIONS
-    from pvjax.datasheet.solve.methods import KEY_POINTS
+    from pvjax.datasheet.solve.methods import RATED_POINTS
 
     if misplaced := reading.keys() - {*_FOR_TABLES, *FILE_OPTIONS}:
         raise InputError(f"{_option(min(misplaced))} is for measured curves: add --curves.")
@@ -139,7 +139,7 @@ def _table(inputs: tuple[str, ...], options: dict[str, Any], reading: dict[str, 
         raise InputError(
             "Name one table of datasheets. For files of measured curves, add --curves."
         )
-    absent = [_option(name) for name in KEY_POINTS if name not in options]
+    absent = [_option(name) for name in RATED_POINTS if name not in options]
     if absent and not inputs:
         raise InputError(f"Name a table of datasheets, or give one with {', '.join(absent)}.")
     return inputs[0] if inputs else {}

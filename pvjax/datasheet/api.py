@@ -12,7 +12,7 @@ from pvjax.curves import Curves
 from pvjax.datasheet import engine, results
 from pvjax.datasheet.prepare import checks
 from pvjax.datasheet.prepare.from_curves import EstimatedCurves, estimate_curves
-from pvjax.datasheet.prepare.inputs import STANDARD, read_datasheets
+from pvjax.datasheet.prepare.inputs import STANDARD_CONDITIONS, read_datasheets
 from pvjax.datasheet.solve.methods import METHODS
 from pvjax.errors import InputError, look_up
 from pvjax.optimize.catalogue import describe_method, resolve_search
@@ -105,7 +105,7 @@ def fit_datasheet(
         if estimated:
             sheets, diagnostics = estimated.datasheets(chosen, units, given)
         else:
-            sheets = read_datasheets(table, chosen, units, given, STANDARD)
+            sheets = read_datasheets(table, chosen, units, given, STANDARD_CONDITIONS)
             diagnostics = Diagnostics(len(sheets.records.table))
             checks.flag_cell_count(sheets, diagnostics)  # not of curves: Voc falls in dim light
         checks.check_needs(sheets, method, has_curves=estimated is not None)

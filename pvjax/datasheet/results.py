@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pvjax.circuits.circuit import columns_of
-from pvjax.datasheet.prepare.checks import is_count
+from pvjax.curves import is_cell_count
 from pvjax.datasheet.prepare.from_curves import EstimatedCurves
 from pvjax.datasheet.prepare.inputs import COEFFICIENTS, Datasheets
 from pvjax.datasheet.prepare.key_point_estimates import ESTIMATES
@@ -48,8 +48,7 @@ def result_columns(
     diagnostics.flag(tried & ~diagnostics.valid, Flag.method_failed)
     valid = diagnostics.valid
 
-    scales = {"A": i_scale, "V": v_scale, "W": v_scale * i_scale, "1": 1}
-    physical = {name: outputs[name] * scales[u] for name, u in schema.units_of(outputs).items()}
+    physical = schema.in_physical_units(outputs, v_scale, i_scale)
     stated = {"i_sc": 1, "v_oc": 1, "i_mp": sheet.i_mp, "v_mp": sheet.v_mp}
     miss = np.max([np.abs(outputs[name] / x - 1) for name, x in stated.items()], axis=0)
     columns |= {name: physical.pop(name) for name in schema.KEY_POINTS}
@@ -89,7 +88,8 @@ def make_table(
 ) -> pd.DataFrame:
     """The input's columns that name a row, then the results, then the input's other columns."""
     x = sheets.values
-    cells = np.where(is_count(np.nan_to_num(x["cells_in_series"])), x["cells_in_series"], np.nan)
+    cells = np.nan_to_num(x["cells_in_series"])
+    cells = np.where(is_cell_count(cells), cells, np.nan)
     ours: Columns = {"irradiance": x["irradiance"], "temperature": x["temperature"]}
     ours |= {"cells_in_series": pd.array(cells, dtype="Int64"), **columns}
     if estimated:

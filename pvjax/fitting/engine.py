@@ -67,7 +67,7 @@ class BatchResult(NamedTuple):
 class BlockResult(NamedTuple):
     """The rows of all of a block's batches, and what is needed to scale them back."""
 
-    fits: BatchResult
+    scaled: BatchResult
     scales: CurveScales
     bounds: ThetaBounds
     parameter_scales: NDArray  # the physical size of one scaled unit of each parameter
@@ -97,7 +97,7 @@ def fit_block(
         start[rows] = layout.invert(block.start / units).clip(bounds.low, bounds.high)[rows]
     known = (bounds.stated_low, bounds.stated_high, np.nan_to_num(ns_vth, nan=1), start, block.run)
 
-    fits = _unfitted(len(valid), units.shape[1], len(checkpoints))
+    scaled = _unfitted(len(valid), units.shape[1], len(checkpoints))
 
     def fit_some(queue: NDArray, dark: bool, shape: BatchShape) -> int:
         """Fits as many of these curves as one batch takes, and says how many that is."""
@@ -105,7 +105,7 @@ def fit_block(
         curves = shape.scaled_curves(rows, points, scales, bounds, floor)
         inputs = SearchInputs(*(shape.fill(field[rows]) for field in known))  # type: ignore[arg-type]
         batch = _fit_batch(curves, inputs, len(rows), dark, shape, settings, checkpoints)
-        for column, values in zip(jax.tree.leaves(fits), jax.tree.leaves(batch), strict=True):
+        for column, values in zip(jax.tree.leaves(scaled), jax.tree.leaves(batch), strict=True):
             column[rows] = values[: len(rows)]
         return len(rows)
 
@@ -119,9 +119,9 @@ def fit_block(
                 queue = queue[done:]
                 tick(done)
 
-    broken = valid & ~(np.isfinite(fits.loss) & np.isfinite(fits.assessment.rmse))
+    broken = valid & ~(np.isfinite(scaled.loss) & np.isfinite(scaled.assessment.rmse))
     fault[broken] = "no parameters that were tried within the bounds give a finite objective"
-    return BlockResult(fits, scales, bounds, units)
+    return BlockResult(scaled, scales, bounds, units)
 
 
 def _fit_batch(
@@ -142,7 +142,7 @@ def _fit_batch(
     )
 
     def from_initial_guess(rows: NDArray) -> PolishResult:
-        if settings.model.separable:
+        if settings.model.guessed_by_projection:
             return fit.from_initial_guess(rows)
         return from_contained_fit(fit, on_host, rows)
 

@@ -135,7 +135,7 @@ def _settings(
         iterations = polish.iterations * len(lit.norm.stages) if polish else 0
 
     look_up("coordinates", coordinates, COORDINATES)
-    if coordinates == "reduced" and not model.separable:
+    if coordinates == "reduced" and not model.guessed_by_projection:
         raise InputError(
             f"Reduced coordinates are for parallel diodes, not {model.name}. Use scaled or raw."
         )

@@ -72,6 +72,10 @@ def refuse_idealities(plan: FitPlan) -> None:
             f"A limit on {NEEDS_CONDITIONS}, and no curve has both. Give temperature= and "
             "cells_in_series= when reading (--temperature and --cells), or limit nNsVth instead."
         )
+    _refuse_ideality_in_start(plan)
+
+
+def _refuse_ideality_in_start(plan: FitPlan) -> None:
     started = () if plan.start is None else start_table(plan.start).columns
     for name, ideality in plan.simplest.bounds.layout.idealities.items():
         if ideality in started and name not in started:
@@ -107,6 +111,8 @@ def blocks_of(curves: Curves, plan: FitPlan) -> Iterator[MakeBlock]:
         if plan.pool is not None and plan.pool is not False and len(curves):
             groups, table = groups_of(table, plan.pool), rename_clashes(table, ["n_curves"])
             points, clipped, table, remarks = pooled(*select_from(points), table, remarks, groups)
+            if np.isnan(ns_vth_of(table)).all():  # a pool keeps only a cell count that all share
+                _refuse_ideality_in_start(plan)
     start = starting_values(plan.start, settings.model, table)
 
     def block(rows: slice) -> CurveBlock:
@@ -175,7 +181,7 @@ def _fit_one_block(make: MakeBlock, plan: FitPlan, tick: Tick) -> ChunkResult:
             return _fit_and_choose(block, plan, tick)
         result = fit_block(block, plan.simplest, plan.checkpoints, tick)
         fits = fit_columns(block, result, plan.simplest)
-        return ChunkResult(block.table, fits, result.fits.history)
+        return ChunkResult(block.table, fits, result.scaled.history)
 
 
 def _fit_and_choose(block: CurveBlock, plan: FitPlan, tick: Tick) -> ChunkResult:
@@ -195,5 +201,5 @@ def _fit_and_choose(block: CurveBlock, plan: FitPlan, tick: Tick) -> ChunkResult
         tables[name] = fit_columns(block, results[-1], settings)
         chosen = least_bic(results, block.points.counts, settings)
     tick(len(chosen))
-    history = np.stack([result.fits.history for result in results])[chosen, np.arange(len(chosen))]
+    history = np.choose(chosen[:, None], [result.scaled.history for result in results])
     return ChunkResult(block.table, of_chosen_models(tables, chosen), history)

@@ -19,14 +19,14 @@ from pvjax.circuits.model import Model
 from pvjax.circuits.parameters import Parameter
 from pvjax.circuits.registry import PARALLEL
 from pvjax.errors import InputError
-from pvjax.schema.columns import FIT_COLUMNS, STANDARD
+from pvjax.schema.columns import FIT_COLUMNS, STANDARD, with_role
 
 _POINTS = np.ones(32)
-# By the table of fits, and by the attributes of a `Device`.
-_TAKEN = (
-    *STANDARD, *FIT_COLUMNS, "loss", "loss_search", "n_points", "evaluations", "iterations",
-    "status", "message", "flags", "model", "values", "interval",
-)  # fmt: skip
+# What a fit may ask of a solver, with the number of arrays that each method takes.
+_SOLVER_METHODS = {"fit_current": 1, "current": 1, "residual": 2, "distance": 2, "key_points": 0}
+# By the table of fits, and by the attributes of a `Device`. A model's own names are checked apart.
+_TAKEN = {*STANDARD, *FIT_COLUMNS, "status", "message", "flags", "model", "values", "interval"}
+_TAKEN -= set(with_role("parameter"))
 
 
 def search_fingerprint(search: Any) -> str:
@@ -76,7 +76,10 @@ def model_fingerprint(model: Model) -> str:
     def traced_parts(x: Any, p: Any) -> Any:
         model.guess(x, p)
         if type(model).make_solver is not Model.make_solver:
-            model.make_solver(p, None).fit_current(x)
+            solver = model.make_solver(p, None)
+            for name, count in _SOLVER_METHODS.items():
+                if hasattr(solver, name):
+                    getattr(solver, name)(*[x] * count)
         return model.output(x, p)
 
     computed = _function_fingerprint(

@@ -103,7 +103,9 @@ def checked_options(keywords: Mapping[str, Any]) -> Options:
 def read_each(source: Source, keywords: Mapping[str, Any]) -> list[Reading]:
     options = checked_options(keywords)
     if isinstance(source, pd.DataFrame):
-        return [_read_parts([from_frame(source)], "DataFrame", options, own_sources=True)]
+        return [
+            _read_sheets_and_tables([from_frame(source)], "DataFrame", options, own_sources=True)
+        ]
     with ExitStack() as stack:
         return read_files(find_files(as_paths(source), stack), options)
 
@@ -147,7 +149,9 @@ def read_file(file: File, options: Options, alone: bool) -> Reading:
     """One whole file. If it is unusable and was only found among others, one invalid curve."""
     try:
         with file.open() as stream:
-            return _read_parts(open_document(stream, options.dialect), file.name, options)
+            return _read_sheets_and_tables(
+                open_document(stream, options.dialect), file.name, options
+            )
     except (InputError, *UNREADABLE) as error:
         reason, failure = explain(file, error)
         if file.named or isinstance(error, LimitError) or alone:
@@ -167,7 +171,7 @@ def none_readable(count: int, first_failure: str) -> InputError:
     return InputError(f"None of the {count:,} files could be read. {first_failure}")
 
 
-def _read_parts(
+def _read_sheets_and_tables(
     parts: Iterable[Text | Table], name: str, options: Options, own_sources: bool = False
 ) -> Reading:
     raws = find_curves(parts, options)

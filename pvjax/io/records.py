@@ -310,9 +310,7 @@ def _join(tables: list[Table], request: _Request) -> Records:
         wanted = required or [field.name for field in request.fields]
         missing = ", ".join(name for name in wanted if name not in taken)
         among = f" among {titles(table.columns)}" if table.columns else ""
-        raise FieldError(
-            f"Found no column for {missing}{among}. Give the columns those headings.", missing
-        )
+        raise InputError(f"Found no column for {missing}{among}. Give the columns those headings.")
     parts = [_read(table, taken, request) for table, taken in whole]
     parts = [part for part in parts if len(part.table)] or parts[:1]
     shares = {

@@ -1,9 +1,9 @@
 """The vector theta that a joint fit solves for, with its prior, bounds and fixed entries.
 
-    [ln photocurrent, r_series, g_shunt, (knee, ln nNsVth) for each diode, the law's coefficients]
+    [ln photocurrent, r_series, g_shunt, (onset, ln nNsVth) for each diode, the law's coefficients]
 
-These are at the reference conditions. A diode's knee is the voltage at which it passes the module's
-Isc. Unlike the saturation current, it hardly depends on the ideality.
+These are at the reference conditions. A diode's onset is the voltage at which it passes the
+module's Isc. Unlike the saturation current, it hardly depends on the ideality.
 """
 
 from collections.abc import Mapping
@@ -37,7 +37,7 @@ class ParameterPrior:
         names: The column that each entry of theta stands for.
         mean, std: Of each entry's prior.
         low, high: Each entry's bounds.
-        fixed: The entries that stay at their mean, each with the reason.
+        why_fixed: The entries that stay at their mean, each with the reason.
     """
 
     law: Law
@@ -48,7 +48,7 @@ class ParameterPrior:
     std: NDArray
     low: NDArray
     high: NDArray
-    fixed: Mapping[str, str]
+    why_fixed: Mapping[str, str]
 
     @classmethod
     def typical(cls, law: Law, diodes: int, scale: ModuleScale) -> Self:
@@ -70,9 +70,9 @@ class ParameterPrior:
             first = ideal
         for k, suffix in enumerate(diode_suffixes(diodes)):
             nNsVth = (k + 1) * first
-            knee, log_nNsVth = v_scale - nNsVth * np.log(_SHARE_AT_VOC[k]), np.log(nNsVth)
+            onset, log_nNsVth = v_scale - nNsVth * np.log(_SHARE_AT_VOC[k]), np.log(nNsVth)
             entries += [
-                (f"saturation_current{suffix}", knee, 0.3 * v_scale, 0.1 * v_scale, 5 * v_scale),
+                (f"saturation_current{suffix}", onset, 0.3 * v_scale, 0.1 * v_scale, 5 * v_scale),
                 (f"nNsVth{suffix}", log_nNsVth, 0.4 / diodes, log_nNsVth - 1.4, log_nNsVth + 2),
             ]
         for c in law.coefficients:
@@ -89,7 +89,7 @@ class ParameterPrior:
 
     @property
     def free(self) -> NDArray:
-        return np.array([name not in self.fixed for name in self.names])
+        return np.array([name not in self.why_fixed for name in self.names])
 
     @property
     def precision(self) -> NDArray:
@@ -98,7 +98,7 @@ class ParameterPrior:
 
     def fixing(self, reasons: Mapping[str, str]) -> Self:
         """With more entries fixed. An earlier reason stands."""
-        return replace(self, fixed={**reasons, **self.fixed})
+        return replace(self, why_fixed={**reasons, **self.why_fixed})
 
     def fixing_unvaried(self, observations: Observations) -> Self:
         """With the coefficients of a condition fixed, if that condition hardly varies.
@@ -125,7 +125,7 @@ class ParameterPrior:
     def centred_on(self, values: Mapping[str, float]) -> Self:
         """With the mean at these values, which are in their columns' units."""
         mean = self.mean.copy()
-        for k, name in reversed(list(enumerate(self.names))):  # a knee needs the nNsVth after it
+        for k, name in reversed(list(enumerate(self.names))):  # an onset needs the nNsVth after it
             if name not in values:
                 continue
             value = values[name]

@@ -6,10 +6,11 @@ import pandas as pd
 from pvjax.backend import float64_on_cpu
 from pvjax.circuits.circuit import columns_of
 from pvjax.datasheet.api import fit_datasheet
-from pvjax.datasheet.prepare.inputs import STANDARD, read_datasheets
+from pvjax.datasheet.prepare.inputs import STANDARD_CONDITIONS, read_datasheets
 from pvjax.datasheet.solve.methods import METHODS
 from pvjax.datasheet.solve.methods.searches import wu_point
 from pvjax.papers.printed import DATASHEET, PaperTable, agreement_table, beside, row_of
+from pvjax.schema.flags import Flag
 
 _TOLERANCE = 0.01
 MODULES = {  # Table 1
@@ -34,7 +35,7 @@ _IDE_MEANS = {  # Table 2
 def at_point(module: str, point: tuple[float, ...]) -> dict[str, float]:
     """What their Eqs. 14 to 21 make of both idealities and a series resistance [ohm]."""
     given = dict(zip(DATASHEET, MODULES[module], strict=True))
-    sheet = read_datasheets(given, METHODS["wu"], None, {}, STANDARD).scaled(0)
+    sheet = read_datasheets(given, METHODS["wu"], None, {}, STANDARD_CONDITIONS).scaled(0)
     with float64_on_cpu():
         result = wu_point(sheet, np.array(point))  # type: ignore[arg-type]
         columns = columns_of(result.circuit.physical(sheet.v_scale, sheet.i_scale))
@@ -48,7 +49,9 @@ def reproduce(seed: int = 0) -> list[PaperTable]:
     derived = {module: at_point(module, point) for module, (point, _) in _IDE_ROWS.items()}
     table.insert(1, "loss_tables_3_to_5", [derived[module]["loss"] for module in MODULES])
     table.insert(2, "loss_table_2", [at_point(*entry)["loss"] for entry in _IDE_MEANS.items()])
-    inexact = ", ".join(ours.index[ours["flags"].str.contains("no_exact_solution")]) or "none"
+    inexact = (
+        ", ".join(ours.index[ours["flags"].str.contains(Flag.no_exact_solution.name)]) or "none"
+    )
     return [
         PaperTable(
             "Wu and Shang 2020: the objective J [A/V] at their points, and our search",

@@ -9,4 +9,4 @@ and the look that figures share. Each other module draws the figures that it is 
 
 from pvjax.lazy import load_on_use
 
-__getattr__, __dir__, __all__ = load_on_use(__name__, __file__)
+__getattr__, __dir__, __all__ = load_on_use(__name__)

@@ -48,7 +48,7 @@ class _NotOurs(Exception):
 
 def name_for(function: Any, *ingredients: Any) -> str | None:
     """The name of the program made from `ingredients`, or None if it must not be stored."""
-    if os.environ.get("PVJAX_STORE_PROGRAMS") == "0":
+    if os.environ.get("PVJAX_STORE_PROGRAMS") == "0" or not _PACKAGE.is_dir():  # as in a zip file
         return None
     try:
         recipe = _stable_text((function, *ingredients))

@@ -6,7 +6,7 @@ parameters bring their own units, in their `Parameter`.
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, Literal, NamedTuple
 
 KEY = ["source", "curve_id"]  # unique together
 IDENTITY = ("source", "curve_id", "device_id")
@@ -16,30 +16,42 @@ KEY_POINTS = ("i_sc", "v_oc", "i_mp", "v_mp", "p_mp", "fill_factor")
 
 
 class ColumnSpec(NamedTuple):
-    """`unit` is `1` for a pure number. Without a `label`, plots make one from the name."""
+    """What is known of a column of numbers.
+
+    Attributes:
+        unit: It is `1` for a pure number, and empty for a count or where the options decide it.
+        label: Its name in a chart. Without one, that is made from the column's name.
+        role: The report shows every `result`. An `error` may be drawn on a logarithmic axis.
+    """
 
     unit: str
     label: str = ""
+    role: Literal["condition", "parameter", "result", "error", "count"] = "result"
 
 
 FIT_COLUMNS = {
-    "irradiance": ColumnSpec("W/m2"),
-    "temperature": ColumnSpec("degC"),
-    "photocurrent": ColumnSpec("A"),
-    "saturation_current": ColumnSpec("A"),
-    "resistance_series": ColumnSpec("ohm", "Series resistance"),
-    "resistance_shunt": ColumnSpec("ohm", "Shunt resistance"),
-    "nNsVth": ColumnSpec("V"),
-    "ideality": ColumnSpec("1"),
+    "irradiance": ColumnSpec("W/m2", role="condition"),
+    "temperature": ColumnSpec("degC", role="condition"),
+    "photocurrent": ColumnSpec("A", role="parameter"),
+    "saturation_current": ColumnSpec("A", role="parameter"),
+    "resistance_series": ColumnSpec("ohm", "Series resistance", role="parameter"),
+    "resistance_shunt": ColumnSpec("ohm", "Shunt resistance", role="parameter"),
+    "nNsVth": ColumnSpec("V", role="parameter"),
+    "ideality": ColumnSpec("1", role="parameter"),
     "i_sc": ColumnSpec("A", "Isc"),
     "v_oc": ColumnSpec("V", "Voc"),
     "i_mp": ColumnSpec("A", "Imp"),
     "v_mp": ColumnSpec("V", "Vmp"),
     "p_mp": ColumnSpec("W", "Pmp"),
     "fill_factor": ColumnSpec("1"),
-    "rmse": ColumnSpec("A", "RMSE"),
-    "mae": ColumnSpec("A", "MAE"),
-    "max_error": ColumnSpec("A", "Largest error"),
+    "rmse": ColumnSpec("A", "RMSE", role="error"),
+    "mae": ColumnSpec("A", "MAE", role="error"),
+    "max_error": ColumnSpec("A", "Largest error", role="error"),
+    "loss": ColumnSpec("", role="error"),
+    "loss_search": ColumnSpec("", role="error"),
+    "n_points": ColumnSpec("", role="count"),
+    "evaluations": ColumnSpec("", role="count"),
+    "iterations": ColumnSpec("", role="count"),
 }
 # pvlib's names for the parameters of one diode at the reference conditions.
 PVLIB_NAMES = {
@@ -65,6 +77,11 @@ DATASHEET_COLUMNS = {
     "beta_voc_error": ColumnSpec("1"),
     "gamma_pmp_error": ColumnSpec("1"),
 }
+DATASHEET_COLUMNS |= {f"{name}_estimated": column for name, column in DATASHEET_COLUMNS.items()}
+
+
+def with_role(role: str) -> list[str]:
+    return [name for name, column in FIT_COLUMNS.items() if column.role == role]
 
 
 def diode_suffixes(diodes: int) -> tuple[str, ...]:
@@ -80,8 +97,9 @@ def circuit_columns(suffixes: Sequence[str]) -> list[str]:
 
 
 def quantity_of(column: str) -> str:
-    """The name without its diode's number, `_stderr` or `_estimated`."""
-    return re.sub(r"(_\d)*(_stderr|_estimated)?$", "", column, count=1)
+    """The name without `_stderr` and without its diode's number."""
+    column = column.removesuffix("_stderr")
+    return re.sub(r"^(saturation_current|nNsVth|ideality)(_\d)+$", r"\1", column)
 
 
 def units_of(
@@ -94,3 +112,9 @@ def units_of(
         if unit := by_name.get(name.removesuffix("_stderr")) or by_name.get(quantity_of(name)):
             units[name] = unit
     return units
+
+
+def in_physical_units(scaled: Mapping[str, Any], v_scale: Any, i_scale: Any) -> dict[str, Any]:
+    """Those of these columns that have a unit, from units of `v_scale` [V] and `i_scale` [A]."""
+    scales = {"A": i_scale, "V": v_scale, "W": v_scale * i_scale, "1": 1}
+    return {name: scaled[name] * scales[unit] for name, unit in units_of(scaled).items()}

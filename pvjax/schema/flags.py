@@ -1,7 +1,8 @@
-"""Every status and flag that a row can have, with its meaning and its thresholds.
+"""Every status and flag that a row can have, with its meaning and its main thresholds.
 
 To add a flag, add a member to `Flag` and raise it with `Diagnostics.flag`. The report takes its
-meaning from here. The thresholds are conventions of pvjax, not taken from a standard.
+meaning from here. The thresholds are conventions of pvjax, not taken from a standard. Those that
+only one test uses, such as the test for steps, stand beside it in `fitting/results/diagnostics.py`.
 """
 
 from enum import Enum, unique

@@ -3,16 +3,17 @@
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from pvjax.curves import assemble
 from pvjax.errors import InputError, unknown
 from pvjax.fitting.api import with_defaults
 from pvjax.fitting.options import FitPlan, make_plan
-from pvjax.fitting.pipeline import refuse_idealities
+from pvjax.fitting.pipeline import fit_chunk, refuse_idealities
 from pvjax.fitting.prepare.user_start import start_table, starting_values
 from pvjax.fitting.results.table import describe_fits
 from pvjax.io import check_destination
@@ -84,7 +85,7 @@ def fit_files(
     refuse_to_overwrite(output, paths)
     reading, fitting, settings = _split_options(options)
     # With a scheduler, `devices` names those of the workers, which this machine need not have.
-    plan = make_plan(**fitting if scheduler is None else fitting | {"devices": None})
+    plan = make_plan(**(fitting if scheduler is None else fitting | {"devices": None}))
     with ExitStack() as stack:
         files = find_files(paths, stack)
         hashed = stack.enter_context(closing(InputFiles(files)))
@@ -154,11 +155,12 @@ def _fit_chunks(
     starts = {}
     if plan.start is not None and len(start_table(plan.start)) != 1:
         # Its rows go by the curves' ids or places, which only a pass that reads them can tell.
-        unfitted = ChunkScheduler(runner, folder, size, shown, fits=False).complete(partitions)
+        unfitted = ChunkScheduler(runner, folder, size, shown).complete(partitions)
         with folder.cleared_if_refused():
             _check_job(unfitted, len(files), plan)
             partitions, starts = iter(unfitted.partitions), _starts(unfitted, plan)
-    finished = ChunkScheduler(runner, folder, size, shown, starts=starts).complete(partitions)
+    columns = list(fit_chunk(assemble([], [], []), replace(plan, start=None)).fits)
+    finished = ChunkScheduler(runner, folder, size, shown, columns, starts).complete(partitions)
     with folder.cleared_if_refused():
         _check_job(finished, len(files), plan)
     return finished

@@ -53,7 +53,7 @@ class Partition:
 class Sizes(NamedTuple):
     """Bytes of input. The names of the fields are stored in `job.json`."""
 
-    batch: int  # in a partition
+    batch: int  # in a partition; the name is stored, and has nothing to do with a fit's batches
     chunk: int  # in a chunk
     file: int  # the least that a file counts for
 

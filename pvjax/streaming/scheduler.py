@@ -132,18 +132,18 @@ class CurvesBar(tqdm):
 
 @dataclass
 class ChunkScheduler:
-    """One pass over the input. Unless it `fits`, its chunks hold only the input's columns."""
+    """One pass over the input. Without `columns` to fit, its chunks hold only the input's."""
 
     runner: Runner
     folder: ResumeFolder
     size: int  # of all the input [B]
     shown: bool  # whether there is a progress bar
-    fits: bool = True
+    columns: list[str] | None = None  # those that a fit adds
     starts: dict[str, pd.DataFrame] = field(default_factory=dict)  # by the chunk's name
     finished: FinishedChunks = field(default_factory=FinishedChunks)
 
     def complete(self, partitions: Iterable[Partition]) -> FinishedChunks:
-        self._bar = CurvesBar(self.size, self.shown, "Fitting" if self.fits else "Reading")
+        self._bar = CurvesBar(self.size, self.shown, "Fitting" if self.columns else "Reading")
         with self._bar:
             self._run(self._first_tasks(partitions))
             for round_ in count(1):
@@ -194,7 +194,7 @@ class ChunkScheduler:
     def _task(self, partition: Partition, index: int) -> ChunkTask:
         guesses, zoned = self.finished.guesses(partition), self.finished.zoned
         start = self.starts.get(partition.chunk_name(index))
-        return ChunkTask(partition, index, guesses, zoned, self.fits, start)
+        return ChunkTask(partition, index, guesses, zoned, not self.columns, start)
 
     def _run(self, tasks: Iterator[ChunkTask]) -> None:
         for task, content in self.runner.run(tasks):
@@ -206,13 +206,16 @@ class ChunkScheduler:
         """Take over a chunk of an earlier run, if there is one that this run has not yet seen."""
         if partition.chunk_name(index) in self.finished.chunks:
             return False
-        if chunk := self.folder.recover(self._stored_name(partition, index)):
-            self.finished.add(partition, index, chunk)
-            self._bar.count(partition, index, chunk.note.rows, recovered=True)
-        return chunk is not None
+        if (chunk := self.folder.recover(self._stored_name(partition, index))) is None:
+            return False
+        if self.columns and chunk.note.tables and chunk.fits().column_names != self.columns:
+            return False  # another release made it, with other columns
+        self.finished.add(partition, index, chunk)
+        self._bar.count(partition, index, chunk.note.rows, recovered=True)
+        return True
 
     def _stored_name(self, partition: Partition, index: int) -> str:
-        return partition.chunk_name(index) + ("" if self.fits else "-unfitted")
+        return partition.chunk_name(index) + ("" if self.columns else "-unfitted")
 
     def _warn_of_size(self, piece: Piece, reason: str) -> None:
         if piece.weight > _PARTITIONS_WITHOUT_WARNING * self.folder.sizes.batch:

@@ -41,7 +41,7 @@ class ChunkTask:
     index: int  # of the chunk among its partition's, from 0
     guesses: dict[str, str]  # those of its file's other pieces
     zoned: bool  # times elsewhere in the job have a zone
-    fits: bool  # or else it only reads
+    reads_only: bool  # and fits nothing
     start: pd.DataFrame | None  # one row a curve, in place of the job's
 
 
@@ -116,7 +116,7 @@ class ChunkFitter:
                 runs.append(run if len(rows) == len(run) else run[rows.start : rows.stop])
         tables = {f"input-{k}": run.table for k, run in enumerate(runs)}
         note = replace(loaded.note, rows=stop - first, tables=len(runs))
-        if runs and task.fits:
+        if runs and not task.reads_only:
             curves = concatenate(runs)
             plan = self.plan if task.start is None else replace(self.plan, start=task.start)
             note.untimed = why_untimed(curves, plan)

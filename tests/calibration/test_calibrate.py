@@ -253,3 +253,9 @@ def test_a_table_of_fits_keeps_its_reasons():
     table.loc[1:2, "flags"] = ["stepped", "clipped;low_signal"]
     found = pvjax.calibrate(table, "desoto", exclude="stepped, low_signal").calibration.set_aside
     assert found == {"invalid curve": 1, "flagged stepped": 1, "flagged low_signal": 1}
+
+
+def test_a_file_with_only_the_headings_of_a_curve_is_refused_as_curves(tmp_path):
+    (tmp_path / "empty.csv").write_text("Voltage (V),Current (A)\n")
+    with pytest.raises(pvjax.InputError, match="Found no curves"):
+        pvjax.calibrate(tmp_path / "empty.csv")

@@ -11,6 +11,7 @@ from scipy.optimize import brentq, minimize_scalar
 
 import pvjax
 from pvjax.circuits.solvers.parallel import Diode, ParallelDiodes
+from pvjax.fitting.user_code import model_fingerprint
 from pvjax.numerics.roots import falling_root, implicit
 
 TRUE = {
@@ -79,3 +80,34 @@ def test_a_circuit_written_as_a_voltage_is_fitted_and_solved(x64):
     assert row["p_mp"] == pytest.approx(-power.fun, rel=1e-8)
     solved = pvjax.current(voltage, pvjax.make_circuit(InSeries(), TRUE))
     np.testing.assert_allclose(solved, current, atol=1e-9)
+
+
+def test_such_a_circuit_is_not_exported_as_a_single_diode():
+    with pytest.raises(pvjax.InputError, match="no method spice"):
+        pvjax.to_spice(TRUE, model=InSeries())
+
+
+def test_a_change_to_any_method_of_its_solver_is_noticed(monkeypatch):
+    before, key_points = model_fingerprint(InSeries()), Halves.key_points
+    assert model_fingerprint(InSeries()) == before
+    monkeypatch.setattr(Halves, "key_points", lambda self: 2 * key_points(self).p_mp)
+    assert model_fingerprint(InSeries()) != before
+
+
+def test_a_device_and_a_parameter_keep_their_released_attributes(x64):
+    values = jax.tree.map(jnp.asarray, TRUE | {"capacitance": 0.0})
+    device = pvjax.make_circuit("capacitive", values)
+    assert (device.series, device.thermal, device.zeros()) == (0.3, 1.0, 0)
+    assert device.output(jnp.zeros(())) == device.tangent(jnp.zeros(()))[0] == 5
+    parameter = pvjax.Parameter("x", "V", (1, 4), reciprocal=True)
+    assert (parameter.held(2), parameter.held_bounds, parameter.held_typical[0]) == (
+        0.5,
+        [0.25, 1],
+        0.25,
+    )
+
+
+def test_an_extra_may_have_the_name_that_a_single_diode_would_take():
+    extras = (pvjax.Parameter("saturation_current", "A", (0, 1)),)
+    model = type("Two", (pvjax.Model,), {"diodes": 2, "extras": extras})()
+    assert "saturation_current" in pvjax.fit(pvjax.datasets.classic()[:0], model=model)

@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 from pvjax import fit_datasheet
-from pvjax.datasheet.prepare.inputs import STANDARD, read_datasheets
+from pvjax.datasheet.prepare.inputs import STANDARD_CONDITIONS, read_datasheets
 from pvjax.datasheet.solve.conditions import through_key_points
 from pvjax.datasheet.solve.methods import METHODS
 from pvjax.numerics import roots
@@ -169,7 +169,9 @@ def test_the_seed_picks_among_exact_solutions_and_another_search_can_stand_in():
 
 def test_the_linear_systems_recover_a_circuit(x64):
     def recovered(sheet, idealities, series):
-        rows = read_datasheets(pd.DataFrame([sheet]), METHODS["atay"], None, {}, STANDARD).scaled(0)
+        rows = read_datasheets(
+            pd.DataFrame([sheet]), METHODS["atay"], None, {}, STANDARD_CONDITIONS
+        ).scaled(0)
         ohms = sheet["v_oc"] / sheet["i_sc"]
         found = through_key_points(rows, tuple(map(rows.inv_nNsVth, idealities)), series / ohms)
         saturations = [d.saturation[0] * sheet["i_sc"] for d in found.diodes]

@@ -271,3 +271,18 @@ def test_an_objective_that_has_changed_or_cannot_be_traced_is_noticed():
     assert before != _objective(objective, None, MODELS["sdm"])
     with pytest.raises(InputError, match=r"jax\.numpy"):
         pvjax.fit(CURVE, objective=lambda circuit, voltage, current: np.log(current))
+
+
+def test_a_start_by_ideality_is_refused_for_a_pool_whose_cell_counts_differ():
+    curves = pvjax.Curves.from_arrays(
+        VOLTAGE, [exact()] * 2, temperature=25, cells_in_series=[1, 2]
+    )
+    start = dict.fromkeys((*FIVE[:4], "ideality"), 1.0)
+    with pytest.raises(InputError, match="start gives ideality"):
+        pvjax.fit(curves, start=start, pool=True)
+
+
+def test_a_column_of_times_that_holds_text_is_refused_as_such():
+    curves = pvjax.Curves.from_arrays(VOLTAGE, exact(), t="[0, 1, 2]")
+    with pytest.raises(InputError, match="times must hold numbers"):
+        pvjax.fit(curves, model="capacitive", times="t")

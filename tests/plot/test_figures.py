@@ -102,7 +102,7 @@ def test_a_new_column_needs_only_its_line_in_the_schema(figure, monkeypatch):
     monkeypatch.setitem(FIT_COLUMNS, "tau", ColumnSpec("s", "Lifetime"))
     fits = pd.DataFrame({"tau": [1.0], "tau_2": 2.0, "status": "ok"})
     panels = plot.parameters(fits, ["tau", "tau_2"], figure=figure).axes
-    assert [ax.get_ylabel() for ax in panels] == ["Lifetime\n[s]", "Lifetime 2\n[s]"]
+    assert [ax.get_ylabel() for ax in panels] == ["Lifetime\n[s]", "Tau 2"]  # the user's own
 
 
 def test_a_million_fits_are_all_counted_and_few_are_markers(figure):

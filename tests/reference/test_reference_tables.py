@@ -29,7 +29,8 @@ def assert_close(name, column, expected):
     if name.endswith("_error") or name == "loss":  # which may be nothing but rounding
         allowed += 1e-9
     if f"{name}_stderr" in expected:
-        allowed = np.fmax(allowed, OF_A_STANDARD_ERROR * numbers(expected[f"{name}_stderr"]))
+        stderr = np.fmin(numbers(expected[f"{name}_stderr"]), np.abs(theirs))  # it may be infinite
+        allowed = np.fmax(allowed, OF_A_STANDARD_ERROR * stderr)
     finite = np.isfinite(theirs)
     np.testing.assert_array_equal(ours[~finite], theirs[~finite], name)
     assert np.all(np.abs(ours[finite] - theirs[finite]) <= allowed[finite]), (name, ours, theirs)

@@ -68,9 +68,10 @@ def test_the_ratio_of_voltages_decides_only_where_the_ideality_is_unknown():
 
 
 def test_a_column_of_the_user_gets_no_unit_in_a_table_of_fits():
-    names = ["nNsVth_2_1_stderr", "p_mp_measured", "beta_voc", "i_sc_estimated"]
-    assert units_of(names) == {"nNsVth_2_1_stderr": "V", "i_sc_estimated": "A"}
+    names = ["nNsVth_2_1_stderr", "p_mp_measured", "beta_voc", "i_sc_estimated", "temperature_2"]
+    assert units_of(names) == {"nNsVth_2_1_stderr": "V"}
     assert units_of(names, DATASHEET_COLUMNS)["beta_voc"] == "V/K"
+    assert units_of(names, DATASHEET_COLUMNS)["i_sc_estimated"] == "A"
 
 
 def test_a_taken_name_is_marked_as_measured_and_loses_no_column():

@@ -298,6 +298,17 @@ def test_resume_state_of_format_1_with_a_search_object(tasks):
     assert np.isclose(fits["loss_search"], fresh["loss_search"], rtol=1e-6).mean() > 0.95
 
 
+def test_chunks_that_lack_a_newer_column_are_fitted_again(tasks, monkeypatch):
+    Path("year.csv").write_text(nrel(380))
+    interrupt(monkeypatch)
+    before, fit_columns = kept(), pipeline.fit_columns
+    monkeypatch.setattr(pipeline, "fit_columns", lambda *a: fit_columns(*a).assign(newer=1.0))
+    tasks.clear()
+    pvjax.fit_files("year.csv", "fits.parquet", resume=True)
+    assert before and before < {task.partition.chunk_name(task.index) for task in tasks}
+    assert_same_file(Path("fits.parquet"), at_once("year.csv", Path("whole.parquet")))
+
+
 def test_the_bar_shows_the_rate_and_the_time_left(whole, monkeypatch, capsys):
     interrupt(monkeypatch)
     pvjax.fit_files("year.csv", "fits.parquet", resume=True, progress=True)

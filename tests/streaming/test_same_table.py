@@ -267,7 +267,7 @@ def test_so_does_an_ideality_that_is_fixed_or_a_start(option, check, tasks):
         pvjax.fit_files("big.parquet", "fits.csv", **options)
     assert not list(Path().glob("*fits*"))
     if option == "start by curve":  # the pass that only reads is enough to tell
-        assert not any(task.fits for task in tasks)
+        assert all(task.reads_only for task in tasks)
 
 
 def test_a_start_by_curve_with_a_parameter_that_is_negative(check):

@@ -4,8 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pvjax.constants import ZERO_CELSIUS
+from pvjax.curves import is_cell_count
 from pvjax.datasheet.prepare.inputs import Datasheets
-from pvjax.datasheet.solve.methods import KEY_POINTS, METHODS, Method
+from pvjax.datasheet.solve.methods import METHODS, RATED_POINTS, Method
 from pvjax.errors import InputError
 from pvjax.schema.diagnostics import Diagnostics
 from pvjax.schema.flags import Flag
@@ -53,7 +54,7 @@ def refuse_impossible(sheets: Datasheets, method: Method, diagnostics: Diagnosti
     refuse(sheets.records.faults != "", "{}", sheets.records.faults)
     for name in _needed(method):
         refuse(np.isnan(x[name]), f"{name} is missing, and this method needs it")
-    for name in (*KEY_POINTS, *filter(method.uses, ("ideality", "EgRef", "resistance_oc"))):
+    for name in (*RATED_POINTS, *filter(method.uses, ("ideality", "EgRef", "resistance_oc"))):
         refuse(~(x[name] > 0) | np.isinf(x[name]), f"{name} is {{:g}}, not positive", x[name])
     for name in filter(method.uses, ("resistance_sc", "resistance_shunt")):  # which may be inf
         refuse(x[name] <= 0, f"{name} is {{:g}}, not positive", x[name])
@@ -64,15 +65,11 @@ def refuse_impossible(sheets: Datasheets, method: Method, diagnostics: Diagnosti
         refuse(2 * x[knee] <= x[end], f"{knee} is not over half of {end}, as a diode's is")
     cells = x["cells_in_series"]
     text = "cells_in_series must be a whole number of 1 or more, not {:g}"
-    refuse(~np.isnan(cells) & ~is_count(cells), text, cells)
+    refuse(~np.isnan(cells) & ~is_cell_count(cells), text, cells)
     refuse(x["temperature"] <= -ZERO_CELSIUS, "the temperature is below absolute zero")
     for name in filter(method.uses, ("beta_voc", "gamma_pmp")):
         refuse(x[name] > 0, f"{name} is positive, but it is negative for every solar cell")
         refuse(x[name] == 0, f"{name} is zero, but it is negative for every solar cell")
-
-
-def is_count(values: NDArray) -> NDArray:
-    return (values >= 1) & (values < 2**31) & (values % 1 == 0)
 
 
 def flag_coefficients(sheets: Datasheets, diagnostics: Diagnostics) -> None:

@@ -41,7 +41,7 @@ class EstimatedCurves:
 
         # A coefficient in A/K is stated for one sun, whereas a share holds in any light.
         x, shared = sheets.values, sheets.records.shares.get("alpha_sc", np.False_)
-        suns = x["irradiance"] / inputs.STANDARD["irradiance"]
+        suns = x["irradiance"] / inputs.STANDARD_CONDITIONS["irradiance"]
         x["alpha_sc"] *= np.where((suns > 0) & ~shared, suns, 1)
 
         diagnostics, read = Diagnostics(len(table)), self.curves._remarks

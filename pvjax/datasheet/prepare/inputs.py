@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from pvjax.constants import VOLTS_PER_KELVIN, ZERO_CELSIUS
 from pvjax.datasheet.solve.conditions import ScaledDatasheet
-from pvjax.datasheet.solve.methods import KEY_POINTS, Method
+from pvjax.datasheet.solve.methods import RATED_POINTS, Method
 from pvjax.errors import InputError, unknown
 from pvjax.io.records import Field, Records, read_records
 from pvjax.schema.flags import Flag
@@ -51,10 +51,10 @@ FIELDS = (
     Field("technology", "text", "technology|celltype"),
 )
 _CONDITIONS = {"temperature": "temp_ref", "irradiance": "irrad_ref"}
-_ALWAYS = (*KEY_POINTS, "cells_in_series", *COEFFICIENTS, *_CONDITIONS.values())
+_ALWAYS = (*RATED_POINTS, "cells_in_series", *COEFFICIENTS, *_CONDITIONS.values())
 GIVEN = [*_CONDITIONS, *(field.name for field in FIELDS if field.name not in _CONDITIONS.values())]
 
-STANDARD = {"temperature": 25.0, "irradiance": 1000.0}
+STANDARD_CONDITIONS = {"temperature": 25.0, "irradiance": 1000.0}
 _SILICON = {"EgRef": 1.121, "dEgdT": -0.0002677}  # pvlib's and SAM's, for every technology
 _IDEALITY = 1.3  # Villalva's, and Cubas's
 # Tchoketch Kebir 2020, Table 1. The first pattern that is found counts.

@@ -27,7 +27,7 @@ from pvjax.runtime.devices import (
 
 # Tracers usually record about 30, 60, 185 or 380 points. Past that, each width doubles.
 WIDTHS = np.array([32, 64, 192, *(384 << k for k in range(MOST_POINTS.bit_length() - 8))])
-# RaggedPoints evaluated in one call of a search: a few seconds' worth, so that Ctrl-C is heard.
+# The points evaluated in one call of a search: some seconds' worth, so that Ctrl-C is heard.
 _SEARCH_CALL_POINTS = 2**30
 # What a point of a batch may take on an accelerator, over all threads and with temporary arrays.
 _BYTES_A_POINT = 1024

@@ -43,10 +43,9 @@ def point_times(
         return _from_rate(points, measured, _rates(table, sweep_rate))
     if not isinstance(times, str):
         return _as_given(points, measured, times, by_curve=False)
-    column = table[times] if times in table else [None] * len(table)
-    return _as_given(
-        points, measured, [row if np.ndim(row) else [] for row in column], by_curve=True
-    )
+    column = table[times] if times in table else pd.Series(None, table.index, object)
+    lists: Any = [[] if null else row for row, null in zip(column, column.isna(), strict=True)]
+    return _as_given(points, measured, lists, by_curve=True)
 
 
 def why_untimed(points: RaggedPoints, table: pd.DataFrame, times: Any, sweep_rate: Any) -> str:

@@ -48,7 +48,7 @@ def diagnose(
     _judge_residuals(diagnostics, result, settings)
     _flag_sweep(diagnostics, block.points, result, settings, columns["v_oc"])
     _flag_parameters(diagnostics, block.table, result, settings.bounds.layout, columns)
-    evaluations = result.fits.evaluations
+    evaluations = result.scaled.evaluations
     diagnostics.note(
         diagnostics.valid & (evaluations > 0) & (evaluations < settings.evaluations), _STALLED
     )
@@ -62,8 +62,8 @@ def unresolved(result: BlockResult, layout: ParameterLayout) -> NDArray:
     That is when it lies within two standard errors of having no effect: the shunt, for one, might
     then be infinite. A saturation current is uncertain by a factor, so there it is one error.
     """
-    (covariance, singular, _), free = result.fits.assessment.uncertainty, result.bounds.free
-    most = result.fits.theta / 2
+    (covariance, singular, _), free = result.scaled.assessment.uncertainty, result.bounds.free
+    most = result.scaled.theta / 2
     most[:, layout.saturations] *= 2
     most[:, R_SERIES] = np.maximum(most[:, R_SERIES], _VAGUE_SERIES)
     vague = singular | ~(np.sqrt(np.diagonal(covariance, axis1=1, axis2=2)) < most)
@@ -74,10 +74,10 @@ def unresolved(result: BlockResult, layout: ParameterLayout) -> NDArray:
 def _judge_residuals(
     diagnostics: Diagnostics, result: BlockResult, settings: ModelSettings
 ) -> None:
-    assessment, dark = result.fits.assessment, result.scales.dark
+    assessment, dark = result.scaled.assessment, result.scales.dark
     poor = np.asarray(assessment.rmse) > flags.POOR_RMSE
     if not settings.dark_objective.in_amperes:
-        poor_dark = (result.fits.loss > _POOR_LOG_ERROR) | (assessment.rmse > _POOR_DARK_RMSE)
+        poor_dark = (result.scaled.loss > _POOR_LOG_ERROR) | (assessment.rmse > _POOR_DARK_RMSE)
         poor = np.where(dark, poor_dark, poor)
     diagnostics.poor, diagnostics.unconverged = (
         diagnostics.valid & poor,
@@ -98,7 +98,7 @@ def _flag_sweep(
     v_oc: NDArray,
 ) -> None:
     (v_scale, i_scale, dark, _), (v_min, v_max, i_min, _) = result.scales, points.extremes
-    rows = np.flatnonzero(diagnostics.valid & (result.fits.assessment.rmse > _WORTH_A_LOOK))
+    rows = np.flatnonzero(diagnostics.valid & (result.scaled.assessment.rmse > _WORTH_A_LOOK))
     rough, stepped, scatter = points.curves(rows), np.zeros(len(dark), bool), np.zeros(len(dark))
     scatter[rows] = noise(rough)
     stepped[rows] = is_stepped(rough, v_scale[rows], i_scale[rows], scatter[rows])
@@ -122,9 +122,9 @@ def _flag_parameters(
     layout: ParameterLayout,
     columns: dict[str, NDArray],
 ) -> None:
-    theta, bounds, lit = result.fits.theta, result.bounds, diagnostics.valid & ~result.scales.dark
+    theta, bounds, lit = result.scaled.theta, result.bounds, diagnostics.valid & ~result.scales.dark
     ideality = np.stack([columns[name] for name in layout.idealities.values()], axis=1)
-    v_oc = np.where(lit, result.fits.key_points.v_oc, np.nan)
+    v_oc = np.where(lit, result.scaled.key_points.v_oc, np.nan)
     odd = flags.is_implausible(ideality, theta[:, layout.inv_nNsVths] * v_oc[:, None])
     odd &= theta[:, layout.saturations] > 0
     diagnostics.flag(diagnostics.valid & odd.any(axis=1), Flag.ideality_implausible)

@@ -32,11 +32,11 @@ def least_bic(results: Sequence[BlockResult], counts: NDArray, settings: ModelSe
     lit, dark, scales = settings.objective, settings.dark_objective, results[0].scales
     unit = np.where(np.where(scales.dark, dark.in_amperes, lit.in_amperes), scales.i_scale, 1)
     fitted = np.stack([result.scales.fault == "" for result in results])
-    losses = np.stack([result.fits.loss for result in results]) / unit
+    losses = np.stack([result.scaled.loss for result in results]) / unit
     losses = np.where(fitted, np.maximum(losses, _EXACT), np.inf)
     unknowns = np.stack([result.bounds.free.sum(axis=1) for result in results])
-    rhos = np.stack([result.fits.assessment.uncertainty.autocorrelation for result in results])
-    poor = np.stack([result.fits.assessment.rmse > POOR_RMSE for result in results])
+    rhos = np.stack([result.scaled.assessment.uncertainty.autocorrelation for result in results])
+    poor = np.stack([result.scaled.assessment.rmse > POOR_RMSE for result in results])
     closest = np.argmin(losses, axis=0), np.arange(len(counts))
     rho = np.minimum(rhos[closest], _MOST_CORRELATION)
     bic = counts * (1 - rho) / (1 + rho) * 2 * np.log(losses) + unknowns * np.log(counts)

@@ -14,7 +14,7 @@ from pvjax.fitting.options import FitPlan, ModelSettings
 from pvjax.fitting.prepare.bounds import ns_vth_of
 from pvjax.fitting.results.diagnostics import diagnose, unresolved
 from pvjax.optimize.catalogue import describe_method
-from pvjax.schema.columns import circuit_columns, units_of
+from pvjax.schema.columns import circuit_columns, in_physical_units, units_of
 from pvjax.schema.tables import Provenance, describe
 
 _MOST_LISTED = 32
@@ -24,16 +24,14 @@ Columns = dict[str, NDArray]
 
 def fit_columns(block: CurveBlock, result: BlockResult, settings: ModelSettings) -> pd.DataFrame:
     """The columns that a fit adds to those of its curves, in the table's order."""
-    fits, (v_scale, i_scale, _, fault) = result.fits, result.scales
+    scaled, (v_scale, i_scale, _, fault) = result.scaled, result.scales
     values, errors = _parameters(result, settings, ns_vth_of(block.table))
-    scales = (i_scale, v_scale, i_scale, v_scale, v_scale * i_scale, 1)
-    for (name, scaled), scale in zip(fits.key_points._asdict().items(), scales, strict=True):
-        values[name] = scaled * scale
-    for name in ("rmse", "mae", "max_error"):
-        values[name] = getattr(fits.assessment, name) * i_scale
-    values |= {"loss": fits.loss, "loss_search": fits.loss_search}
-    counts = {"n_points": block.points.counts, "evaluations": fits.evaluations}
-    counts["iterations"] = fits.iterations
+    outputs = scaled.key_points._asdict()
+    outputs |= {name: getattr(scaled.assessment, name) for name in ("rmse", "mae", "max_error")}
+    values |= in_physical_units(outputs, v_scale, i_scale)
+    values |= {"loss": scaled.loss, "loss_search": scaled.loss_search}
+    counts = {"n_points": block.points.counts, "evaluations": scaled.evaluations}
+    counts["iterations"] = scaled.iterations
     texts = diagnose(block, result, settings, values).columns()
     invalid = fault != ""
 
@@ -47,9 +45,9 @@ def _parameters(
     result: BlockResult, settings: ModelSettings, ns_vth: NDArray
 ) -> tuple[Columns, Columns]:
     """The parameters; and, apart, their standard errors and correlations."""
-    layout, theta, scales = settings.bounds.layout, result.fits.theta, result.parameter_scales
+    layout, theta, scales = settings.bounds.layout, result.scaled.theta, result.parameter_scales
     sizes, signs = layout.invert(theta) * scales, np.array([p.sign for p in layout.parameters])
-    covariance = np.asarray(result.fits.assessment.uncertainty.covariance)
+    covariance = np.asarray(result.scaled.assessment.uncertainty.covariance)
     deviation = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))
     # By the delta method, the error of 1 / x is that of x over x squared.
     stderr = deviation * scales / np.where(layout.reciprocal, theta**2, 1)

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pvjax.io.inference.labels import IDENTIFIERS
-from pvjax.io.inference.pairing import Series
+from pvjax.io.inference.pairing import Channel
 from pvjax.io.inference.sweeps import neighbours_overlap
 from pvjax.io.parsing.arrays import Floats, Integers, Mask, as_mask, is_text, no_rows, spans
 from pvjax.io.parsing.table import Column, run_starts
@@ -32,7 +32,7 @@ class Groups:
     size: int
     starts: Integers
     order: Integers | None = None  # None where the rows are in order already
-    keys: list[Series] = field(default_factory=list)
+    keys: list[Channel] = field(default_factory=list)
     odd_ids: Integers = field(default_factory=no_rows)  # rows whose id is garbled
 
     @cached_property
@@ -51,7 +51,7 @@ class Groups:
     def owners(self, places: Integers) -> Integers:
         return np.searchsorted(self.starts, places, "right") - 1
 
-    def cut(self, places: Integers, key: Series | None = None) -> Groups:
+    def cut(self, places: Integers, key: Channel | None = None) -> Groups:
         keys = [*self.keys, key] if key else self.keys
         return replace(self, starts=np.union1d(self.starts, places), keys=keys)
 
@@ -82,7 +82,7 @@ class Groups:
 
 
 def group_rows(
-    others: list[Series], given: list[Series], voltage: Floats, damaged: Integers
+    others: list[Channel], given: list[Channel], voltage: Floats, damaged: Integers
 ) -> Groups:
     """Rows grouped by the columns that name a curve, and then by those that change with sweeps."""
     groups = Groups(len(voltage), np.zeros(1, np.int64))
@@ -154,7 +154,7 @@ def _runs(column: Column, damaged: Integers) -> tuple[Integers, Integers, Intege
     return starts[fresh], codes[fresh], starts[odd]
 
 
-def _gather(runs: Integers, codes: Integers, base: Groups, key: Series, odd: Integers) -> Groups:
+def _gather(runs: Integers, codes: Integers, base: Groups, key: Channel, odd: Integers) -> Groups:
     """Groups from runs whose codes count up in order of first appearance."""
     keys, odd = [*base.keys, key], np.union1d(base.odd_ids, odd)
     if codes.max() + 1 == len(runs):
@@ -171,7 +171,7 @@ def _rests(column: Column) -> bool:
     return len(run_starts(top.filter(_filled(top)))) * _LEAST_POINTS <= len(top)
 
 
-def _repeats(series: Series, voltage: Floats, is_time: bool) -> bool:
+def _repeats(series: Channel, voltage: Floats, is_time: bool) -> bool:
     """Whether a column could tell apart curves whose rows are mixed.
 
     Times must repeat, and other values must meet every voltage. Either may miss by a tenth.

@@ -33,7 +33,7 @@ NAME_THEM = f"Name the columns with {option('voltage_column')} and --current-col
 
 
 @dataclass(eq=False)
-class Series:
+class Channel:
     """A column with what its heading says of it."""
 
     column: Column
@@ -92,14 +92,14 @@ class Series:
 
 
 class Pairing(NamedTuple):
-    pairs: list[tuple[Series, Series]]
-    others: list[Series]
+    pairs: list[tuple[Channel, Channel]]
+    others: list[Channel]
     guessed: bool = False  # from the numbers alone
 
 
-def labelled(columns: Sequence[Column]) -> list[Series]:
+def labelled(columns: Sequence[Column]) -> list[Channel]:
     """The columns with their labels. One that only repeats a unit lends it to the one before."""
-    series: list[Series] = []
+    series: list[Channel] = []
     lettered = _lettered(columns)
     for column in columns:
         last = series[-1] if series else None
@@ -110,13 +110,13 @@ def labelled(columns: Sequence[Column]) -> list[Series]:
         unnamed = not label.quantity and is_text(column.sample) and column.holds_numbers
         if unnamed and (suffixes := list(column.sample_numbers.suffixes)):
             label = parse_label(f"{column.name} [{suffixes[0]}]")
-        series.append(Series(column, label))
+        series.append(Channel(column, label))
         if label.text.lower() == "t" and _is_a_clock(series[-1]):
             series[-1].label = label._replace(quantity="timestamp")
     return series
 
 
-def _is_a_clock(series: Series) -> bool:
+def _is_a_clock(series: Channel) -> bool:
     """Whether a column called `t` is a time, rather than a temperature."""
     top = series.top
     ticks = len(top) > 3 and (np.diff(top) > 0).mean() > _TICKING and series.varies
@@ -132,7 +132,7 @@ def _lettered(columns: Sequence[Column]) -> list[Column]:
     return list(columns[start : start + count])
 
 
-def chosen(series: Sequence[Series], name: str, options: Options) -> list[Series]:
+def chosen(series: Sequence[Channel], name: str, options: Options) -> list[Channel]:
     """The columns that the option `name` asks for, by heading or by number from 1."""
     picked = []
     for wanted in getattr(options, name):
@@ -148,12 +148,12 @@ def chosen(series: Sequence[Series], name: str, options: Options) -> list[Series
     return picked
 
 
-def listing(series: Sequence[Series]) -> str:
+def listing(series: Sequence[Channel]) -> str:
     return titles([s.column for s in series])
 
 
 def pair_columns(
-    series: list[Series], entries: list[HeaderValue], options: Options
+    series: list[Channel], entries: list[HeaderValue], options: Options
 ) -> Pairing | None:
     """The pairs of voltage and current among `series`; None if it has no curves."""
     ids = chosen(series, "id_column", options)
@@ -191,26 +191,26 @@ def _unit(column: Column) -> str | None:
     return None
 
 
-def _is_void(series: Series) -> bool:
+def _is_void(series: Channel) -> bool:
     """A named column of missing values is a curve without points, not no curve."""
     named = series.label.quantity in ("voltage", "current") and not series.column.holds_lists
     return named and not len(series.column.parsed.garbled) and series.label.named
 
 
-def _could_be_points(series: Series) -> bool:
+def _could_be_points(series: Channel) -> bool:
     if series.label.quantity in (*IDENTIFIERS, "pairs"):  # "Source", "Id", "Cell 3"
         return bool((series.top % 1).any()) and series.is_smooth
     return series.label.quantity is None and not series.label.unit
 
 
-def _currents(candidates: list[Series], entries: list[HeaderValue]) -> list[Series]:
+def _currents(candidates: list[Channel], entries: list[HeaderValue]) -> list[Channel]:
     candidates = _prefer(candidates, lambda s: not s.label.second_hand)
     candidates = _prefer(candidates, lambda s: s.label.unit or not s.counts_rows)
     if any(s.label.named for s in candidates):
         candidates = _prefer(candidates, lambda s: s.label.named or s.varies)
     # The same current again, as a density or in another unit, is not another curve.
     stated = {entry.label.per_area for entry in entries if entry.quantity == "i_sc" and entry.unit}
-    kinds: dict[tuple[bool, float], list[Series]] = {}
+    kinds: dict[tuple[bool, float], list[Channel]] = {}
     for series in candidates:
         unit = series.unit
         kinds.setdefault((series.label.per_area, unit.factor if unit else 0), []).append(series)
@@ -222,7 +222,7 @@ def _currents(candidates: list[Series], entries: list[HeaderValue]) -> list[Seri
     return candidates
 
 
-def _voltages(candidates: list[Series], currents: list[Series]) -> list[Series]:
+def _voltages(candidates: list[Channel], currents: list[Channel]) -> list[Channel]:
     if len(candidates) != len(currents):
         candidates = _prefer(candidates, lambda s: s.varies)
     for test in (lambda s: not s.label.second_hand, lambda s: s.label.named):
@@ -239,10 +239,10 @@ def _voltages(candidates: list[Series], currents: list[Series]) -> list[Series]:
     return candidates
 
 
-def _unnamed_currents(unknown: list[Series], voltages: list[Series]) -> list[Series]:
+def _unnamed_currents(unknown: list[Channel], voltages: list[Channel]) -> list[Channel]:
     if len(unknown) == 1:
         return unknown
-    currents: list[Series] = []
+    currents: list[Channel] = []
     for series in unknown:
         curved = series.is_smooth and not (series.is_even or series.is_stepwise)
         if curved and not any(_is_product(series, voltages[0], other) for other in currents[-2:]):
@@ -250,7 +250,7 @@ def _unnamed_currents(unknown: list[Series], voltages: list[Series]) -> list[Ser
     return currents
 
 
-def _by_numbers(unknown: list[Series]) -> tuple[list[Series], list[Series]]:
+def _by_numbers(unknown: list[Channel]) -> tuple[list[Channel], list[Channel]]:
     """Voltages and currents among columns whose names say nothing."""
     for test in (lambda s: not s.is_stepwise, lambda s: s.is_smooth, lambda s: not s.counts_rows):
         if len(unknown) > 2 and sum(map(test, unknown)) >= 2:
@@ -273,7 +273,7 @@ def _by_numbers(unknown: list[Series]) -> tuple[list[Series], list[Series]]:
     return (currents, voltages) if swapped else (voltages, currents)
 
 
-def _answers(first: Series, second: Series) -> bool:
+def _answers(first: Channel, second: Channel) -> bool:
     """Whether the second column rises or falls with the first, on the whole."""
     ranks = np.array([np.argsort(np.argsort(x)) for x in _finite(first.judged, second.judged)])
     steps = np.diff(first.top)
@@ -281,7 +281,7 @@ def _answers(first: Series, second: Series) -> bool:
     return ranks.shape[1] > 3 and not zigzag and abs(np.corrcoef(ranks).min()) > _LEAST_CORRELATION
 
 
-def _current_comes_first(first: Series, second: Series) -> bool:
+def _current_comes_first(first: Channel, second: Channel) -> bool:
     """A diode's knee lies nearer to its full current than to its full voltage."""
     a, b = _finite(first.judged, second.judged)
     if len(a) < 5 or not (first.varies and second.varies):
@@ -304,7 +304,7 @@ def _current_comes_first(first: Series, second: Series) -> bool:
     return not first.is_even and lead > _CLEAR_LEAD and abs(a_axis) < abs(b_axis)
 
 
-def _match(voltages: list[Series], currents: list[Series]) -> list[tuple[Series, Series]]:
+def _match(voltages: list[Channel], currents: list[Channel]) -> list[tuple[Channel, Channel]]:
     if len(voltages) == len(currents):
         by_rest = {s.label.rest: s for s in voltages}
         if len(by_rest) == len(voltages) and by_rest.keys() == {s.label.rest for s in currents}:
@@ -317,17 +317,17 @@ def _match(voltages: list[Series], currents: list[Series]) -> list[tuple[Series,
     return [(voltages[k], s) for k, s in zip(nearest, currents, strict=True)]
 
 
-def _prefer(candidates: list[Series], test: Callable[[Series], object]) -> list[Series]:
+def _prefer(candidates: list[Channel], test: Callable[[Channel], object]) -> list[Channel]:
     return (len(candidates) > 1 and list(filter(test, candidates))) or candidates
 
 
-def _is_the_same(a: Series, b: Series) -> bool:
+def _is_the_same(a: Channel, b: Channel) -> bool:
     alike = a.label.rest == b.label.rest and a.label.named and b.label.named
     as_density = alike and a.label.per_area != b.label.per_area
     return as_density or _scales_to(a.judged, b.judged, _SAME_CURRENT)
 
 
-def _is_product(series: Series, voltage: Series, current: Series) -> bool:
+def _is_product(series: Channel, voltage: Channel, current: Channel) -> bool:
     power = voltage.judged * current.judged
     return any(_scales_to(series.judged, x, _SAME_POWER) for x in (power, np.abs(power)))
 
@@ -344,7 +344,7 @@ def _scales_to(a: Floats, b: Floats, tolerance: float) -> bool:
     return len(a) > 0 and bool(np.quantile(np.abs(misfit), 0.9) <= tolerance * np.abs(a).max())
 
 
-def _unlikeness(a: Series, b: Series) -> float:
+def _unlikeness(a: Channel, b: Channel) -> float:
     """How differently two columns' values are spread between their extremes."""
     levels = np.linspace(0, 1, 9)
     shapes = [np.quantile(s.top, levels) if len(s.top) else np.zeros(9) for s in (a, b)]

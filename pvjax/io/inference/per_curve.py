@@ -10,7 +10,7 @@ from pvjax.io.guesses import agree, outweighs
 from pvjax.io.inference.grouping import Groups, can_compare
 from pvjax.io.inference.header_values import column_value
 from pvjax.io.inference.labels import MEASURED, Heading, is_seen_by_cells
-from pvjax.io.inference.pairing import Series, chosen
+from pvjax.io.inference.pairing import Channel, chosen
 from pvjax.io.inference.raw_curves import RawCurves, SplitPoints
 from pvjax.io.inference.sweeps import find_cuts
 from pvjax.io.options import Options
@@ -48,10 +48,10 @@ def blame(raw: RawCurves, table: Table, groups: Groups, problems: dict[int, str]
         raw.flag(Flag.line_skipped, f"line {line}, {quoted(text)}, was left out", curve)
 
 
-def add_columns(raw: RawCurves, others: list[Series], groups: Groups, ids: list[Series]) -> None:
+def add_columns(raw: RawCurves, others: list[Channel], groups: Groups, ids: list[Channel]) -> None:
     """Add those of `others` that have one value a curve."""
-    passing: dict[Series, pd.Series] = {}
-    running: list[Series] = []
+    passing: dict[Channel, pd.Series] = {}
+    running: list[Channel] = []
     for series in others:
         quantity = series.label.quantity
         if len(groups.starts) == groups.size:
@@ -82,7 +82,7 @@ def add_columns(raw: RawCurves, others: list[Series], groups: Groups, ids: list[
 
 
 def _add_value(
-    raw: RawCurves, series: Series, groups: Groups, rows: Integers, steady: bool
+    raw: RawCurves, series: Channel, groups: Groups, rows: Integers, steady: bool
 ) -> None:
     entry = column_value(series.column, series.label)
     if steady:
@@ -112,7 +112,10 @@ def _add_value(
 
 
 def _name_columns(
-    raw: RawCurves, passing: dict[Series, pd.Series], ids: list[Series], running: list[Series]
+    raw: RawCurves,
+    passing: dict[Channel, pd.Series],
+    ids: list[Channel],
+    running: list[Channel],
 ) -> None:
     """Put the ids and the time under their standard names, and the rest under their own.
 
@@ -158,7 +161,7 @@ def _holds_dates(column: Column) -> bool:
     return written or kind.startswith(("timestamp", "date"))
 
 
-def _counts_time(series: Series, values: pd.Series) -> bool:
+def _counts_time(series: Channel, values: pd.Series) -> bool:
     """Whether numbers under a heading such as `time` are dates, rather than seconds of a sweep."""
     if not series.column.holds_numbers:
         return False
@@ -173,7 +176,7 @@ def _mostly(column: Column, test: Callable[[str], bool]) -> bool:
     return 2 * sum(test(str(cell)) for cell in cells) > len(cells)
 
 
-def unit_by_convention(series: Series) -> Heading:
+def unit_by_convention(series: Channel) -> Heading:
     """A DataFrame's or a Parquet file's `voltage` and `current` are in pvjax's own units."""
     units = {"voltage": "V", "current": "A"}
     if series.column.typed and series.column.name in units and not series.label.unit:
@@ -182,7 +185,11 @@ def unit_by_convention(series: Series) -> Heading:
 
 
 def finish_rows(
-    raw: RawCurves, table: Table, others: list[Series], problems: dict[int, str], options: Options
+    raw: RawCurves,
+    table: Table,
+    others: list[Channel],
+    problems: dict[int, str],
+    options: Options,
 ) -> list[RawCurves]:
     """Complete the curves of a table that has one curve a row."""
     groups = Groups(table.size, np.arange(table.size))

@@ -10,7 +10,7 @@ import pandas as pd
 from pvjax.io.inference.grouping import group_rows
 from pvjax.io.inference.header_values import HeaderValue, in_prose
 from pvjax.io.inference.labels import Heading
-from pvjax.io.inference.pairing import Series, chosen, labelled, listing, pair_columns
+from pvjax.io.inference.pairing import Channel, chosen, labelled, listing, pair_columns
 from pvjax.io.inference.per_curve import add_columns, blame, damage, unit_by_convention
 from pvjax.io.inference.raw_curves import RawCurves, SplitPoints, join
 from pvjax.io.inference.sweeps import find_cuts
@@ -20,7 +20,7 @@ from pvjax.io.text import quoted
 from pvjax.schema.flags import Flag
 
 _MOST_SHARED_COLUMNS = 20  # that every one of many side-by-side sweeps is searched for
-Pair = tuple[Series, Series]
+Pair = tuple[Channel, Channel]
 
 
 def read(table: Table, entries: list[HeaderValue], options: Options) -> list[RawCurves]:
@@ -60,7 +60,9 @@ def read(table: Table, entries: list[HeaderValue], options: Options) -> list[Raw
     return joined
 
 
-def _problems(table: Table, voltage: Series, current: Series, pairs: list[Pair]) -> dict[int, str]:
+def _problems(
+    table: Table, voltage: Channel, current: Channel, pairs: list[Pair]
+) -> dict[int, str]:
     """What is wrong with each row that spoils this pair."""
     problems = damage(table, (voltage.column, current.column))
     if len(pairs) == 1:
@@ -77,8 +79,8 @@ def _problems(table: Table, voltage: Series, current: Series, pairs: list[Pair])
 def _read_pair(
     table: Table,
     pair: Pair,
-    others: list[Series],
-    ids: list[Series],
+    others: list[Channel],
+    ids: list[Channel],
     problems: dict[int, str],
     options: Options,
 ) -> RawCurves:
@@ -112,9 +114,9 @@ def _read_pair(
     return raw
 
 
-def _repeated_columns(others: list[Series], currents: list[Series]) -> list[list[Series]]:
+def _repeated_columns(others: list[Channel], currents: list[Channel]) -> list[list[Channel]]:
     """The columns of which each side-by-side sweep has its own, such as a temperature."""
-    by_quantity: dict[str, list[Series]] = {}
+    by_quantity: dict[str, list[Channel]] = {}
     for series in others:
         by_quantity.setdefault(series.label.quantity or series.column.name, []).append(series)
     blocks = []
@@ -125,7 +127,7 @@ def _repeated_columns(others: list[Series], currents: list[Series]) -> list[list
     return blocks
 
 
-def _names(currents: list[Series]) -> list[str] | list[int]:
+def _names(currents: list[Channel]) -> list[str] | list[int]:
     """What the headings call sweeps that stand side by side, if that tells them apart."""
     groups = [s.column.group for s in currents]
     rests = [

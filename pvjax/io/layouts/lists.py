@@ -7,7 +7,7 @@ import numpy as np
 from pvjax.errors import InputError
 from pvjax.io.inference.header_values import HeaderValue
 from pvjax.io.inference.labels import Heading, to_words
-from pvjax.io.inference.pairing import NAME_THEM, Series, chosen, labelled, listing
+from pvjax.io.inference.pairing import NAME_THEM, Channel, chosen, labelled, listing
 from pvjax.io.inference.per_curve import finish_rows, unit_by_convention
 from pvjax.io.inference.raw_curves import RawCurves
 from pvjax.io.options import Options
@@ -45,7 +45,7 @@ def read(table: Table, entries: list[HeaderValue], options: Options) -> list[Raw
     return finish_rows(raw, table, [s for s in series if s not in used], problems, options)
 
 
-def _pick(axis: str, series: list[Series], options: Options) -> list[Series]:
+def _pick(axis: str, series: list[Channel], options: Options) -> list[Channel]:
     named = [s for s in series if s.label.quantity == axis]
     named.sort(key=lambda s: (not s.column.holds_lists, s.column.name != axis, s.label.second_hand))
     rivals = [s for s in named if s.column.holds_lists and not s.label.second_hand]
@@ -58,7 +58,7 @@ def _pick(axis: str, series: list[Series], options: Options) -> list[Series]:
     return (chosen(series, f"{axis}_column", options) or named)[:1]
 
 
-def _from_two(voltage: Series, current: Series) -> tuple[RawCurves, dict[int, str]]:
+def _from_two(voltage: Channel, current: Channel) -> tuple[RawCurves, dict[int, str]]:
     volts, amperes = read_lists(voltage.column), read_lists(current.column)
     problems = {
         row: f"has {volts.counts[row]} voltages but {amperes.counts[row]} currents"
@@ -70,7 +70,7 @@ def _from_two(voltage: Series, current: Series) -> tuple[RawCurves, dict[int, st
     return RawCurves(volts.values, amperes.values, volts.counts, *labels), problems
 
 
-def _from_pairs(series: Series, options: Options) -> tuple[RawCurves, dict[int, str]]:
+def _from_pairs(series: Channel, options: Options) -> tuple[RawCurves, dict[int, str]]:
     pairs = read_lists(series.column)
     if pairs.group not in (2, 3) and not pairs.legend and series.label.quantity != "pairs":
         raise InputError(

@@ -6,7 +6,7 @@ import numpy as np
 
 from pvjax.io.inference.header_values import HeaderValue
 from pvjax.io.inference.labels import Heading, parse_label
-from pvjax.io.inference.pairing import Series, labelled
+from pvjax.io.inference.pairing import Channel, labelled
 from pvjax.io.inference.per_curve import damage, finish_rows
 from pvjax.io.inference.raw_curves import RawCurves
 from pvjax.io.options import Options
@@ -47,7 +47,7 @@ def read(table: Table, entries: list[HeaderValue], options: Options) -> list[Raw
     return finish_rows(raw, table, [s for s in series if s not in used], problems, options)
 
 
-def _matrix(series: list[Series]) -> Floats:
+def _matrix(series: list[Channel]) -> Floats:
     return np.column_stack([s.values for s in series])
 
 
@@ -57,8 +57,8 @@ def _spread(rows: Floats) -> float:
 
 
 def _under_voltages(
-    series: list[Series],
-) -> tuple[list[Series], Floats, tuple[Heading, Heading]] | None:
+    series: list[Channel],
+) -> tuple[list[Channel], Floats, tuple[Heading, Heading]] | None:
     """The columns whose headings are voltages, those voltages, and the labels of both axes."""
     headed = []
     for candidate in series:

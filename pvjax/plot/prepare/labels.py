@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from pvjax.schema.columns import FIT_COLUMNS, ColumnSpec, quantity_of
+from pvjax.schema.columns import FIT_COLUMNS, ColumnSpec
 from pvjax.schema.flags import STATUSES, Flag
 from pvjax.schema.tables import metadata_of
 
@@ -54,9 +54,7 @@ class Labels:
 
     def __getitem__(self, column: str) -> ColumnLabel:
         """A table's metadata has the last word on a unit. One from CSV has only the schema."""
-        stem = quantity_of(column) if column[-1:].isdigit() else column
-        if suffixed := _SUFFIXED.match(column):
-            stem = suffixed[1]
+        stem = suffixed[1] if (suffixed := _SUFFIXED.match(column)) else column
         spec = (_OTHER_AXES | FIT_COLUMNS).get(stem, ColumnSpec(""))
         words = stem.replace("_", " ")
         is_prose = stem.islower() and not re.match(r"[a-z]+\d", stem)  # unlike d2mutau

@@ -12,11 +12,11 @@ from pvjax.errors import InputError, unknown
 from pvjax.schema import columns as schema
 from pvjax.schema.flags import STATUSES, Flag
 
-CONDITIONS = [name for name in schema.CONDITIONS if name != "cells_in_series"]
-ERRORS = ("relative_error", "rmse", "mae", "max_error", "loss", "loss_search")
-# The columns without which a table is not one of fits.
-_RESULTS = ("n_points", "rmse", "max_error", "i_sc", "v_oc", "i_mp", "v_mp")
-OF_FITS = (*schema.KEY, "status", "flags", "message", *_RESULTS)
+ABSCISSAS = [name for name in schema.CONDITIONS if name != "cells_in_series"]
+ERRORS = ("relative_error", *schema.with_role("error"))
+# The columns without which a table is not one of fits. Stored tables must pass, so add none.
+_REQUIRED = ("n_points", "rmse", "max_error", "i_sc", "v_oc", "i_mp", "v_mp")
+OF_FITS = (*schema.KEY, "status", "flags", "message", *_REQUIRED)
 _MOST = 0.9  # of the rows; empirical
 _MOST_DAYS = 1200  # columns of the calendar; a longer span takes several days a column
 
@@ -77,14 +77,18 @@ def has_values(table: pd.DataFrame, column: str) -> bool:
 
 def parameter_columns(fits: pd.DataFrame) -> list[str]:
     """The circuit's parameters, whatever the circuit: the columns that have a standard error."""
-    return [name for name in fits if f"{name}_stderr" in fits and fits[name].notna().any()]
+    names = [name for name in fits if name not in schema.with_role("result")]
+    return [name for name in names if f"{name}_stderr" in fits and fits[name].notna().any()]
 
 
 def main_columns(fits: pd.DataFrame) -> list[str]:
     """The parameters that are finite somewhere: idealities if most are known, else nNsVth."""
     names = [name for name in parameter_columns(fits) if has_values(fits, name)]
-    pairs = [(name, name.replace("ideality", "nNsVth")) for name in names if "ideality" in name]
-    spare = {b if fits[a].count() >= _MOST * fits[b].count() else a for a, b in pairs if b in fits}
+    spare = set()
+    for ideality in (name for name in names if "ideality" in name):
+        if (nNsVth := ideality.replace("ideality", "nNsVth")) in fits:
+            known = fits[ideality].count() >= _MOST * fits[nNsVth].count()
+            spare.add(nNsVth if known else ideality)
     return [name for name in names if name not in spare]
 
 
@@ -94,7 +98,7 @@ def may_be_log(column: str) -> bool:
 
 
 def varying_conditions(fits: pd.DataFrame) -> list[str]:
-    return [name for name in CONDITIONS if name in fits and fits[name].nunique() > 1]
+    return [name for name in ABSCISSAS if name in fits and fits[name].nunique() > 1]
 
 
 def abscissas(fits: pd.DataFrame) -> list[str]:

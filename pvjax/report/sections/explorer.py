@@ -16,7 +16,7 @@ from pvjax.report.inputs import find_points
 from pvjax.report.markup import LONGEST, Html, card, chart, filled, for_plotly, notices, times
 from pvjax.report.packing import Packed
 from pvjax.report.sections import summary
-from pvjax.schema.columns import IDENTITY, KEY_POINTS
+from pvjax.schema.columns import IDENTITY, with_role
 from pvjax.schema.flags import meaning
 
 # All empirical: they trade what a page holds against its size and its speed in a browser.
@@ -27,7 +27,7 @@ _MOST_CHOICES, _MOST_FLAGS = 1000, 60  # in a menu
 # The rows that thinning keeps: the worst, the typical, and some of each status, flag and device.
 _WORST, _TYPICAL, _OF_EACH, _MOST_OF_KINDS = 100, 20, 5, 1000
 
-_RESULTS = (*KEY_POINTS, "rmse", "relative_error")
+_RESULTS = (*with_role("result"), "rmse", "relative_error")
 _TEXTS = (*IDENTITY, "status", "flags", "message", "model", "search", "run")
 _FILTERS = {"device_id": "Device", "search": "Search", "model": "Circuit", "status": "Status"}
 
@@ -155,7 +155,7 @@ def _filters(fits: pd.DataFrame, flags: pd.Series) -> list[dict[str, Any]]:
 def _columns(some: pd.DataFrame, rows: NDArray, label: labels.Labels) -> dict[str, Any]:
     """The numeric columns with their labels, and which of them the page plots at first."""
     parameters = tables.parameter_columns(some)
-    names = [*parameters, *_RESULTS, "n_points", *tables.CONDITIONS]
+    names = [*parameters, *_RESULTS, "n_points", *tables.ABSCISSAS]
     values = {n: tables.numbers(some, n) for n in names if n in some or n == "relative_error"}
     values = {n: v for n, v in values.items() if not np.isnan(v).all()} | {"row": rows}
     columns = {}
@@ -176,7 +176,7 @@ def _columns(some: pd.DataFrame, rows: NDArray, label: labels.Labels) -> dict[st
         "plottable": [name for name in (*parameters, *_RESULTS) if name in values],
         "plotted": [name for name in (error, *(first or parameters)[:3]) if name in values],
         "against": tables.abscissas(some),
-        "conditions": tables.CONDITIONS,
+        "conditions": tables.ABSCISSAS,
         "labels": {n: label[n]._asdict() for n in ("current", "p_mp", "saturation_current")},
     }
 

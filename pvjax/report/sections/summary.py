@@ -72,7 +72,7 @@ def _origin(fits: pd.DataFrame) -> str:
     if tables.is_time(fits, "timestamp") and fits["timestamp"].notna().any():
         first, last = (f"{t.day} {t:%B %Y}" for t in fits["timestamp"].agg(["min", "max"]))
         spans.append(f"on {first}" if first == last else f"from {first} to {last}")
-    for name in tables.CONDITIONS:
+    for name in tables.ABSCISSAS:
         if name != "timestamp" and name in fits and tables.has_values(fits, name):
             low, high = (f"{value:,.0f}" for value in fits[name].agg(["min", "max"]))
             spans.append(f"at {low if low == high else f'{low} to {high}'} {labels[name].unit}")

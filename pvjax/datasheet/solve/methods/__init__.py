@@ -11,7 +11,7 @@ from pvjax.datasheet.solve.methods import convention, given, searches, slopes, t
 from pvjax.optimize.protocol import Optimizer
 from pvjax.optimize.searches.differential.de import DifferentialEvolution
 
-KEY_POINTS = ("v_oc", "i_sc", "v_mp", "i_mp")
+RATED_POINTS = ("v_oc", "i_sc", "v_mp", "i_mp")
 
 
 @dataclass(frozen=True)
