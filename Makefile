@@ -6,13 +6,25 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 CUDA_VENV := $(VENV)-cuda
 CUDA_PYTEST = $(CUDA_VENV)/bin/pytest tests/gpu/test_building.py -n auto --maxprocesses 8 $(PYTEST_ARGS)
 
-.PHONY: demo test test-cuda test-cuda-all lint docs benchmark clean
+# The tests that check the most for their time.
+QUICK := $(addprefix tests/, test_structure.py test_package.py test_docstrings.py test_curves.py \
+	test_stored_formats.py reference schema numerics io circuits/test_interface.py \
+	fitting/test_table.py fitting/test_options.py fitting/test_trust.py datasheet laws joint \
+	modules correction comparison plot report/test_page.py)
+
+.PHONY: demo test test-quick test-cuda test-cuda-all lint docs benchmark clean
 
 demo: $(VENV)/.core
 	$(BIN)/pvjax demo
 
 test: $(VENV)/.test
 	$(BIN)/pytest -n auto --maxprocesses 8 $(PYTEST_ARGS)
+
+# JAX's own cache finds a program by its content, so an edit costs only the programs that it changes.
+test-quick: export JAX_COMPILATION_CACHE_DIR = $(CURDIR)/.pytest_cache/jax
+test-quick: export JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS = 0.05
+test-quick: $(VENV)/.test
+	$(BIN)/pytest -n auto --maxprocesses 8 $(QUICK) $(PYTEST_ARGS)
 
 test-cuda: $(CUDA_VENV)/.test
 	$(CUDA_PYTEST) --cuda some

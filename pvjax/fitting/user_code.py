@@ -84,7 +84,7 @@ def model_fingerprint(model: Model) -> str:
 
     computed = _function_fingerprint(
         traced_parts,
-        (_POINTS, dict.fromkeys(names, 1.0)),
+        (_POINTS, dict.fromkeys(names, _POINTS[0])),
         f"The output of the {model.name} model is a function of (junction, p)",
         f"The output of the {model.name} model must be one current for each junction voltage.",
     )

@@ -59,10 +59,9 @@ def download(name: str) -> Path:
 
     Examples:
         >>> curves = pvjax.read(pvjax.download("sandia"))  # doctest: +SKIP
-        >>> pvjax.download("sandi")
+        >>> pvjax.download("sandi")  # doctest: +ELLIPSIS
         Traceback (most recent call last):
-        pvjax.errors.InputError: Unknown data set 'sandi'. Did you mean sandia?
-        Choose from nrel, sandia.
+        pvjax.errors.InputError: Unknown data set 'sandi'. Did you mean sandia? ...
 
     References:
         Marion et al. 2014, doi:10.21948/1811521, for NREL's data.

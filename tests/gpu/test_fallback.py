@@ -61,7 +61,7 @@ def test_a_fit_warns_once_and_gives_the_cpu_s_table(curves, failing, error, caus
     pd.testing.assert_frame_equal(found, pvjax.fit(curves, devices="cpu"), check_exact=True)
 
 
-def test_a_gpu_without_memory_for_the_least_slab_is_given_up(curves):
+def test_a_gpu_without_memory_for_the_least_batch_is_given_up(curves):
     gpu = Blank(failing="", error=NO_MEMORY)
     found, message = on_a_failing(gpu, partial(pvjax.fit, curves))
     assert "out of memory" in message and (found["status"] == "ok").all()

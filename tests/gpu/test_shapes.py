@@ -154,7 +154,7 @@ def test_several_threads_feed_one_gpu_once_each_has_enough_to_do(monkeypatch):
     assert len(pvjax.fit(repeats(1200, voltage=SHORT), devices=[Blank()])) == 1200
 
 
-def test_slabs_follow_the_memory_also_where_it_is_not_counted(monkeypatch):
+def test_batches_follow_the_memory_also_where_it_is_not_counted(monkeypatch):
     def layout(device):
         return batches.BatchShape(192, batches.MemoryBudget.of(device))
 
@@ -163,7 +163,7 @@ def test_slabs_follow_the_memory_also_where_it_is_not_counted(monkeypatch):
     assert small.tile <= small.rows <= 4 * 2**30 / (192 * 8 * 64)
     monkeypatch.setattr(Blank, "memory_stats", lambda _: None)
     assert layout(Blank()).tile >= small.tile
-    assert large.room.halved().accelerator
+    assert large.budget.halved().accelerator
 
 
 def test_datasheets_and_predictions_come_in_larger_batches():

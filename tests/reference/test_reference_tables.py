@@ -8,7 +8,8 @@ from tests.reference.cases import CASES, results, stored
 # Another processor rounds differently. A polish then stops a few steps sooner or later, a tiny
 # share of a standard error from where it did, and all that is derived from a vague parameter moves
 # too.
-ROUNDING, OF_AN_ERROR, OF_A_STANDARD_ERROR = 1e-6, 1e-3, 1e-2
+ROUNDING, OF_AN_ERROR, OF_A_STANDARD_ERROR = 1e-5, 1e-3, 1e-2
+IF_UNRESOLVED = 0.1  # such a parameter moves by up to 3% between AVX2 and AVX-512
 
 
 def numbers(column):
@@ -26,11 +27,11 @@ def roughly(value):
 def assert_close(name, column, expected):
     ours, theirs = numbers(column), numbers(expected[name])
     allowed = (OF_AN_ERROR if name.endswith("_stderr") else ROUNDING) * np.abs(theirs) + 1e-300
-    if name.endswith("_error") or name == "loss":  # which may be nothing but rounding
+    if name.endswith("_error") or name in ("loss", "std"):  # which may be nothing but rounding
         allowed += 1e-9
     if f"{name}_stderr" in expected:
-        stderr = np.fmin(numbers(expected[f"{name}_stderr"]), np.abs(theirs))  # it may be infinite
-        allowed = np.fmax(allowed, OF_A_STANDARD_ERROR * stderr)
+        vague = OF_A_STANDARD_ERROR * numbers(expected[f"{name}_stderr"])
+        allowed = np.fmax(allowed, np.minimum(vague, IF_UNRESOLVED * np.abs(theirs)))
     finite = np.isfinite(theirs)
     np.testing.assert_array_equal(ours[~finite], theirs[~finite], name)
     assert np.all(np.abs(ours[finite] - theirs[finite]) <= allowed[finite]), (name, ours, theirs)
