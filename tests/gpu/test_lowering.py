@@ -51,9 +51,7 @@ def lowered(last, **options):
 
 @pytest.mark.parametrize("options", [{}, {"model": "ddm", "precision": "mixed"}])
 def test_the_default_fit(options):
-    assert {"guess_rows", "polish_rows", "assess_rows"} < set(
-        lowered("key_point_rows", **options)
-    )
+    assert {"guess_rows", "polish_rows", "assess_rows"} < set(lowered("key_point_rows", **options))
 
 
 @pytest.mark.parametrize("polish", POLISHES)
