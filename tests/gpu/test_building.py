@@ -203,4 +203,5 @@ def test_a_calibration(case):
         assert len(module.curves(fits["irradiance"], 25)) == len(fits) > 1024
     assert_sound(card, card.builds.values())
     assert not any(build.loops for build in card.builds.values())
-    assert {"translate", "linearised", "currents"} < {b.program for b in card.builds.values()}
+    programs = {build.program for build in card.builds.values()}
+    assert {"translate", "linearise_law", "linearise_features", "currents"} < programs
