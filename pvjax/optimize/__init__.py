@@ -8,5 +8,6 @@ problem. The caller adds `vmap` and `jit`.
   (draws and schedules), `selection` (which points are kept), `bound_rules` and `keys`.
 - A polish is a local method that uses derivatives. `polishes/` has them, with their own protocol.
 - `compose` makes a search of other searches and polishes.
+- `lifting` makes the numbers among their settings arguments of a program, with `placeholders`.
 - `catalogue` has the public functions, which find all of these by name and check their settings.
 """

@@ -16,10 +16,11 @@ import jax.numpy as jnp
 from jax import Array, eval_shape, lax, random, tree
 
 from pvjax.errors import InputError
+from pvjax.jax_compat import is_traced
 from pvjax.optimize.operators import order, sweep
 from pvjax.optimize.polishes.lm import LevenbergMarquardt
 from pvjax.optimize.polishes.protocol import Polish, advance
-from pvjax.optimize.protocol import DEFAULT_POPULATION, Optimizer, Problem, Search, State
+from pvjax.optimize.protocol import DEFAULT_POPULATION, Optimizer, Problem, Search, State, TracedInt
 from pvjax.optimize.selection import replace_where
 
 
@@ -94,7 +95,8 @@ class Chain(_Several):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.shares is None:
+        # A recipe makes its chain while it is traced, from a share that it has checked itself.
+        if self.shares is None or any(map(is_traced, tree.leaves(self.shares))):
             return
         try:
             shares = tuple(map(float, self.shares))
@@ -178,8 +180,8 @@ class Memetic(_Composite):
     search: Optimizer
     polish: Polish = field(default_factory=LevenbergMarquardt)
     members: int = 1
-    every: int = 10
-    steps: int = 10
+    every: TracedInt = 10
+    steps: TracedInt = 10
 
     @property
     def _parts(self) -> tuple[Optimizer, ...]:

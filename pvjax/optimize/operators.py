@@ -123,3 +123,8 @@ def logistic(z: Array) -> Array:
 def headcount(share: float, members: int, least: int = 1) -> int:
     """`share` of `members`, with a half rounded up as in the authors' MATLAB."""
     return max(math.floor(share * members + 0.5), least)
+
+
+def traced_headcount(share: ArrayLike, members: int, least: ArrayLike = 1) -> Array:
+    """`headcount` of a share that is traced. It cannot be the length of an array."""
+    return jnp.maximum(jnp.floor(share * members + 0.5).astype(int), least)

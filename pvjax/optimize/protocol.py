@@ -4,7 +4,7 @@ A search is written for one problem. The driver adds the loop, `vmap` and `jit`.
 """
 
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, NamedTuple, Protocol, runtime_checkable
+from typing import Annotated, Any, ClassVar, NamedTuple, Protocol, runtime_checkable
 
 import jax.numpy as jnp
 from jax import Array, random, vmap
@@ -15,6 +15,11 @@ from pvjax.optimize.bound_rules import repair
 from pvjax.optimize.bounded_problem import BoundedProblem
 
 DEFAULT_POPULATION = 30
+
+# In a built-in search a `float` setting is traced and an `int` is static, unless it has one of
+# these types. See `lifting`.
+StaticFloat = Annotated[float, "fixes a shape"]
+TracedInt = Annotated[int, "fixes no shape"]
 
 
 class State(NamedTuple):

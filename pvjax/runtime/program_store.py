@@ -2,8 +2,8 @@
 
 JAX's own cache would need a global setting, and finds a program only after tracing it, which takes
 longer than fitting a year. Here a program's name is a hash of all that it depends on. Only programs
-made wholly of pvjax's own code have one, since nothing tells when a user's function has changed.
-The store is a convenience: when it cannot be read or written, programs are compiled.
+made wholly of pvjax's and optax's code have one, since nothing tells when a user's function has
+changed. The store is a convenience: when it cannot be read or written, programs are compiled.
 """
 
 import dataclasses
@@ -18,7 +18,7 @@ from contextlib import suppress
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from types import FunctionType
+from types import CodeType, FunctionType
 from typing import Any
 
 import jax
@@ -118,6 +118,8 @@ def _stable_text(value: Any) -> str:
         return _stable_text(tuple(value.items()))
     if type(value) is tuple:
         return f"({','.join(map(_stable_text, value))})"
+    if type(value) is CodeType:  # of a closure of optax's, whose module and version are named too
+        return repr((value.co_qualname, list(value.co_positions()), value.co_code))
     owner = value if isinstance(value, FunctionType) else type(value)
     name = f"{owner.__module__}.{owner.__qualname__}"
     if not name.startswith("pvjax.") or "<" in name:

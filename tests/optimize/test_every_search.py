@@ -14,6 +14,7 @@ from scipy.stats import mannwhitneyu
 from pvjax.optimize.bounded_problem import least_squares
 from pvjax.optimize.driver import minimize
 from pvjax.optimize.keys import key_from
+from pvjax.optimize.lifting import filled, lift
 from pvjax.optimize.searches import registry
 from tests.optimize.stepping import unoptimized_jit
 
@@ -41,10 +42,11 @@ def optima(seed):
 
 @cache
 def outcomes(name):
-    search, traces = registry()[name].search, []
+    (form, numbers), traces = lift(registry()[name].search), []
 
-    def run(seed, optimum, nan_above, budget):
+    def run(seed, optimum, nan_above, budget, numbers):
         traces.append(name)
+        search = filled(form, numbers)  # as in a fit
 
         def residuals(x):
             error = jnp.where(x[0] > nan_above, jnp.nan, (x - optimum) / (HIGH - LOW))
@@ -57,13 +59,14 @@ def outcomes(name):
             search, key_from(seed), bounded, search.population, budget, checkpoints=marks
         )
 
-    compiled = unoptimized_jit(jax.vmap(run, in_axes=(0, 0, 0, None)))
+    compiled = unoptimized_jit(jax.vmap(run, in_axes=(0, 0, 0, None, None)))
 
     def batch(seeds=None, optimum=None, nan_above=np.inf, budget=BUDGET):
         seeds = np.arange(RUNS) if seeds is None else seeds
         optimum = optima(0) if optimum is None else optimum
+        nan_above = np.broadcast_to(nan_above, RUNS)
         with jax.enable_x64(True):
-            result = compiled(seeds, optimum, np.broadcast_to(nan_above, RUNS), np.int64(budget))
+            result = compiled(seeds, optimum, nan_above, np.int64(budget), numbers)
         return jax.tree.map(np.asarray, result)
 
     first = np.arange(RUNS) == 0

@@ -67,7 +67,7 @@ class Whitened:
             cost = problem.cost(place(z))
             return jnp.where(jnp.isnan(cost), jnp.inf, (cost - quadratic.value) / (2 * predicted))
 
-        z, change, taken = self._round(objective, jnp.zeros_like(origin), state.steps, steps)
+        z, change, taken = self.run_round(objective, jnp.zeros_like(origin), state.steps, steps)
         better = change < 0
         # A round that falls well short of the prediction calls for more damping.
         damping *= jnp.where(change < _ENOUGH_CHANGE, _AFTER_SUCCESS, _AFTER_FAILURE)
@@ -77,7 +77,7 @@ class Whitened:
         value = jnp.where(better, reached, quadratic.value)
         return PolishState(x, value, state.steps + taken, done, damping)
 
-    def _round(self, objective: Any, z: Array, before: Array, steps: Array) -> tuple[Array, ...]:
+    def run_round(self, objective: Any, z: Array, before: Array, steps: Array) -> tuple[Array, ...]:
         """The best point of at most `steps` updates, its objective, and the updates made."""
         given = self.optimizer() if callable(self.optimizer) else self.optimizer
         optimizer = optax.with_extra_args_support(given)

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array, random
 
 from pvjax.optimize.operators import anywhere, one_axis, others, roulette, sweep
-from pvjax.optimize.protocol import Problem, Search, State
+from pvjax.optimize.protocol import Problem, Search, State, TracedInt
 from pvjax.optimize.selection import replace_where
 
 
@@ -29,7 +29,7 @@ class BeeColony(Search):
         limit: The failures in a row beyond which a source is abandoned; 0 means N D.
     """
 
-    limit: int = 0
+    limit: TracedInt = 0
 
     def init(self, key: Array, state: State, problem: Problem) -> State:
         return without_failures(state)
@@ -80,7 +80,7 @@ def onlookers(key: Array, f: Array) -> Array:
 def scout(state: State, problem: Problem, limit: int, candidates: Array) -> State:
     """If the source with most failures is past `limit`, the best of `candidates` replaces it."""
     tired = jnp.argmax(state.extra)
-    due = state.extra[tired] > (limit or state.x.size)
+    due = state.extra[tired] > jnp.where(limit == 0, state.x.size, limit)
     state, x, f = problem.evaluate(state, candidates, due, parent=state.x[tired])
     row = due & (jnp.arange(len(state.x)) == tired)
     state = replace_where(state, row, x[jnp.argmin(f)], f.min())

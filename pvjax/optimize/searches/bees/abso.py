@@ -41,7 +41,7 @@ class BeeSwarm(Search):
         k_elite, k_moves = random.split(key)
         x, bees, s = state.x, len(state.x), problem.progress(state)
         bests = state.extra.updated(x, state.f)
-        rivals = indices(k_elite, (2, bees), max(round(self.elites * bees), 1))
+        rivals = indices(k_elite, (2, bees), jnp.maximum(jnp.round(self.elites * bees), 1))
         elite = order(state.f)[rivals.min(axis=0)]
         own, social = random.uniform(k_moves, (2, *x.shape))
 
@@ -49,6 +49,6 @@ class BeeSwarm(Search):
         follow = pull * (own * (bests.x - x) + social * (bests.x[elite] - x))
         reach = self.reach + s * (self.final_reach - self.reach)
         wander = reach * (2 * own - 1) * (problem.high - problem.low)
-        scouting = ranks(state.f) >= bees - round(self.scouts * bees)
+        scouting = ranks(state.f) >= bees - jnp.round(self.scouts * bees)
         state, x, f = problem.evaluate(state, x + jnp.where(scouting[:, None], wander, follow))
         return state._replace(x=x, f=f, extra=bests.updated(x, f))

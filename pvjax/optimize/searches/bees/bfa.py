@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array, random
 
 from pvjax.optimize.operators import anywhere, coin, order, ranks
-from pvjax.optimize.protocol import Problem, Search, State
+from pvjax.optimize.protocol import Problem, Search, State, TracedInt
 from pvjax.optimize.selection import replace_where
 
 
@@ -41,9 +41,9 @@ class BacterialForaging(Search):
     """
 
     stride: float = 0.01
-    swims: int = 4
-    tumbles: int = 10
-    generations: int = 4
+    swims: TracedInt = 4
+    tumbles: TracedInt = 10
+    generations: TracedInt = 4
     dispersal: float = 0.25
 
     def init(self, key: Array, state: State, problem: Problem) -> State:

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array, random
 
 from pvjax.optimize.operators import anywhere, coin, levy, sweep, two_different
-from pvjax.optimize.protocol import Problem, Search, State
+from pvjax.optimize.protocol import Problem, Search, State, TracedInt
 from pvjax.optimize.searches.bees.abc import scout, visit, without_failures
 
 
@@ -68,7 +68,7 @@ class BeePollination(FlowerPollination):
         limit: The failures in a row beyond which a flower is redrawn; 0 means N D.
     """
 
-    limit: int = 0
+    limit: TracedInt = 0
 
     def init(self, key: Array, state: State, problem: Problem) -> State:
         return without_failures(state)

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import jax.numpy as jnp
 from jax import Array, random
 
-from pvjax.optimize.operators import binomial_mask, headcount, indices, order, others, ranks
+from pvjax.optimize.operators import binomial_mask, indices, order, others, ranks, traced_headcount
 from pvjax.optimize.protocol import Problem, Search, State
 
 _SCATTER = 0.1  # of F and CR about their means, as in the paper
@@ -87,7 +87,8 @@ class Jade(Search):
         else:
             base, (plus,) = me, others(k_plus, members, 1)
             minus = partner(k_minus, filled, [me, plus])
-        leader = order(state.f)[indices(k_leader, (members,), headcount(self.leaders, members))]
+        leaders = traced_headcount(self.leaders, members)
+        leader = order(state.f)[indices(k_leader, (members,), leaders)]
         return x[base] + weight * (x[leader] - x[base] + x[plus] - pool[minus])
 
     def learn(self, memory: JadeState, won: Array, weight: Array, crossover: Array) -> JadeState:

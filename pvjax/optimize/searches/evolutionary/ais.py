@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array, random
 
 from pvjax.optimize.operators import anywhere, headcount, order, shortfall
-from pvjax.optimize.protocol import Problem, Search, State
+from pvjax.optimize.protocol import Problem, Search, State, StaticFloat
 from pvjax.optimize.selection import replace_rows
 
 
@@ -26,9 +26,9 @@ class ClonalSelection(Search):
         newcomers: The share of the antibodies that is replaced in each step. The best never is.
     """
 
-    cloning: float = 0.5
+    cloning: StaticFloat = 0.5
     decay: float = 5.0
-    newcomers: float = 0.1
+    newcomers: StaticFloat = 0.1
 
     def step(self, key: Array, state: State, problem: Problem) -> State:
         k_mutation, k_fresh = random.split(key)

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array, random
 
 from pvjax.optimize.operators import anywhere, coin, headcount, logistic, others, ranks, roulette
-from pvjax.optimize.protocol import Problem, Search, State
+from pvjax.optimize.protocol import Problem, Search, State, StaticFloat
 from pvjax.optimize.selection import next_generation, replace_rows
 
 
@@ -61,7 +61,7 @@ class MutatingBiogeography(Biogeography):
 
     pull: float = 0.5
     weight: float = 0.5
-    trials: float = 0.1
+    trials: StaticFloat = 0.1
 
     def least_population(self, dimensions: int) -> int:
         return max(self.elites + 1, 3)

@@ -52,7 +52,8 @@ class Genetic(Search):
         mix = crossed[:, None] * ((1 + 2 * self.blend) * mix - self.blend)
         child = x[first] + mix * (x[second] - x[first])
 
-        chance = jnp.maximum(self.mutation * share[first], min(self.mutation, _LEAST_MUTATION))
+        least = jnp.minimum(self.mutation, _LEAST_MUTATION)
+        chance = jnp.maximum(self.mutation * share[first], least)
         mutated = coin(k_mutated, x.shape, chance[:, None])
         room = jnp.where(side < 0.5, problem.low, problem.high) - child
         stride = -jnp.expm1(jnp.log(reach) * jnp.maximum(1 - progress, 0) ** self.narrowing)

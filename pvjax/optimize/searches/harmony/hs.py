@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 import jax.numpy as jnp
 from jax import Array, random
 
+from pvjax.errors import InputError
 from pvjax.optimize.operators import anywhere, indices, order, roulette
 from pvjax.optimize.protocol import Problem, Search, State
 from pvjax.optimize.selection import challenge_worst
@@ -51,6 +52,10 @@ class Harmony(Search):
     final_bandwidth: float = 1e-4
     donors: Literal["uniform", "elite", "grouped"] = "uniform"
     elites: int = 5
+
+    def __post_init__(self) -> None:
+        if self.bandwidth == 0:  # the schedule divides by it
+            raise InputError("bandwidth must not be 0")
 
     def least_population(self, dimensions: int) -> int:
         return {"uniform": 1, "elite": self.elites, "grouped": _GROUPS}[self.donors]

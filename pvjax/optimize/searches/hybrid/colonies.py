@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array, random
 
 from pvjax.optimize.operators import anywhere, binomial_mask, coin
-from pvjax.optimize.protocol import Problem, State
+from pvjax.optimize.protocol import Problem, State, TracedInt
 from pvjax.optimize.searches.bees.abc import BeeColony, onlookers, partners, scout
 from pvjax.optimize.searches.teaching.tlbo import learn, lesson, redrawing
 
@@ -66,7 +66,7 @@ class TeachingColony(BeeColony):
     """
 
     population: int = 50
-    limit: int = 200
+    limit: TracedInt = 200
     crossover: float = 0.5
     bound_rule: str = "reflect"
 

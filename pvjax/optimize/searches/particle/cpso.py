@@ -6,7 +6,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax, random
 
-from pvjax.optimize.protocol import Problem, State
+from pvjax.optimize.protocol import Problem, State, TracedInt
 from pvjax.optimize.searches.particle.pso import ParticleSwarm
 from pvjax.optimize.selection import Bests
 
@@ -33,7 +33,7 @@ class ChaoticSwarm(ParticleSwarm):
         patience: Flights without a new best point that make a stall.
     """
 
-    patience: int = 5
+    patience: TracedInt = 5
 
     def init(self, key: Array, state: State, problem: Problem) -> State:
         velocity, bests = super().init(key, state, problem).extra

@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 import jax.numpy as jnp
 from jax import Array, random
 
+from pvjax.jax_compat import is_traced
 from pvjax.optimize.protocol import Problem, Search, State
 from pvjax.optimize.selection import Bests, move_all
 
@@ -92,7 +93,7 @@ class ParticleSwarm(Search):
             + (self.cognitive + s * self.cognitive_change) * u.own * (bests.x - state.x)
             + (self.social + s * self.social_change) * u.social * (leader - state.x)
         )
-        if self.speed_limit < math.inf:
+        if is_traced(self.speed_limit) or self.speed_limit < math.inf:
             limit = self.speed_limit * self._unit(problem)
             velocity = jnp.clip(velocity, -limit, limit)
         return velocity

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, random
 
-from pvjax.optimize.operators import anywhere, coin, headcount, indices
+from pvjax.optimize.operators import anywhere, coin, indices, traced_headcount
 from pvjax.optimize.protocol import Problem, Search, State
 from pvjax.optimize.selection import challenge_worst
 
@@ -54,9 +54,9 @@ class ElectromagneticField(Search):
         """The draws for a step's particles, one a row."""
         k_places, k_force, k_copied, k_mutated, k_fresh = random.split(key, 5)
         members, dimensions = state.x.shape
-        neutral = min(headcount(self.positive, members), members - 2)
-        negative = min(headcount(1 - self.negative, members, neutral + 2), members) - 1
-        edges = jnp.array([0, neutral, negative, members])[:, None]
+        neutral = jnp.minimum(traced_headcount(self.positive, members), members - 2)
+        negative = traced_headcount(1 - self.negative, members, neutral + 2)
+        edges = jnp.array([0, neutral, jnp.minimum(negative, members) - 1, members])[:, None]
         mutated = coin(k_mutated, (members,), self.mutation)
         turn = (state.extra + jnp.cumsum(mutated) - 1) % dimensions
         return FieldDraws(

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array, vmap
 
 from pvjax.optimize.operators import order, ranks, roulette
-from pvjax.optimize.protocol import Problem, Search, State
+from pvjax.optimize.protocol import Problem, Search, State, StaticFloat
 from pvjax.optimize.searches.swarm.moves import side, uniforms
 
 
@@ -38,7 +38,7 @@ class Cats(Search):
         speed_limit: A tracer's largest move along each axis, as a share of the box.
     """
 
-    tracers: float = 0.1
+    tracers: StaticFloat = 0.1
     copies: int = 4
     changed: float = 0.8
     scaling: float = 0.2
@@ -59,7 +59,7 @@ class Cats(Search):
         limit = self.speed_limit * (problem.high - problem.low)
         velocity = state.extra[tracers] + self.pull * u.pull * (state.best_x - x[tracers])
         velocity = jnp.clip(velocity, -limit, limit)
-        scaled = ranks(u.axes) < max(round(self.changed * dimensions), 1)
+        scaled = ranks(u.axes) < jnp.maximum(jnp.round(self.changed * dimensions), 1)
         copies = x[seekers, None] * (1 + self.scaling * side(u.sign) * scaled)
 
         tried = jnp.concatenate([x[tracers] + velocity, copies.reshape(-1, dimensions)])

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array, random
 
 from pvjax.optimize.operators import clock, order
-from pvjax.optimize.protocol import Problem, Search, State
+from pvjax.optimize.protocol import Problem, Search, State, StaticFloat
 from pvjax.optimize.searches.swarm.moves import side, uniforms
 from pvjax.optimize.selection import Bests, set_rows
 
@@ -38,7 +38,7 @@ class Sparrows(Search):
         sentinels: Their number, which the program fixes whatever the size of the flock.
     """
 
-    producers: float = 0.2
+    producers: StaticFloat = 0.2
     sentinels: int = 20
 
     def init(self, key: Array, state: State, problem: Problem) -> State:
