@@ -15,6 +15,7 @@ from pvjax.datasheet.prepare.padding import MOST_POINTS, WIDTHS, padded_curves
 from pvjax.datasheet.solve.conditions import MethodResult, ScaledDatasheet, WeightedCurve
 from pvjax.datasheet.solve.methods import Method
 from pvjax.fitting.prepare.points import RaggedPoints
+from pvjax.optimize.lifting import lifting
 from pvjax.optimize.protocol import Optimizer
 from pvjax.runtime.batching import full_batch, in_batches
 from pvjax.runtime.compiled import compiled
@@ -63,7 +64,7 @@ def _errors(sheet: ScaledDatasheet, circuit: ParallelDiodes) -> tuple[Array, Arr
     return jnp.sqrt(weight @ errors**2), weight @ errors, errors.max()
 
 
-@compiled
+@lifting(compiled, "search")
 def _each_row(*rows: Any, function: Callable, search: Optimizer | None = None) -> Any:
     return jax.vmap(partial(function, search=search) if search else function)(*rows)
 

@@ -11,6 +11,7 @@ from pvjax.fitting.solve.losses import Smoothing
 from pvjax.fitting.solve.parametrization import ScaledCurve
 from pvjax.fitting.solve.problem import LeastSquaresProblem
 from pvjax.optimize.bounded_problem import Tolerance
+from pvjax.optimize.lifting import lifting
 from pvjax.optimize.polishes.protocol import Polish, PolishState, advance
 from pvjax.runtime.compiled import reordered
 from pvjax.runtime.tiles import iterate_rows, map_rows
@@ -37,7 +38,7 @@ class PolishResult(NamedTuple):
     smoothing: Smoothing
 
 
-@reordered
+@lifting(reordered, "polish")
 def polish_rows(
     curves: ScaledCurve,
     path: PolishPath,

@@ -22,6 +22,7 @@ from pvjax.numerics.linalg import Quadratic, gauss_newton
 from pvjax.optimize.bounded_problem import BoundedProblem
 from pvjax.optimize.driver import SearchResult, minimize
 from pvjax.optimize.keys import key_from, mix
+from pvjax.optimize.lifting import lifting
 from pvjax.optimize.protocol import Optimizer
 from pvjax.runtime.compiled import compiled
 from pvjax.runtime.tiles import map_rows
@@ -35,7 +36,7 @@ _WEAKEST_SHUNT = 1e-4  # raw coordinates need a finite resistance
 
 @dataclass(frozen=True)
 class SearchConfig:
-    """The static settings of a search. `free` lists the places in theta that are not fixed."""
+    """The settings of a search. `free` lists the places in theta that are not fixed."""
 
     optimizer: Optimizer
     fingerprint: str  # of a mutable optimiser's attributes
@@ -218,7 +219,7 @@ def _key(seed: Array, run: Array, curve: ScaledCurve) -> Array:
     return jax.random.fold_in(key_from(mix(seed) + checksum), run)
 
 
-@compiled
+@lifting(compiled, "config")
 def search_rows(
     curves: ScaledCurve,
     inputs: SearchInputs,
