@@ -1,3 +1,3 @@
-from pvjax.cli import main
+from pvjax.cli import run
 
-main(prog_name="pvjax")
+run()

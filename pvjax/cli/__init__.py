@@ -4,19 +4,25 @@ Commands import the library when they run, so that `--help` loads neither JAX no
 """
 
 import atexit
+import ctypes
 import gc
 import os
 import pkgutil
+import sys
 import warnings
+from contextlib import suppress
 from importlib import import_module
 from typing import Any
 
 import click
 
 from pvjax import __version__
-from pvjax.cli.display import note
+from pvjax.cli.display import note, note_above_bar, shows_progress
 from pvjax.errors import InputError
 from pvjax.runtime.scope import one_job
+
+_SWITCH_SECONDS = 5e-4
+_M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD, _KEPT_BYTES = -1, -2, -3, 2**25
 
 
 class _Refusal(click.ClickException):
@@ -26,7 +32,8 @@ class _Refusal(click.ClickException):
 class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            with warnings.catch_warnings(), one_job():
+            with warnings.catch_warnings(), one_job() as scope:
+                scope.say = note_above_bar if shows_progress() else None
                 warnings.showwarning = lambda message, *_, **__: note(f"Warning: {message}")
                 return super().invoke(ctx)
         except InputError as error:
@@ -60,3 +67,25 @@ def main() -> None:
     atexit.register(gc.freeze)
     # Nothing here needs BLAS's threads, which spin as they start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def run() -> None:
+    """`main` as a process of its own, which is tuned for it and ends with it."""
+    # A thread that is back from NumPy, Arrow or XLA should not wait long for the interpreter.
+    sys.setswitchinterval(_SWITCH_SECONDS)
+    _keep_freed_memory()
+    try:
+        main(prog_name="pvjax")
+    except SystemExit as end:
+        compiler = sys.modules.get("pvjax.runtime.compiler")
+        if compiler and compiler.COMPILING.under_way and isinstance(end.code, int):
+            sys.stdout.flush()  # Python would wait for XLA, which cannot be interrupted
+            os._exit(end.code)
+        raise
+
+
+def _keep_freed_memory() -> None:
+    """glibc gives large arrays back to the system, which then takes long to map the next."""
+    with suppress(OSError, AttributeError, TypeError):
+        for option in (_M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD):
+            ctypes.CDLL(None).mallopt(option, _KEPT_BYTES)

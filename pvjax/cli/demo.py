@@ -29,7 +29,7 @@ def demo(output: Path) -> None:
     """
     import pvjax
     from pvjax.io import check_destination
-    from pvjax.runtime.compiled import COMPILING
+    from pvjax.runtime.compiler import COMPILING
 
     make_folder(output)
     check_destination(output / "classic.parquet")

@@ -7,11 +7,21 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from pvjax.errors import InputError
+from pvjax.runtime.scope import one_job
 
 if TYPE_CHECKING:
     import pandas as pd
 
-quiet_option = click.option("-q", "--quiet", is_flag=True, help="No progress and no summary.")
+
+def _silence(context: click.Context, option: click.Parameter, quiet: bool) -> bool:
+    with one_job() as scope:
+        scope.say = None if quiet else scope.say
+    return quiet
+
+
+quiet_option = click.option(
+    "-q", "--quiet", is_flag=True, callback=_silence, help="No progress and no summary."
+)
 
 
 def shows_progress(quiet: bool = False) -> bool:
@@ -22,6 +32,12 @@ def note(text: str) -> None:
     from pvjax.io.text import printable
 
     click.echo(printable(text), err=True)
+
+
+def note_above_bar(text: str) -> None:
+    from tqdm import tqdm
+
+    tqdm.write(text, sys.stderr)
 
 
 def show(table: "pd.DataFrame", digits: int = 6) -> None:

@@ -94,13 +94,23 @@ _OPTIONS = {
     "--correlations": {"is_flag": True, "help": "Add parameters' correlations."},
     "--devices": {"metavar": "cpu|gpu|N|gpu:0,2", "help": "By default, all."},
     "--precision": _name("double (default), or mixed: for GPUs slow in float64."),
+    "--no-quick-compile": {
+        "flag_value": False,
+        "default": None,
+        "help": "Give a small job the programs of a large one.",
+    },
     "--sweep-rate": _parsed(
         "V/S|COLUMN", _number_or_name, "The speed of the sweep, for --model capacitive."
     ),
 }
-# The keyword of each flag. But for these three, `pvjax.fit` has the flag's own name.
+# The keyword of each flag. But for these four, `pvjax.fit` has the flag's own name.
 _KEYWORDS = {flag: flag.removeprefix("--").replace("-", "_") for flag in _OPTIONS}
-_KEYWORDS |= {"--bound": "bounds", "--fix": "fixed", "--set": "settings"}
+_KEYWORDS |= {
+    "--bound": "bounds",
+    "--fix": "fixed",
+    "--set": "settings",
+    "--no-quick-compile": "quick_compile",
+}
 
 
 def fitting_options(command: Callable[..., Any]) -> Callable[..., Any]:

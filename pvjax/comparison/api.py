@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from pvjax.backend import cpu_device
 from pvjax.errors import DeviceError, InputError
 from pvjax.fitting.api import as_curves, progress_bar, with_defaults
 from pvjax.fitting.engine import CurveBlock
@@ -20,7 +21,8 @@ from pvjax.fitting.results.table import describe_fits
 from pvjax.optimize.catalogue import describe_method, resolve_search
 from pvjax.optimize.protocol import Optimizer
 from pvjax.optimize.searches import distinct_searches
-from pvjax.runtime.compiled import COMPILING
+from pvjax.runtime.compiler import COMPILING
+from pvjax.runtime.devices import using
 from pvjax.runtime.scope import one_job
 from pvjax.schema.tables import rename_clashes
 
@@ -108,10 +110,11 @@ def compare(
     plans = _equal_plans(labelled, options)
     curves = as_curves(curves)
     check_job(curves, unsearched)
-    blocks = [
-        replace(block, table=rename_clashes(block.table, ["search", "run"]))
-        for block in (make() for make in blocks_of(curves, unsearched))
-    ]
+    with using(cpu_device()):  # these only hold the selected points, which each run copies
+        blocks = [
+            replace(block, table=rename_clashes(block.table, ["search", "run"]))
+            for block in (make() for make in blocks_of(curves, unsearched))
+        ]
 
     tables, histories, seconds, compiling = [], [], {}, {}
     total = len(plans) * runs * sum(len(block.table) for block in blocks)

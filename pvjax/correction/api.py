@@ -17,6 +17,7 @@ from pvjax.curves import Curves
 from pvjax.errors import InputError, look_up, unknown
 from pvjax.fitting.prepare.points import RaggedPoints
 from pvjax.fitting.prepare.scales import measure_scales
+from pvjax.fitting.survey import survey
 from pvjax.laws.reference import circuit_in
 from pvjax.modules.checks import PLAUSIBLE_CELSIUS, number
 from pvjax.modules.module import Module, as_module, check_cells
@@ -143,7 +144,8 @@ def _faults_of_points(curves: Curves, owner: NDArray) -> NDArray:
     finite = np.isfinite(curves.voltage) & np.isfinite(curves.current)
     counts = np.bincount(owner[finite], minlength=len(curves))
     points = RaggedPoints(curves.voltage[finite], curves.current[finite], None, counts)
-    return measure_scales(points, 1).fault
+    with np.errstate(all="ignore"):
+        return measure_scales(points, survey(points), 1).fault
 
 
 def _by_module(

@@ -1,7 +1,10 @@
 """`pvjax.fit`: curves in, one row of parameters a curve out."""
 
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -17,6 +20,7 @@ from pvjax.fitting.pipeline import check_job, fit_chunk
 from pvjax.fitting.results.table import describe_fits
 from pvjax.io import read
 from pvjax.optimize.protocol import Optimizer
+from pvjax.runtime.scope import one_job
 
 
 def fit(
@@ -45,6 +49,7 @@ def fit(
     sweep_rate: ArrayLike | None = None,
     devices: str | int | Sequence[Any] | None = None,
     precision: str = "double",
+    quick_compile: bool = True,
 ) -> pd.DataFrame:
     """Fit a circuit to every curve. This needs no initial guess, temperature or cell count.
 
@@ -101,6 +106,10 @@ def fit(
             If a GPU fails that was not named, the job warns and finishes on the CPU.
         precision: `double` or `mixed`. `mixed` runs the search and the polish's early rounds in
             float32, and finishes in float64.
+        quick_compile: Whether a small job without a search may use programs that are quick to
+            compile and slow to run. Its rows may then differ by rounding from those that the same
+            curves get in a large job. A small job has at most 100 curves, or 10 with any but the
+            usual circuits, objectives and polish.
 
     Returns:
         One row for every curve, in order. For one diode the parameters are pvlib's: `photocurrent`
@@ -130,10 +139,12 @@ def fit(
         "bound_rule": bound_rule, "voltage_range": voltage_range, "weights": weights,
         "robust": robust, "pool": pool, "correlations": correlations, "times": times,
         "sweep_rate": sweep_rate, "devices": devices, "precision": precision,
+        "quick_compile": quick_compile,
     }  # fmt: skip
     plan = make_plan(**options)
     curves = as_curves(curves)
     check_job(curves, plan)
+    plan = plan.for_job(len(curves), len(curves.voltage))
     with progress_bar(len(curves) if pool is False else None, progress) as bar:
         table = fit_chunk(curves, plan, bar.update).table()
     return describe_fits(table, "fits", curves._provenance, plan, options)
@@ -152,5 +163,17 @@ def as_curves(given: Any) -> Curves:
     return given if isinstance(given, Curves) else read(given)
 
 
-def progress_bar(total: int | None, shown: bool, unit: str = " curves") -> tqdm:
-    return tqdm(total=total, unit=unit, disable=not shown, leave=False, delay=0.5)
+@contextmanager
+def progress_bar(total: int | None, shown: bool, unit: str = " curves") -> Iterator[tqdm]:
+    bar = tqdm(total=total, unit=unit, disable=not shown, leave=False, delay=0.5)
+    with saying_when_compiling(shown), bar:
+        yield bar
+
+
+@contextmanager
+def saying_when_compiling(shown: bool) -> Iterator[None]:
+    """For a job that shows its progress, which stands still while programs are compiled."""
+    with one_job() as scope:
+        if shown:
+            scope.say = partial(tqdm.write, file=sys.stderr)
+        yield

@@ -19,11 +19,13 @@ from pvjax.circuits.parameters import G_SHUNT
 from pvjax.circuits.registry import MODELS, PARALLEL
 from pvjax.errors import InputError, look_up
 from pvjax.fitting.prepare.batches import BatchShape, MemoryBudget
-from pvjax.fitting.prepare.scales import LEAST_LIGHT, PAST_AXIS
+from pvjax.fitting.prepare.scales import LEAST_LIGHT
+from pvjax.fitting.solve.curve import ScaledCurve, Segments, as_batch
 from pvjax.fitting.solve.initial_guess.multistart import MultiStart, by_rising_ideality
 from pvjax.fitting.solve.objectives import OBJECTIVES
-from pvjax.fitting.solve.parametrization import Parametrization, ScaledCurve
+from pvjax.fitting.solve.parametrization import Parametrization
 from pvjax.fitting.solve.problem import LeastSquaresProblem
+from pvjax.fitting.survey import PAST_AXIS
 from pvjax.optimize.polishes.lm import LevenbergMarquardt
 from pvjax.runtime.compiled import usual_promotion
 from pvjax.runtime.devices import current_device
@@ -113,9 +115,9 @@ def _scaled(voltage: Array, current: Array, mask: Array, model: Model) -> tuple[
     weight = (jnp.arange(len(point_mask)) < length) / jnp.sqrt(length.astype(float))
     points = [jnp.where(usable, x, 0) for x in (voltage / v_scale, current / i_scale)]
     end_current = jnp.maximum(jnp.min(i) / i_scale, 0)
-    return ScaledCurve(
-        *points, weight, length, v_scale, i_scale, end_current, i_scale, low, high
-    ), usable  # type: ignore[arg-type, call-arg]
+    scales = (v_scale, i_scale, jnp.ones_like(v_scale), end_current, i_scale)
+    curve = ScaledCurve(jnp.zeros_like(length), length, *scales, low, high)
+    return curve._replace(voltage=points[0], current=points[1], weight=weight), usable
 
 
 def _circuit(x: Array, curve: ScaledCurve, diodes: int) -> Circuit:
@@ -154,7 +156,8 @@ def _solve(curves: ScaledCurve, usable: Array, model: Model) -> Array:
     sizes = BatchShape(width, MemoryBudget.of(current_device())).tiles
     tiles = tuple(dict.fromkeys(min(size, rows) for size in sizes))
     problem = LeastSquaresProblem(parametrization, OBJECTIVES["current"])
-    fit = MultiStart(curves, problem, False, polish, polish.iterations, tiles)
+    batch = (*as_batch(curves), width, Segments(width))
+    fit = MultiStart(*batch, problem, False, polish, polish.iterations, tiles)
     theta = fit.from_initial_guess(usable).path.theta
     theta = by_rising_ideality(theta, groups=model.interchangeable)
     return jax.vmap(parametrization.to_x)(jnp.clip(theta, curves.low, curves.high), curves)

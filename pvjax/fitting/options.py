@@ -22,6 +22,7 @@ from pvjax.fitting.solve.search import COORDINATES, SearchConfig
 from pvjax.fitting.user_code import model_fingerprint, objective_fingerprint, search_fingerprint
 from pvjax.optimize.bound_rules import BOUND_RULES
 from pvjax.optimize.catalogue import least_population, resolve_polish, resolve_search
+from pvjax.optimize.polishes.lm import LevenbergMarquardt
 from pvjax.optimize.polishes.protocol import Polish
 from pvjax.optimize.protocol import DEFAULT_POPULATION
 from pvjax.runtime.devices import workers_for
@@ -32,6 +33,11 @@ _MOST_COUNT = 2**40
 # The default budget is empirical. `benchmarks/choosing.py` counts the runs for which it is enough.
 _EVALUATIONS_PER_UNKNOWN, _LEAST_GENERATIONS = 600, 30
 _CHECKPOINTS = 128
+# The options that change a result by rounding at most, and are no part of what a job is.
+OF_THE_MACHINE = ("devices", "quick_compile")
+# The most curves and points of a small job, for which slow code costs less time than compiling fast
+# code would. The first is for least squares on parallel diodes, which take far less work.
+_SMALL_LIGHT_JOB, _SMALL_JOB = (100, 40_000), (10, 4000)
 
 
 @dataclass(frozen=True)
@@ -49,9 +55,14 @@ class ModelSettings:
     evaluations: int
     seed: int
     voltage_range: VoltageRange | None
-    weighted: bool
     correlations: bool
     mixed: bool  # whether the search and the early rounds run in float32
+
+    def may_loop(self, dark: bool) -> bool:
+        """Whether the fit can take a curve in segments. Other polishes differentiate the cost."""
+        return self.problem(dark).sum_of_squares and isinstance(
+            self.polish, LevenbergMarquardt | None
+        )
 
     def problem(self, dark: bool) -> LeastSquaresProblem:
         bounded = enumerate(self.bounds.bounded_saturations)
@@ -74,6 +85,19 @@ class FitPlan:
     sweep_rate: Any
     devices: Any  # as the user gave it
     workers: tuple[Any, ...]  # the device of each thread
+    quick_compile: bool  # whether a small job may have programs that are quick to compile
+    quick: bool = False  # whether this job has them
+
+    def for_job(self, curves: int, points: int) -> "FitPlan":
+        """The plan for a whole job of this size.
+
+        A search never has quick programs, because rounding could send it elsewhere.
+        """
+        settings = list(self.candidates.values())[-1]
+        light = settings.model.guessed_by_projection and settings.may_loop(dark=False)
+        most_curves, most_points = _SMALL_LIGHT_JOB if light else _SMALL_JOB
+        small = curves <= most_curves and points <= most_points
+        return replace(self, quick=self.quick_compile and small and not settings.search)
 
     @property
     def automatic(self) -> bool:
@@ -93,7 +117,16 @@ class FitPlan:
 
 
 def make_plan(
-    *, model: Any, start: Any, pool: Any, times: Any, sweep_rate: Any, devices: Any, **options: Any
+    *,
+    model: Any,
+    start: Any,
+    weights: Any,
+    pool: Any,
+    times: Any,
+    sweep_rate: Any,
+    devices: Any,
+    quick_compile: bool,
+    **options: Any,
 ) -> FitPlan:
     """Check all the options of `fit` but `progress`. An `InputError` says which is wrong."""
     automatic = isinstance(model, str) and model == "auto"
@@ -103,7 +136,9 @@ def make_plan(
     if automatic and (start is not None or options["bounds"] or options["fixed"]):
         raise InputError("start, bounds and fixed belong to one circuit. Name it in place of auto.")
     candidates = {each.name: _settings(each, **options) for each in models}
-    return FitPlan(candidates, start, options["weights"], pool, times, sweep_rate, devices, workers)
+    return FitPlan(
+        candidates, start, weights, pool, times, sweep_rate, devices, workers, bool(quick_compile)
+    )
 
 
 def _settings(
@@ -121,7 +156,6 @@ def _settings(
     coordinates: str,
     bound_rule: str | None,
     voltage_range: Any,
-    weights: Any,
     robust: str | None,
     correlations: bool,
     precision: str,
@@ -163,7 +197,6 @@ def _settings(
         evaluations or 0,
         whole_number("seed", seed, -(2**63), 2**64 - 1) % 2**64,
         _voltage_range(voltage_range),
-        weighted=weights is not None,
         correlations=bool(correlations),
         mixed=_is_mixed(precision, lit, model),
     )

@@ -6,6 +6,7 @@ part of a job, and there such a curve only costs its own row.
 
 import math
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise, starmap
@@ -18,22 +19,25 @@ from numpy.typing import NDArray
 
 from pvjax.curves import Curves
 from pvjax.errors import InputError
-from pvjax.fitting.engine import BlockResult, CurveBlock, fit_block
+from pvjax.fitting.engine import BlockResult, CurveBlock, fit_block, fit_placeholder
 from pvjax.fitting.options import FitPlan
 from pvjax.fitting.prepare import sweep_times
 from pvjax.fitting.prepare.batches import memory_budget
 from pvjax.fitting.prepare.bounds import NEEDS_CONDITIONS, ns_vth_of
 from pvjax.fitting.prepare.pooling import groups_of, pooled
 from pvjax.fitting.prepare.selection import BAD_WEIGHTS, select, weighted_points
+from pvjax.fitting.prepare.staging import StagedPoints, stage_selected
 from pvjax.fitting.prepare.user_start import start_table, starting_values
 from pvjax.fitting.results.model_selection import least_bic
 from pvjax.fitting.results.table import fit_columns, of_chosen_models
+from pvjax.runtime.compiled import begin_programs
+from pvjax.runtime.compiler import quickly
+from pvjax.runtime.devices import is_accelerator, using
 from pvjax.runtime.fallback import with_fallback
 from pvjax.runtime.threads import Tick, in_threads
-from pvjax.schema.tables import rename_clashes, with_input_columns
+from pvjax.schema.tables import Columns, rename_clashes, with_input_columns
 
-# Bounds the temporary arrays, and is long enough that batches are mostly full.
-_BLOCK_POINTS = 2**21
+_FILLED = 15 / 16  # of a block's arrays: a cut falls between curves, and padding needs room too
 _POINTS_OF_A_ROW = 128  # what a curve costs however short it is
 # A thread of its own pays from a plain fit of this many points, or a search that takes as long.
 _LEAST_WORK, _EVALUATIONS_OF_A_FIT = 2**17, 50
@@ -45,7 +49,7 @@ class ChunkResult(NamedTuple):
     """One row for each curve, or for each pool."""
 
     inputs: pd.DataFrame  # the curves' own columns
-    fits: pd.DataFrame  # the columns that the fit adds
+    fits: Columns  # the columns that the fit adds
     history: NDArray  # a search's best loss at each of the plan's checkpoints
 
     def table(self) -> pd.DataFrame:
@@ -54,7 +58,8 @@ class ChunkResult(NamedTuple):
 
 def check_job(curves: Curves, plan: FitPlan) -> None:
     """Raise an `InputError` if an option needs something that not one of the curves has."""
-    if len(curves) and not has_conditions(curves):
+    names_parameters = any(plan.simplest.bounds.by_ideality) or plan.start is not None
+    if names_parameters and len(curves) and not has_conditions(curves):
         refuse_idealities(plan)
     if reason := why_untimed(curves, plan):
         raise InputError(reason)
@@ -96,13 +101,26 @@ def fit_chunk(curves: Curves, plan: FitPlan, tick: Tick = lambda _: None) -> Chu
     return fit_blocks(partial(blocks_of, curves), plan, tick)
 
 
+def prepare_programs(plan: FitPlan, until: Future) -> None:
+    """Begin on the programs for lit curves of the usual lengths, while the real ones are read.
+
+    Where the curves' lengths or weights decide the programs, nothing is begun.
+    """
+    settings, device = plan.simplest, plan.workers[0]
+    usual = settings.may_loop(dark=False) and plan.weights is None and not settings.search
+    if usual and not is_accelerator(device):
+        with jax.enable_x64(True), np.errstate(all="ignore"), using(device):
+            begin_programs(partial(fit_placeholder, settings), until)
+
+
 def blocks_of(curves: Curves, plan: FitPlan) -> Iterator[MakeBlock]:
     """The curves in blocks, pooled if the plan says so."""
     settings, table, remarks = plan.simplest, curves.table, curves._remarks
-    select_from = partial(select, voltage_range=settings.voltage_range, weights=plan.weights)
+    selection = settings.voltage_range, plan.weights
     with np.errstate(all="ignore"):
         points, unusable = weighted_points(curves, plan.weights)
-        remarks = remarks.assign(fault=remarks["fault"].mask(unusable, BAD_WEIGHTS))
+        if unusable.any():
+            remarks = remarks.assign(fault=remarks["fault"].mask(unusable, BAD_WEIGHTS))
         if settings.model.timed:
             time, untimed = sweep_times.point_times(points, table, plan.times, plan.sweep_rate)
             points = replace(points, time=time)
@@ -110,7 +128,9 @@ def blocks_of(curves: Curves, plan: FitPlan) -> Iterator[MakeBlock]:
         clipped = None
         if plan.pool is not None and plan.pool is not False and len(curves):
             groups, table = groups_of(table, plan.pool), rename_clashes(table, ["n_curves"])
-            points, clipped, table, remarks = pooled(*select_from(points), table, remarks, groups)
+            points, clipped, table, remarks = pooled(
+                *select(points, *selection), table, remarks, groups
+            )
             if np.isnan(ns_vth_of(table)).all():  # a pool keeps only a cell count that all share
                 _refuse_ideality_in_start(plan)
     start = starting_values(plan.start, settings.model, table)
@@ -118,9 +138,16 @@ def blocks_of(curves: Curves, plan: FitPlan) -> Iterator[MakeBlock]:
     def block(rows: slice) -> CurveBlock:
         first = points.counts[: rows.start].sum()
         some = points.at(slice(first, first + points.counts[rows].sum()), points.counts[rows])
-        with np.errstate(all="ignore"):
-            selected = select_from(some) if clipped is None else (some, clipped[rows])
-        own, remarked = (t.iloc[rows].reset_index(drop=True) for t in (table, remarks))
+        with jax.enable_x64(True), np.errstate(all="ignore"):
+            selected = (
+                stage_selected(some, *selection)
+                if clipped is None
+                else (StagedPoints(some), clipped[rows])
+            )
+        own, remarked = (
+            t if len(t) == len(some.counts) else t.iloc[rows].reset_index(drop=True)
+            for t in (table, remarks)
+        )
         return CurveBlock(*selected, own, remarked, start[rows], np.zeros(len(own), int))
 
     return (partial(block, rows) for rows in cut(points.counts, plan))
@@ -130,7 +157,7 @@ def cut(counts: NDArray, plan: FitPlan) -> list[slice]:
     """Even runs of curves with these numbers of points: as many for each thread, if worth it."""
     ends = np.cumsum(np.maximum(counts, _POINTS_OF_A_ROW))
     total, threads = ends[-1] if len(ends) else 0, len(plan.workers)
-    most = max(_BLOCK_POINTS, memory_budget(plan.workers[0]).batch[0])
+    most = _FILLED * memory_budget(plan.workers[0]).block
     number = min(math.ceil(total / most / threads) * threads, _blocks_worth_making(total, plan))
     number = max(number, math.ceil(total / most), 1)
     cuts = np.unique(np.searchsorted(ends, np.arange(1, number) * total // number, "right"))
@@ -168,15 +195,23 @@ def fit_blocks(
         tasks = (partial(_fit_one_block, make, placed) for make in share_out(placed))
         return list(in_threads(tasks, workers, count))
 
-    inputs, fits, histories = zip(*with_fallback(attempt, plan.devices), strict=True)
-    inputs, fits = (pd.concat(parts, ignore_index=True) for parts in (inputs, fits))
-    return ChunkResult(inputs, fits, np.concatenate(histories))
+    if len(results := with_fallback(attempt, plan.devices)) == 1:
+        return results[0]
+    inputs, fits, histories = zip(*results, strict=True)
+    joined = {name: _joined([part[name] for part in fits]) for name in fits[0]}
+    return ChunkResult(pd.concat(inputs, ignore_index=True), joined, np.concatenate(histories))
+
+
+def _joined(parts: list[Any]) -> Any:
+    if isinstance(parts[0], np.ndarray):
+        return np.concatenate(parts)
+    return pd.concat(map(pd.Series, parts), ignore_index=True)
 
 
 def _fit_one_block(make: MakeBlock, plan: FitPlan, tick: Tick) -> ChunkResult:
-    block = make()
     # Invalid rows are NaN throughout, and no shunt is a division by zero.
-    with jax.enable_x64(True), np.errstate(all="ignore"):
+    with jax.enable_x64(True), np.errstate(all="ignore"), quickly(plan.quick):
+        block = make()
         if plan.automatic:
             return _fit_and_choose(block, plan, tick)
         result = fit_block(block, plan.simplest, plan.checkpoints, tick)

@@ -4,6 +4,7 @@ A batched LAPACK call costs more for each tiny matrix than the arithmetic does.
 """
 
 from collections.abc import Sequence
+from functools import reduce
 from itertools import combinations_with_replacement, product
 from typing import Any, NamedTuple
 
@@ -12,7 +13,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from pvjax.backend import by_platform
-from pvjax.numerics.loops import bounded_while, short_loop
+from pvjax.numerics.loops import bounded_while, rows_last, short_loop
 
 
 class Quadratic(NamedTuple):
@@ -26,6 +27,11 @@ class Quadratic(NamedTuple):
     gradient: Array
     curvature: Array
 
+    @classmethod
+    def of_sums(cls, sums: Array) -> "Quadratic":
+        """From the `gram` of the residuals and the Jacobian's columns."""
+        return cls(sums[0, 0] / 2, sums[0, 1:], sums[1:, 1:])
+
     def decrease(self, step: Array) -> Array:
         """How far the model falls along `step`."""
         return -jnp.sum(step * (self.gradient + jnp.sum(self.curvature * step, axis=1) / 2))
@@ -35,17 +41,18 @@ def solve(matrix: Array, right: Array, free: Array) -> Array:
     """Solve `matrix @ x = right` among the `free` unknowns by Gauss-Jordan; the others are 0.
 
     `matrix` is positive semi-definite. An unknown that the earlier ones already explain to
-    rounding is left at 0 too.
+    rounding is left at 0 too. Any further axes of the arguments count systems.
     """
-    index = jnp.arange(len(matrix))
-    negligible = 8 * jnp.finfo(matrix.dtype).eps * jnp.diagonal(matrix)
+    index, epsilon = _row_numbers(matrix), jnp.finfo(matrix.dtype).eps
 
     def pivot_on(k: Array, table: Array) -> Array:
-        usable = free[k] & (table[k, k] > negligible[k])
-        row = jnp.where(usable, table[k] * (1 / table[k, k]), 0)
-        return jnp.where((index == k)[:, None], row, table - table[:, k, None] * row)
+        pivot = _entry(_entry(table, k), k)
+        usable = _entry(free, k) & (pivot > 8 * epsilon * _entry(_entry(matrix, k), k))
+        row = jnp.where(usable, _entry(table, k) * (1 / pivot), 0)
+        return jnp.where(index == k, row, table - _entry(table, k, 1)[:, None] * row)
 
-    return short_loop(len(matrix), pivot_on, jnp.hstack([matrix, right[:, None]]))[:, -1]
+    table = jnp.concatenate([matrix, right[:, None]], axis=1)
+    return short_loop(len(matrix), pivot_on, table)[:, -1]
 
 
 def whitener(matrix: Array, free: Array, ridge: ArrayLike) -> Array:
@@ -67,7 +74,15 @@ def whitener(matrix: Array, free: Array, ridge: ArrayLike) -> Array:
     return short_loop(size, pivot_on, table)[:, size:]
 
 
-def _totals(terms: Sequence[Array]) -> list[Array]:
+def _entry(array: Array, k: Array, axis: int = 0) -> Array:
+    return lax.dynamic_index_in_dim(array, k, axis, keepdims=False, allow_negative_indices=False)
+
+
+def _row_numbers(matrix: Array) -> Array:
+    return jnp.arange(len(matrix)).reshape(-1, *[1] * (matrix.ndim - 1))
+
+
+def totals(terms: Sequence[Array]) -> list[Array]:
     """The sum of each of these vectors.
 
     A CPU takes them in one pass. On a GPU that is one kernel with shared memory for every sum,
@@ -87,15 +102,14 @@ def _totals(terms: Sequence[Array]) -> list[Array]:
 def gram(columns: Sequence[Array]) -> Array:
     """The inner products of `columns`. One pass is several times faster than a batched dot."""
     upper = list(combinations_with_replacement(range(len(columns)), 2))
-    sums = dict(zip(upper, _totals([columns[a] * columns[b] for a, b in upper]), strict=True))
+    sums = dict(zip(upper, totals([columns[a] * columns[b] for a, b in upper]), strict=True))
     pairs = product(range(len(columns)), repeat=2)
     return jnp.stack([sums[min(pair), max(pair)] for pair in pairs]).reshape(len(columns), -1)
 
 
 def gauss_newton(residuals: Array, columns: list[Array]) -> Quadratic:
     """The local model of `r'r / 2`: its gradient is `J'r`, and its curvature `J'J`."""
-    sums = gram([residuals, *columns])
-    return Quadratic(sums[0, 0] / 2, sums[0, 1:], sums[1:, 1:])
+    return Quadratic.of_sums(gram([residuals, *columns]))
 
 
 def active_set_step(model: Quadratic, x: Array, low: Array, high: Array) -> Array:
@@ -106,21 +120,26 @@ def active_set_step(model: Quadratic, x: Array, low: Array, high: Array) -> Arra
     that variable there and solves for the others. Clipping one step would leave them compensating
     for a move that never happened. Variables that stop on a bound equal it exactly.
     """
+    return _active_set_step(model.gradient, model.curvature, *jnp.broadcast_arrays(x, low, high))
 
+
+@rows_last
+def _active_set_step(first: Array, curvature: Array, x: Array, low: Array, high: Array) -> Array:
     def advance(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        y, free, _ = carry
-        gradient = model.gradient + jnp.sum(model.curvature * (y - x), axis=1)
-        step = solve(model.curvature, -gradient, free)
+        y, free, going = carry
+        gradient = first + sum(curvature[:, k] * (y[k] - x[k]) for k in range(len(x)))
+        step = solve(curvature, -gradient, free)
         bound = jnp.where(step < 0, low, high)
         room = jnp.where(step == 0, jnp.inf, (bound - y) / step)
-        reach = jnp.minimum(jnp.min(room), 1)
+        reach = reduce(jnp.minimum, room, jnp.ones_like(room[0]))
         stopped = room <= reach
-        y = jnp.where(stopped, bound, jnp.clip(y + reach * step, low, high))
-        return y, free & ~stopped, jnp.any(stopped & free)
+        moved = jnp.where(stopped, bound, jnp.clip(y + reach * step, low, high))
+        return jnp.where(going, moved, y), free & ~stopped, going & jnp.any(stopped & free, axis=0)
 
-    active = ((x <= low) & (model.gradient >= 0)) | ((x >= high) & (model.gradient <= 0))
+    active = ((x <= low) & (first >= 0)) | ((x >= high) & (first <= 0))
     # Each turn but the last fixes a variable, and with all of them fixed nothing moves.
-    return bounded_while(lambda carry: carry[2], advance, (x, ~active, jnp.array(True)), len(x))[0]
+    start = (x, ~active, jnp.ones(x.shape[1:], bool))
+    return bounded_while(lambda carry: jnp.any(carry[2]), advance, start, len(x))[0]
 
 
 def sandwich(outer: Array, inner: Array) -> Array:

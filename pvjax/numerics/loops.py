@@ -7,6 +7,7 @@ from typing import TypeVar
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.custom_batching import custom_vmap
 
 from pvjax.backend import by_platform
 
@@ -16,6 +17,38 @@ Carry = TypeVar("Carry")
 def choose(condition: Array, yes: Carry, no: Carry) -> Carry:
     """`jnp.where` for pytrees."""
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), yes, no)
+
+
+def rows_last(function: Callable[..., Array]) -> Callable[..., Array]:
+    """For a function of tiny arrays that takes any further axes: `vmap` then adds a last one.
+
+    Rows then fill a processor's vectors. `vmap` itself puts them first in whatever a loop carries.
+    """
+    mapped = custom_vmap(function)
+
+    @mapped.def_vmap
+    def _(size: int, batched: list[bool], *arrays: Array) -> tuple[Array, bool]:
+        def turned(array: Array, has_rows: bool) -> Array:
+            rows = array if has_rows else jnp.broadcast_to(array, (size, *array.shape))
+            return jnp.moveaxis(rows, 0, -1)
+
+        return jnp.moveaxis(mapped(*map(turned, arrays, batched)), -1, 0), True
+
+    return mapped
+
+
+def apart(function: Callable[[Array], list[Array]], x: Array) -> list[Array]:
+    """`function(x)`, which a CPU computes in a pass of its own.
+
+    Fused with what follows, it would make a chain too long for the processor to overlap. XLA fuses
+    nothing across a loop whose count it cannot see. The results have the shape of `x`.
+    """
+
+    def in_loop(x: Array) -> list[Array]:
+        start = [x for _ in jax.eval_shape(function, x)]
+        return lax.fori_loop(0, lax.optimization_barrier(1), lambda _, xs: function(xs[0]), start)
+
+    return by_platform(x, cpu=in_loop, other=function)
 
 
 def bounded_while(

@@ -1,73 +1,35 @@
-"""Compile a function once for each of its settings and shapes, and for each device."""
+"""Make a program from a function once for each of its settings and shapes, and for each device."""
 
-import re
 import threading
-import time
 from collections.abc import Callable, Hashable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from concurrent.futures import Future, wait
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from functools import lru_cache, partial, wraps
 from typing import Any, NamedTuple, TypeVar
 
 import jax
-import jaxlib
-from jax.stages import Compiled, Lowered, Traced
+import numpy as np
+from jax.stages import Compiled, Traced
 
 from pvjax.backend import TARGET
 from pvjax.jax_compat import is_traced
 from pvjax.runtime import program_store
-from pvjax.runtime.devices import SimulatedDevice, current_device, is_accelerator
+from pvjax.runtime.compiler import COMPILING, compile_soon, is_quick, options_for
+from pvjax.runtime.devices import SimulatedDevice, current_device
+from pvjax.runtime.scope import announce_compiling
+from pvjax.runtime.threads import stop_if_asked, stopped_by
 
 Result = TypeVar("Result")
 
-# XLA stops at 256-bit vectors unless told. Where there are wider ones, they halve a fit's time.
-_WIDE = {"xla_cpu_prefer_vector_width": 512}
-# jaxlib 0.10 gets half the lanes of a 512-bit arctangent wrong. XLA seldom runs at that width, so
-# it is asked only of the releases whose elementary functions have been checked there.
-_CHECKED_WIDE = ("0.10.", "0.11.", "0.12.")
-_NARROW_ONLY = re.compile(r"hlo\.atan2?\b")
-# Of fast maths, only the freedom to reorder. A loop of sums then runs in vectors, fused with what
-# it sums, which beats XLA's library of reductions, its trees and its own threads.
-_REORDERED = {
-    "xla_cpu_enable_fast_math": True,
-    **{f"xla_cpu_fast_math_honor_{x}": True for x in ("nans", "infs", "division", "functions")},
-    "xla_cpu_experimental_ynn_fusion_type": "",
-    "xla_disable_hlo_passes": "tree_reduction_rewriter,cpu-parallel-task-assigner",
-}
 # Programs hold memory and mapped pages, so a sweep over settings must not keep them all. The
 # number is empirical.
 _MOST_PROGRAMS = 128
+_LISTENING = 0.05  # [s] between two looks at whether to stop waiting for a program
 
-
-@dataclass
-class Stopwatch:
-    """Counts the time during which any thread is inside `running`."""
-
-    seconds: float = 0.0
-    programs: int = 0
-    _threads: int = 0
-    _since: float = 0.0
-    _lock: threading.Lock = field(default_factory=threading.Lock)
-
-    @contextmanager
-    def running(self) -> Iterator[None]:
-        self._count(+1)
-        try:
-            yield
-        finally:
-            self._count(-1)
-
-    def _count(self, change: int) -> None:
-        with self._lock:
-            now = time.perf_counter()
-            if self._threads:
-                self.seconds += now - self._since
-            self.programs += max(change, 0)
-            self._threads, self._since = self._threads + change, now
-
-
-COMPILING = Stopwatch()  # for this process, so that timings can leave compilation out
 _LOOKING_UP = threading.Lock()
+# Within `compiling_ahead`, the programs that were not ready when they were called.
+_AHEAD: ContextVar[list[Future] | None] = ContextVar("ahead", default=None)
 
 
 class Signature(NamedTuple):
@@ -99,7 +61,10 @@ def compiled(function: Callable[..., Result], reorder: bool = False) -> Callable
         if isinstance(device := current_device(), SimulatedDevice):
             return device.run(signature, arrays)
         with _LOOKING_UP:
-            program = _program(signature, device)
+            program = _program(signature, device, is_quick(device))
+        if (ahead := _AHEAD.get()) is not None and (not (made := program.begin()).done() or ahead):
+            ahead.append(made)
+            return jax.tree.map(lambda a: np.zeros(a.shape, a.dtype), program.results)
         return program.get()(*arrays)
 
     return call
@@ -110,6 +75,42 @@ def reordered(function: Callable[..., Result]) -> Callable[..., Result]:
     return compiled(function, reorder=True)
 
 
+def compiling_ahead(work: Callable[[], Result]) -> Result:
+    """`work()`, whose programs compile side by side while the later ones are traced.
+
+    From the first program that is not ready, all answer with zeros, so that `work` goes on to ask
+    for the rest. It then runs a second time, and so must change nothing outside itself.
+    """
+    if _AHEAD.get() is not None:
+        return work()
+    ahead: list[Future] = []
+    try:
+        token = _AHEAD.set(ahead)
+        try:
+            result = work()
+        except Exception:
+            if not ahead:  # otherwise the zeros may be the cause
+                raise
+        finally:
+            _AHEAD.reset(token)
+        return work() if ahead else result
+    except BaseException:
+        for made in ahead:
+            made.cancel()
+        raise
+
+
+def begin_programs(work: Callable[[], object], until: Future) -> None:
+    """Load or compile the programs that `work` calls, and run none. Stop at `until`."""
+    ahead, stopped = _AHEAD.set([until]), threading.Event()
+    until.add_done_callback(lambda _: stopped.set())
+    try:
+        with suppress(Exception), stopped_by(stopped):  # the real work will tell of any fault
+            work()
+    finally:
+        _AHEAD.reset(ahead)
+
+
 @contextmanager
 def usual_promotion() -> Iterator[None]:
     """Broadcast and mix types as NumPy does, however strict the caller has made JAX."""
@@ -118,49 +119,54 @@ def usual_promotion() -> Iterator[None]:
 
 
 class _Program:
-    """Made when it is first wanted. Other threads that want it then wait for that one."""
+    """Made when it is first wanted. Other threads that want it then wait for that one.
 
-    def __init__(self, signature: Signature, device: Any) -> None:
-        self._make = partial(_make, signature, _options(signature.reorder, device))
-        self._made: Compiled | None = None
+    Attributes:
+        results: The shapes and types of what it returns, once it has been begun.
+    """
+
+    def __init__(self, signature: Signature, device: Any, quick: bool) -> None:
+        self._signature, self._options = signature, options_for(signature.reorder, device, quick)
+        self._made: Future[Compiled] | None = None
         self._lock = threading.Lock()
+        self.results: Any = None
+
+    def begin(self) -> Future[Compiled]:
+        """Load it, or trace it and have it compiled."""
+        with self._lock:
+            if self._made is None or self._made.cancelled():
+                stop_if_asked()
+                COMPILING.count(+1)
+                try:
+                    self._made = self._load_or_compile()
+                except BaseException:
+                    COMPILING.count(-1)
+                    raise
+                self._made.add_done_callback(lambda _: COMPILING.count(-1))
+            return self._made
 
     def get(self) -> Compiled:
-        with self._lock:
-            if self._made is None:
-                with COMPILING.running():
-                    self._made = self._make()
-            return self._made
+        while not (made := self.begin()).done() or made.cancelled():
+            wait([made], _LISTENING)
+            stop_if_asked()
+        if made.exception():
+            self._made = None  # the cause may pass, as a lack of memory does
+        return made.result()
+
+    def _load_or_compile(self) -> Future[Compiled]:
+        function, _, settings, structure, shapes = self._signature
+        recipe = (settings, str(structure), str(shapes), self._options)
+        name = program_store.name_for(function, *recipe)
+        if (program := program_store.load(name)) is not None:
+            loaded: Future[Compiled] = Future()
+            loaded.set_result(program)
+            self.results = program.out_info
+            return loaded
+        announce_compiling()
+        with usual_promotion():
+            lowered = self._signature.trace(current_device().platform).lower()
+        self.results = lowered.out_info
+        return compile_soon(lowered, self._options, name)
 
 
 _program = lru_cache(_MOST_PROGRAMS)(_Program)
-
-
-def _options(reorder: bool, device: Any) -> dict[str, Any]:
-    if is_accelerator(device):
-        return {}
-    wide = jaxlib.__version__.startswith(_CHECKED_WIDE)
-    return {**(_WIDE if wide else {}), **(_REORDERED if reorder else {})}
-
-
-def _make(signature: Signature, options: dict[str, Any]) -> Compiled:
-    arrays = str(signature.structure), str(signature.shapes)
-    name = program_store.name_for(signature.function, signature.settings, *arrays, options)
-    if (program := program_store.load(name)) is None:
-        with usual_promotion():
-            lowered = signature.trace(current_device().platform).lower()
-        if _NARROW_ONLY.search(lowered.as_text()):
-            options = {key: value for key, value in options.items() if key not in _WIDE}
-        program = _compile(lowered, options)
-        program_store.save(name, program)
-    return program
-
-
-def _compile(lowered: Lowered, options: dict[str, Any]) -> Compiled:
-    """XLA retires options without notice, and all of these are only for speed."""
-    try:
-        return lowered.compile(options)
-    except jax.errors.JaxRuntimeError as error:
-        if "compile option" not in str(error):
-            raise
-        return lowered.compile({key: value for key, value in options.items() if key in _WIDE})

@@ -12,15 +12,12 @@ from pathlib import Path
 from typing import Any
 
 import jax
-import numpy as np
-from numpy.typing import NDArray
 
 from pvjax.backend import cpu_device, start_failure
 from pvjax.errors import DeviceError, InputError
 
 _DEVICE_NAME = re.compile(r"(cpu|gpu)(?::\d+(?:,\d+)*)?")
 _MOST_WORKERS = 1024
-_ALIGNMENT = 64  # [B], at which XLA's CPU back end uses an array without copying it
 # While one thread waits for the GPU, the others prepare their curves or tabulate their fits.
 # The counts are empirical: each thread takes memory for a block of its own.
 _LEAST_THREADS_A_GPU, _MOST_THREADS_A_GPU = 2, 4
@@ -32,6 +29,7 @@ class SimulatedDevice:
     """Stands in for a GPU: it gets a GPU's shapes, and `run` gets the programs meant for it."""
 
     platform = "gpu"
+    computes = False  # otherwise it answers with zeros
 
     def __init__(self, kind: str, memory: int) -> None:
         self.device_kind, self.memory = kind, memory
@@ -69,6 +67,10 @@ def current_device() -> Any:
 
 def is_accelerator(device: Any) -> bool:
     return device.platform != "cpu"
+
+
+def gives_results(device: Any) -> bool:
+    return not isinstance(device, SimulatedDevice) or device.computes
 
 
 def cores() -> int:
@@ -120,13 +122,6 @@ def memory_of(device: Any) -> int | None:
 def power_of_two(value: int, most: int) -> int:
     """The greatest power of two that is at most `value` and `most`; at least 1."""
     return 1 << max(int(min(value, most)).bit_length() - 1, 0)
-
-
-def shareable(shape: tuple[int, ...]) -> NDArray:
-    """An unset array, aligned so that a CPU device takes it over without a copy."""
-    size = math.prod(shape)
-    spare = np.empty(size + _ALIGNMENT // 8)
-    return spare[-spare.ctypes.data % _ALIGNMENT // 8 :][:size].reshape(shape)
 
 
 def out_of_memory(error: BaseException) -> bool:

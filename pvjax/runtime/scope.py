@@ -1,7 +1,7 @@
-"""The extent of one job, in which a GPU is given up once and the user is told once."""
+"""The extent of one job, in which the user is told once of a failed GPU, and of compiling."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -13,6 +13,8 @@ class Scope:
 
     failure: str = ""
     quiet: bool = False
+    say: Callable[[str], object] | None = None  # to a user who is watching
+    compiled: bool = False  # whether the user has been told of compiling
 
     def give_up_gpu(self, failure: str) -> None:
         if self.failure:
@@ -26,6 +28,12 @@ class Scope:
 
 
 _CURRENT: ContextVar[Scope | None] = ContextVar("scope", default=None)
+
+
+def announce_compiling() -> None:
+    if (scope := _CURRENT.get()) and scope.say and not scope.compiled:
+        scope.compiled = True
+        scope.say("Compiling for these settings. Later runs can use the same programs.")
 
 
 @contextmanager

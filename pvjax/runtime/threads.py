@@ -4,6 +4,8 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar, copy_context
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
@@ -12,14 +14,32 @@ from pvjax.runtime.devices import using
 Result = TypeVar("Result")
 Tick = Callable[[int], Any]
 
+_STOPPED: ContextVar[threading.Event | None] = ContextVar("stopped", default=None)
+
+
+def stop_if_asked() -> None:
+    """Within `stopped_by`, raise `CancelledError` if its event is set."""
+    if (stopped := _STOPPED.get()) and stopped.is_set():
+        raise CancelledError
+
+
+@contextmanager
+def stopped_by(event: threading.Event) -> Iterator[None]:
+    token = _STOPPED.set(event)
+    try:
+        yield
+    finally:
+        _STOPPED.reset(token)
+
 
 def in_threads(
     tasks: Iterable[Callable[[Tick], Result]], workers: Sequence[Any], tick: Tick
 ) -> Iterator[Result]:
     """Each task's result, in order, with a thread for each device in `workers`.
 
-    A task reports progress through the function that it is called with. That is also where it is
-    stopped, once another has failed or the user has interrupted.
+    A task reports progress through the function that it is called with.
+    Once another has failed or the user has interrupted, it is stopped there, or wherever else it
+    calls `stop_if_asked`.
     """
     idle: SimpleQueue = SimpleQueue()
     for device in workers:
@@ -28,15 +48,14 @@ def in_threads(
     failures: list[Exception] = []
 
     def report(count: int) -> None:
-        if stopped.is_set():
-            raise CancelledError
+        stop_if_asked()
         with reporting:
             tick(count)
 
     def work(task: Callable[[Tick], Result]) -> Result:
         device = idle.get()
         try:
-            with using(device):
+            with using(device), stopped_by(stopped):
                 return task(report)
         except Exception as error:
             failures.append(error)
@@ -52,7 +71,7 @@ def in_threads(
     pending: deque[Future] = deque()
     try:
         for task in tasks:
-            pending.append(pool.submit(work, task))
+            pending.append(pool.submit(copy_context().run, work, task))
             if len(pending) > 2 * len(workers):
                 yield pending.popleft().result()
         while pending:

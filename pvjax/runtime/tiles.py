@@ -1,7 +1,7 @@
 """Run a function of one row over the masked rows of a batch, a tile at a time, inside `jit`.
 
 On a CPU a tile is small enough to stay in cache, and always of one size, so a row's result does
-not depend on how many others there are. Rows that are not masked cost nothing.
+not depend on how many others there are.
 """
 
 from collections.abc import Callable, Sequence
@@ -12,6 +12,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from pvjax.numerics.segments import IN_BOUNDS
+
 Tree = TypeVar("Tree")
 
 # A tile serves until at most one of so many of its rows is in use. Smaller tiles waste fewer rows,
@@ -21,11 +23,32 @@ _MOST_WASTE = 3
 
 
 def map_rows(function: Callable[..., Tree], row_mask: Array, tile: int, *arguments: Any) -> Tree:
-    """`vmap(function)(*arguments)` on the masked rows, and zeros on the others."""
-    batched = jax.jit(jax.vmap(function))  # so that one trace serves the shapes and the loop
-    shapes = jax.eval_shape(batched, *_take(arguments, jnp.zeros(tile, int)))
-    blank = jax.tree.map(lambda s: jnp.zeros((len(row_mask), *s.shape[1:]), s.dtype), shapes)
-    return _update(lambda _, rows: batched(*_take(arguments, rows)), blank, row_mask, tile)
+    """`vmap(function)(*arguments)` on each tile up to the last masked row, and zeros after it.
+
+    So the rows that are not masked must hold something that `function` can take.
+    """
+    rows = len(row_mask)
+    tile = min(tile, rows)
+    on_tile, blank = _traced_once(function, tile, arguments)
+    along_rows: dict[str, Any] = {"axis": 0, "allow_negative_indices": False}
+
+    def run(k: Array, table: Tree) -> Tree:
+        take = partial(
+            lax.dynamic_slice_in_dim, start_index=k * tile, slice_size=tile, **along_rows
+        )
+        put = partial(lax.dynamic_update_slice_in_dim, start_index=k * tile, **along_rows)
+        return jax.tree.map(put, table, on_tile(*jax.tree.map(take, arguments)))
+
+    last = jnp.max(jnp.where(row_mask, jnp.arange(rows), -tile))
+    return lax.fori_loop(0, lax.div(last, tile) + 1, run, blank)
+
+
+def map_few_rows(
+    function: Callable[..., Tree], row_mask: Array, tile: int, *arguments: Any
+) -> Tree:
+    """`map_rows` on the masked rows alone, which are packed into tiles. The others get zeros."""
+    on_tile, blank = _traced_once(function, tile, arguments)
+    return _update(lambda _, rows: on_tile(*_take(arguments, rows)), blank, row_mask, tile)
 
 
 def iterate_rows(
@@ -42,7 +65,7 @@ def iterate_rows(
     """
 
     def on_tile(state: Tree, rows: Array) -> Tree:
-        return jax.vmap(advance)(*_take((state, *arguments), rows))
+        return _over_tile(advance, len(rows))(*_take((state, *arguments), rows))
 
     def more_than(least: int, state: Tree) -> Array:
         return jnp.sum(unfinished(state)) > least
@@ -58,6 +81,24 @@ def iterate_rows(
     return state
 
 
+def _traced_once(function: Callable[..., Tree], tile: int, arguments: Any) -> tuple[Callable, Tree]:
+    """`function` for a tile, and a table of zeros for its results on all rows."""
+    on_tile, rows = jax.jit(_over_tile(function, tile)), len(jax.tree.leaves(arguments)[0])
+    given = jax.tree.map(lambda a: jax.ShapeDtypeStruct((tile, *a.shape[1:]), a.dtype), arguments)
+    results = on_tile.trace(*given).out_info
+    return on_tile, jax.tree.map(lambda a: jnp.zeros((rows, *a.shape[1:]), a.dtype), results)
+
+
+def _over_tile(function: Callable[..., Tree], tile: int) -> Callable[..., Tree]:
+    """`vmap`. A tile of one row does without, which takes much less time to trace."""
+
+    def on_row(*arguments: Any) -> Tree:
+        row = jax.tree.map(partial(jnp.squeeze, axis=0), arguments)
+        return jax.tree.map(partial(jnp.expand_dims, axis=0), function(*row))
+
+    return jax.vmap(function) if tile > 1 else on_row
+
+
 def _update(
     on_tile: Callable[[Tree, Array], Tree], table: Tree, row_mask: Array, tile: int
 ) -> Tree:
@@ -70,13 +111,11 @@ def _update(
     def run(k: Array, table: Tree) -> Tree:
         rows = lax.dynamic_slice(queue, (k * tile,), (tile,))
         return jax.tree.map(
-            lambda old, new: old.at[rows].set(new, mode="promise_in_bounds"),
-            table,
-            on_tile(table, rows),
+            lambda old, new: old.at[rows].set(new, **IN_BOUNDS), table, on_tile(table, rows)
         )
 
     return lax.fori_loop(0, (jnp.sum(row_mask) + tile - 1) // tile, run, table)
 
 
 def _take(tree: Tree, rows: Array) -> Tree:
-    return jax.tree.map(lambda column: column.at[rows].get(mode="promise_in_bounds"), tree)
+    return jax.tree.map(lambda column: column.at[rows].get(**IN_BOUNDS), tree)

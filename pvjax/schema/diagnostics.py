@@ -6,6 +6,8 @@ from numpy.typing import NDArray
 
 from pvjax.schema.flags import STATUSES, Flag
 
+_MOST_COUNTED = 2**16
+
 
 class Diagnostics:
     """Each method takes a mask of rows. A text has one `{}` for each array that follows it.
@@ -36,6 +38,11 @@ class Diagnostics:
         self.flags.append(rows, f"{parameter}_{flag.name}" if parameter else flag.name)
         self.note(rows, text, *values)
 
+    def refuse_each(self, faults: NDArray) -> None:
+        """`refuse` each row that has a text of its own in `faults`."""
+        self.faults.extend(faults if self.valid.all() else np.where(self.valid, faults, ""))
+        self.valid &= ~faults.astype(bool)
+
     def note(self, rows: NDArray, text: str, *values: NDArray) -> None:
         self.messages.append(rows, text, *values)
 
@@ -43,8 +50,8 @@ class Diagnostics:
         """`status`, `message` and `flags`. An invalid row's message begins with its reason."""
         worst = np.select([~self.valid, self.poor, self.unconverged], [3, 2, 1], 0)
         messages = JoinedTexts(len(worst), "; ")
-        messages.extend(self.faults.to_numpy())
-        messages.extend(self.messages.to_numpy())
+        messages.join(self.faults)
+        messages.join(self.messages)
         return {
             "status": pd.array(list(STATUSES), "string").take(worst),
             "message": messages.to_pandas(),
@@ -72,8 +79,13 @@ class JoinedTexts:
 
     def extend(self, texts: NDArray) -> None:
         """Add to each row its own text, which may be empty."""
-        rows = texts != ""
-        self._add(rows, *pd.factorize(texts[rows]))
+        if (rows := texts.astype(bool)).any():
+            self._add(rows, *pd.factorize(texts[rows]))
+
+    def join(self, other: "JoinedTexts") -> None:
+        """Add to each row its text in `other`."""
+        if (rows := other._index > 0).any():
+            self._add(rows, other._index[rows], other._texts)
 
     def to_numpy(self) -> NDArray:
         return np.array(self._texts, object)[self._index]
@@ -83,9 +95,18 @@ class JoinedTexts:
 
     def _add(self, rows: NDArray, which: NDArray | int, parts: list[str]) -> None:
         """Add `parts[which]` to the masked rows."""
-        pairs, inverse = np.unique(self._index[rows] * len(parts) + which, return_inverse=True)
+        rows = np.flatnonzero(rows)
+        pairs, inverse = _distinct(self._index[rows] * len(parts) + which)
         self._index[rows] = len(self._texts) + inverse
         for before, part in (divmod(pair, len(parts)) for pair in pairs.tolist()):
             self._texts.append(
                 self._separator.join(filter(None, (self._texts[before], parts[part])))
             )
+
+
+def _distinct(numbers: NDArray) -> tuple[NDArray, NDArray]:
+    """`np.unique` with the inverse. Small numbers need no sort."""
+    if numbers.max(initial=0) > _MOST_COUNTED:
+        return np.unique(numbers, return_inverse=True)
+    present = np.bincount(numbers) > 0
+    return np.flatnonzero(present), (np.cumsum(present) - 1)[numbers]

@@ -8,6 +8,9 @@ import pandas as pd
 
 from pvjax.schema.columns import STANDARD
 
+Columns = dict[str, Any]  # arrays of one length
+_MOST_PIECES = 60
+
 
 @dataclass(frozen=True)
 class Provenance:
@@ -53,10 +56,13 @@ def metadata_of(table: pd.DataFrame) -> dict[str, Any]:
     return table.attrs.get("pvjax") or {}
 
 
-def with_input_columns(inputs: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:
+def with_input_columns(inputs: pd.DataFrame, results: Columns) -> pd.DataFrame:
     """The curves' standard columns, then the results, then the curves' other columns."""
-    others = rename_clashes(inputs.drop(columns=STANDARD), results.columns)
-    return pd.concat([inputs[STANDARD], results, others], axis=1)
+    renamed = rename_clashes(inputs, results)
+    given: Columns = {str(name): column for name, column in renamed.items()}
+    columns = {name: given.pop(name) for name in STANDARD} | results | given
+    # pandas warns of a table that is in over 100 pieces, and a copy joins them.
+    return pd.DataFrame(columns, inputs.index, copy=len(columns) > _MOST_PIECES)
 
 
 def rename_clashes(
@@ -69,7 +75,8 @@ def rename_clashes(
     """
     fold = str.lower if ignore_case else str
     folded = set(map(fold, taken))
-    clashes = [name for name in inputs if fold(name) in folded]
+    if not (clashes := [name for name in inputs.columns.tolist() if fold(name) in folded]):
+        return inputs.copy()
     return inputs.rename(columns={name: measured_name(name, inputs) for name in clashes})
 
 

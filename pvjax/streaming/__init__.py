@@ -6,7 +6,7 @@ curves are fitted and kept on disk in one or more *chunks*. `api.fit_files` take
 1. `identity` hashes the inputs and the options, which tell one job from another.
 2. `partitions` groups the pieces, and says how many chunks each partition has.
 3. `scheduler` hands out a task for each chunk that is missing, or that read its file wrongly.
-4. `task` reads and fits a chunk: in this process, or on a `worker` of a Dask `cluster`.
+4. `task` reads and fits a chunk: on `local` threads, or on a `worker` of a Dask `cluster`.
 5. `resume_folder` keeps the finished chunks, in a format that is released.
 6. `merge` joins them into one table.
 """

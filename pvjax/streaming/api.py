@@ -3,17 +3,16 @@
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from pvjax.curves import assemble
 from pvjax.errors import InputError, unknown
-from pvjax.fitting.api import with_defaults
-from pvjax.fitting.options import FitPlan, make_plan
-from pvjax.fitting.pipeline import fit_chunk, refuse_idealities
+from pvjax.fitting.api import saying_when_compiling, with_defaults
+from pvjax.fitting.options import OF_THE_MACHINE, FitPlan, make_plan
+from pvjax.fitting.pipeline import refuse_idealities
 from pvjax.fitting.prepare.user_start import start_table, starting_values
 from pvjax.fitting.results.table import describe_fits
 from pvjax.io import check_destination
@@ -24,11 +23,12 @@ from pvjax.io.sources import File, find_files, refuse_to_overwrite
 from pvjax.runtime.scope import one_job
 from pvjax.schema.columns import STANDARD
 from pvjax.streaming.identity import InputFiles, settings_of
+from pvjax.streaming.local import LocalRunner
 from pvjax.streaming.merge import ChunkMerger
 from pvjax.streaming.partitions import Sizes
 from pvjax.streaming.resume_folder import ResumeFolder
 from pvjax.streaming.scheduler import ChunkScheduler, FinishedChunks
-from pvjax.streaming.task import JobOptions, LocalRunner, Runner
+from pvjax.streaming.task import JobOptions, Runner
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -86,7 +86,7 @@ def fit_files(
     reading, fitting, settings = _split_options(options)
     # With a scheduler, `devices` names those of the workers, which this machine need not have.
     plan = make_plan(**(fitting if scheduler is None else fitting | {"devices": None}))
-    with ExitStack() as stack:
+    with saying_when_compiling(progress), ExitStack() as stack:
         files = find_files(paths, stack)
         hashed = stack.enter_context(closing(InputFiles(files)))
         try:
@@ -127,7 +127,7 @@ def _split_options(options: dict[str, Any]) -> tuple[Options, dict[str, Any], di
     reading = checked_options({k: v for k, v in options.items() if k in of_reading})
     fitting = of_fitting | {k: v for k, v in options.items() if k in of_fitting}
     chosen = vars(reading) | fitting | {"timezone": reading.timezone and str(reading.timezone)}
-    del chosen["devices"]  # a job may resume on other devices
+    chosen = {name: value for name, value in chosen.items() if name not in OF_THE_MACHINE}
     return reading, fitting, settings_of(chosen, of_reading | of_fitting)
 
 
@@ -150,17 +150,15 @@ def _fit_chunks(
     runner: Runner, folder: ResumeFolder, files: list[File], plan: FitPlan, shown: bool
 ) -> FinishedChunks:
     """All the job's chunks. A job that is refused as a whole leaves none to resume."""
-    size = sum(file.size for file in files)
     partitions = folder.sizes.partitions(runner.cut(files, folder.sizes.batch))
     starts = {}
     if plan.start is not None and len(start_table(plan.start)) != 1:
         # Its rows go by the curves' ids or places, which only a pass that reads them can tell.
-        unfitted = ChunkScheduler(runner, folder, size, shown).complete(partitions)
+        unfitted = ChunkScheduler(runner, folder, files, shown).complete(partitions)
         with folder.cleared_if_refused():
             _check_job(unfitted, len(files), plan)
             partitions, starts = iter(unfitted.partitions), _starts(unfitted, plan)
-    columns = list(fit_chunk(assemble([], [], []), replace(plan, start=None)).fits)
-    finished = ChunkScheduler(runner, folder, size, shown, columns, starts).complete(partitions)
+    finished = ChunkScheduler(runner, folder, files, shown, plan, starts).complete(partitions)
     with folder.cleared_if_refused():
         _check_job(finished, len(files), plan)
     return finished

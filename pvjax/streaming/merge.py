@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from pvjax.curves import Curves, concatenate
 from pvjax.io.csv_tables import telling_times
-from pvjax.schema.tables import Provenance, rename_clashes, with_input_columns
+from pvjax.schema.tables import Columns, Provenance, rename_clashes, with_input_columns
 from pvjax.streaming.resume_folder import Chunk
 from pvjax.streaming.scheduler import FinishedChunks, all_distinct
 
@@ -75,13 +75,13 @@ class ChunkMerger:
     def tables(self) -> Iterator[pd.DataFrame]:
         """Each chunk's rows of the final table."""
         for placed, (_, inputs) in zip(self._chunks, self.inputs(), strict=True):
-            yield with_input_columns(inputs, placed.chunk.fits().to_pandas(use_threads=False))
+            yield with_input_columns(inputs, _columns(placed.chunk.fits()))
 
     def template(self) -> tuple[pd.DataFrame, dict[str, pa.DataType]]:
         """Rows with the final table's columns and types, and the Arrow types of its objects."""
         fits = self._chunks[0].chunk.fits()
         blank = pa.array([0 if len(fits) else None] * len(self._sample), pa.int64())
-        template = with_input_columns(self._sample, fits.take(blank).to_pandas(use_threads=False))
+        template = with_input_columns(self._sample, _columns(fits.take(blank)))
         renamed = rename_clashes(self._sample, fits.column_names)
         names = dict(zip(self._sample, renamed, strict=True))
         return template, {names[name]: kind for name, kind in self._types.items()}
@@ -101,6 +101,10 @@ class ChunkMerger:
                 own.discard("unknown")
             kinds |= own or {"unknown"}
         return kinds.pop() if len(kinds) == 1 else "unknown"
+
+
+def _columns(table: pa.Table) -> Columns:
+    return {str(name): column for name, column in table.to_pandas(use_threads=False).items()}
 
 
 def _placed(finished: FinishedChunks) -> Iterator[_PlacedChunk]:

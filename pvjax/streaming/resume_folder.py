@@ -46,6 +46,8 @@ class Note:
     """What the rest of the job must know of a chunk. The names of the fields are stored."""
 
     rows: int = 0
+    points: int | None = None  # None in the chunks of a release that had no quick programs
+    quick: bool = False  # it was fitted with those
     tables: int = 0  # of the input's columns
     untimed: str = ""  # why `fit` would refuse its curves for a circuit that stores charge
     # From here on, the fields describe the chunk's whole partition.

@@ -8,14 +8,19 @@ the sum is made again. A file whose pieces cannot be read apart is read whole af
 import warnings
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import count, groupby
 
 import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
+from pvjax.curves import assemble
+from pvjax.fitting.options import FitPlan
+from pvjax.fitting.pipeline import fit_chunk
 from pvjax.io.guesses import outcome
+from pvjax.io.sources import File
 from pvjax.io.splitting.piece import Piece
 from pvjax.streaming.partitions import Partition
 from pvjax.streaming.resume_folder import Chunk, ResumeFolder
@@ -132,18 +137,20 @@ class CurvesBar(tqdm):
 
 @dataclass
 class ChunkScheduler:
-    """One pass over the input. Without `columns` to fit, its chunks hold only the input's."""
+    """One pass over the input. Without a `plan`, its chunks hold only the input's columns."""
 
     runner: Runner
     folder: ResumeFolder
-    size: int  # of all the input [B]
+    files: list[File]
     shown: bool  # whether there is a progress bar
-    columns: list[str] | None = None  # those that a fit adds
+    plan: FitPlan | None = None
     starts: dict[str, pd.DataFrame] = field(default_factory=dict)  # by the chunk's name
     finished: FinishedChunks = field(default_factory=FinishedChunks)
+    _quick: bool = False
 
     def complete(self, partitions: Iterable[Partition]) -> FinishedChunks:
-        self._bar = CurvesBar(self.size, self.shown, "Fitting" if self.columns else "Reading")
+        size = sum(file.size for file in self.files)
+        self._bar = CurvesBar(size, self.shown, "Fitting" if self.plan else "Reading")
         with self._bar:
             self._run(self._first_tasks(partitions))
             for round_ in count(1):
@@ -189,12 +196,23 @@ class ChunkScheduler:
         chunks = [(each, k) for each in self.finished.partitions for k in range(each.chunks)]
         for chunk in chunks:  # all the evidence must be in before any chunk is judged
             self._recover(*chunk)
-        return [chunk for chunk in chunks if not self.finished.is_sound(*chunk)]
+        if unsound := [chunk for chunk in chunks if not self.finished.is_sound(*chunk)]:
+            return unsound
+        # Only now is it known whether the job is small.
+        notes = [self.finished.chunks[each.chunk_name(k)].note for each, k in chunks]
+        if not self.plan or any(note.points is None for note in notes):
+            return []
+        rows, points = sum(note.rows for note in notes), sum(note.points or 0 for note in notes)
+        self._quick = self.plan.for_job(rows, points).quick
+        pairs = zip(chunks, notes, strict=True)
+        return [chunk for chunk, note in pairs if note.rows and note.quick != self._quick]
 
     def _task(self, partition: Partition, index: int) -> ChunkTask:
         guesses, zoned = self.finished.guesses(partition), self.finished.zoned
         start = self.starts.get(partition.chunk_name(index))
-        return ChunkTask(partition, index, guesses, zoned, not self.columns, start)
+        whole_job = not partition.cut_from and len(partition.pieces) == len(self.files)
+        quick = None if whole_job else self._quick
+        return ChunkTask(partition, index, guesses, zoned, not self.plan, start, quick)
 
     def _run(self, tasks: Iterator[ChunkTask]) -> None:
         for task, content in self.runner.run(tasks):
@@ -208,14 +226,20 @@ class ChunkScheduler:
             return False
         if (chunk := self.folder.recover(self._stored_name(partition, index))) is None:
             return False
-        if self.columns and chunk.note.tables and chunk.fits().column_names != self.columns:
+        if self.plan and chunk.note.tables and chunk.fits().column_names != self._columns:
             return False  # another release made it, with other columns
         self.finished.add(partition, index, chunk)
         self._bar.count(partition, index, chunk.note.rows, recovered=True)
         return True
 
     def _stored_name(self, partition: Partition, index: int) -> str:
-        return partition.chunk_name(index) + ("" if self.columns else "-unfitted")
+        return partition.chunk_name(index) + ("" if self.plan else "-unfitted")
+
+    @cached_property
+    def _columns(self) -> list[str]:
+        """Those that a fit adds."""
+        assert self.plan
+        return list(fit_chunk(assemble([], [], []), replace(self.plan, start=None)).fits)
 
     def _warn_of_size(self, piece: Piece, reason: str) -> None:
         if piece.weight > _PARTITIONS_WITHOUT_WARNING * self.folder.sizes.batch:

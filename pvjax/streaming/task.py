@@ -4,7 +4,7 @@ A `ChunkFitter` does that, in a `LocalRunner` or on a worker of a cluster.
 """
 
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
+from copy import copy
 from dataclasses import dataclass, replace
 from itertools import groupby
 from threading import Event
@@ -22,8 +22,8 @@ from pvjax.io.options import Options
 from pvjax.io.reading import drop_zoneless_times, join, read_file, read_files
 from pvjax.io.sources import File
 from pvjax.io.splitting.piece import Bookmark, Piece
-from pvjax.io.splitting.reading import Hashes, cut, hashes, read_piece
-from pvjax.streaming.partitions import Partition, accelerator_points
+from pvjax.io.splitting.reading import Hashes, hashes, read_piece
+from pvjax.streaming.partitions import Partition
 from pvjax.streaming.resume_folder import Note, pack
 
 
@@ -43,6 +43,7 @@ class ChunkTask:
     zoned: bool  # times elsewhere in the job have a zone
     reads_only: bool  # and fits nothing
     start: pd.DataFrame | None  # one row a curve, in place of the job's
+    quick: bool | None = False  # as in `FitPlan`; None if its partition is the whole job
 
 
 class Runner(Protocol):
@@ -116,16 +117,28 @@ class ChunkFitter:
                 runs.append(run if len(rows) == len(run) else run[rows.start : rows.stop])
         tables = {f"input-{k}": run.table for k, run in enumerate(runs)}
         note = replace(loaded.note, rows=stop - first, tables=len(runs))
+        note.points = sum(len(run.voltage) for run in runs)
         if runs and not task.reads_only:
             curves = concatenate(runs)
             plan = self.plan if task.start is None else replace(self.plan, start=task.start)
+            all_points = sum(len(run.voltage) for run in loaded.runs)
+            note.quick = (
+                plan.for_job(sum(sizes), all_points).quick if task.quick is None else task.quick
+            )
+            plan = replace(plan, quick=note.quick)
             note.untimed = why_untimed(curves, plan)
-            tables["fits"] = fit_chunk(curves, plan).fits
+            tables["fits"] = pd.DataFrame(fit_chunk(curves, plan).fits, copy=False)
         return pack(note, tables, {} if task.index else loaded.hashes)
 
     def fit_at_once(self, files: list[File], progress: bool) -> pd.DataFrame:
         curves = join([each.curves for each in read_files(files, self.options.reading)])
         return fit(curves, progress=progress, **self.options.fitting)
+
+    def twin(self) -> "ChunkFitter":
+        """One with the same plan that keeps its own place, to read on another thread."""
+        twin = copy(self)
+        twin._bookmark, twin._last = Bookmark(), None
+        return twin
 
     def close(self) -> None:
         self._last = None
@@ -156,39 +169,6 @@ class ChunkFitter:
                 ids = ids.astype("int64") if whole else ids
             hashed["ids"] = hashes(pa.array(ids.astype(str).to_numpy(object), pa.string()))
         return PartitionCurves([reading.curves], note, hashed)
-
-
-class LocalRunner(ChunkFitter):
-    """The `Runner` of this process. While one chunk is fitted, threads cut and read the next."""
-
-    def __init__(self, options: JobOptions) -> None:
-        super().__init__(options)
-        self._cutting, self._reading = ThreadPoolExecutor(1), ThreadPoolExecutor(1)
-
-    def accelerator_points(self) -> int:
-        return accelerator_points(self.plan.workers)
-
-    def cut(self, files: list[File], step: int) -> Iterator[Piece]:
-        pieces = (piece for file in files for piece in cut(file, self.options.reading, step))
-        coming = self._cutting.submit(next, pieces, None)
-        while piece := coming.result():
-            coming = self._cutting.submit(next, pieces, None)
-            yield piece
-
-    def run(self, tasks: Iterator[ChunkTask]) -> Iterator[tuple[ChunkTask, bytes]]:
-        reads = ((task, self._reading.submit(self.read, task)) for task in tasks)
-        coming = next(reads, None)
-        while coming:
-            task, reading = coming
-            loaded = reading.result()
-            coming = next(reads, None)
-            yield task, self.fit(task, loaded)
-
-    def close(self) -> None:
-        self.stop.set()
-        for threads in (self._cutting, self._reading):
-            threads.shutdown(cancel_futures=True)
-        super().close()
 
 
 def _types(curves: Curves) -> object:

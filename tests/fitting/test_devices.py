@@ -157,10 +157,10 @@ def test_a_search_without_memory_costs_a_comparison_only_its_own_rows(curves, mo
 def test_chunks_shrink_when_memory_runs_out(curves, monkeypatch):
     expected, fit_batch, most = pvjax.fit(curves), engine._fit_batch, [2048]
 
-    def limited(samples, *others):
-        if len(samples.voltage) > most[0]:
+    def limited(points, on_host, *others):
+        if len(on_host.v_min) > most[0]:
             raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory allocating 1 GB")
-        return fit_batch(samples, *others)
+        return fit_batch(points, on_host, *others)
 
     monkeypatch.setattr(engine, "_fit_batch", limited)
     monkeypatch.setattr(batches, "_REDUCED_BUDGETS", {})

@@ -12,7 +12,7 @@ from jax import random
 import pvjax
 from pvjax import Curves, InputError
 from pvjax.fitting.prepare import batches
-from pvjax.runtime.compiled import COMPILING
+from pvjax.runtime.compiler import COMPILING
 from tests.fitting.devices import FIVE
 from tests.fitting.test_optimum import CLASSIC
 

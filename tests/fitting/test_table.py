@@ -3,6 +3,8 @@
 import json
 
 import jax
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -45,14 +47,18 @@ def test_a_bad_curve_costs_one_row_and_the_others_do_not_change():
     pd.testing.assert_frame_equal(rest, pvjax.fit(good).drop(columns="curve_id"), check_exact=True)
 
 
-def test_a_curve_gets_the_same_bits_alone_and_in_any_block(monkeypatch):
-    curves = repeats(100)
-    together = pvjax.fit(curves)
-    pd.testing.assert_frame_equal(
-        pvjax.fit(curves[77]), together[77:78].reset_index(drop=True), check_exact=True
-    )
-    monkeypatch.setattr(pipeline, "_BLOCK_POINTS", 5000)
-    pd.testing.assert_frame_equal(pvjax.fit(curves), together, check_exact=True)
+@pytest.mark.parametrize("quick", [True, False])
+def test_a_curve_gets_the_same_bits_alone_and_in_any_block(quick, monkeypatch):
+    lengths = np.resize([160, 20, 97, 96, 300, 50, 384], 100)
+    voltages = [np.linspace(0, VOC, n) for n in lengths]
+    curves = Curves.from_arrays(voltages, [exact(v) + 0.03 * noise(len(v)) for v in voltages])
+    fit = partial(pvjax.fit, quick_compile=quick)
+    together = fit(curves)
+    for k in range(70, 77):
+        alone = together[k : k + 1].reset_index(drop=True)
+        pd.testing.assert_frame_equal(fit(curves[k]), alone, check_exact=True)
+    monkeypatch.setattr(pipeline, "_FILLED", 0.005)
+    pd.testing.assert_frame_equal(fit(curves), together, check_exact=True)
 
 
 def test_no_curves_give_no_rows_and_the_same_columns():

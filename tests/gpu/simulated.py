@@ -12,6 +12,8 @@ NO_BUILD = "INTERNAL: ptxas exited with non-zero error code 65280, output: too m
 class Gpu(SimulatedDevice):
     """Notes the name and the arrays of each program that it runs."""
 
+    computes = True
+
     def __init__(self, memory=2**28):
         super().__init__("simulated GPU", memory)
         self.calls, self._programs = [], {}

@@ -44,7 +44,7 @@ class CardAndCpu(Card):
     def run(self, signature, arrays):
         super().run(signature, arrays)
         with using(cpu_device()):
-            return compiled._program(signature, cpu_device()).get()(*arrays)
+            return compiled._program(signature, cpu_device(), False).get()(*arrays)
 
 
 def cases(names, always=()):

@@ -73,7 +73,7 @@ def test_progress_counts_each_curve_once(curves):
     some = pvjax.Curves.from_arrays(np.linspace(0, VOC, 30), np.zeros((5, 30)))
     both = pvjax.curves.concatenate([some, curves])
     on_a_failing(
-        Blank(failing=""),
+        Blank(failing="guess"),
         lambda: pipeline.fit_blocks(partial(pipeline.blocks_of, both), chosen, ticks.append),
     )
     assert min(ticks) < 0 and sum(ticks) == len(both)

@@ -21,9 +21,9 @@ from pvjax.backend import cpu_device
 from pvjax.fitting.solve.assess import key_point_rows
 from pvjax.fitting.solve.parametrization import Parametrization
 from pvjax.optimize.catalogue import resolve_polish, search
-from pvjax.runtime import compiled as compiling, program_store
+from pvjax.runtime import compiled as compiling, compiler, program_store
 from pvjax.runtime.compiled import compiled, reordered
-from pvjax.runtime.tiles import iterate_rows, map_rows
+from pvjax.runtime.tiles import iterate_rows, map_few_rows, map_rows
 
 pytestmark = pytest.mark.usefixtures("x64")
 
@@ -44,27 +44,31 @@ FUNCTIONS = {
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
-@pytest.mark.parametrize("compiler", [compiled, reordered])
-def test_wide_vectors_and_reordering_change_no_function(compiler, dtype):
+@pytest.mark.parametrize("decorator", [compiled, reordered])
+def test_wide_vectors_and_reordering_change_no_function(decorator, dtype):
     x = np.random.default_rng(0).uniform(0.05, 0.95, 256).astype(dtype)
     for ours, theirs in FUNCTIONS.items():
-        np.testing.assert_allclose(compiler(ours)(x), theirs(x), rtol=200 * np.finfo(dtype).eps)
+        np.testing.assert_allclose(decorator(ours)(x), theirs(x), rtol=200 * np.finfo(dtype).eps)
 
 
 def test_only_wanted_rows_are_run_and_each_until_it_is_finished():
     counts, wanted = np.arange(100), np.arange(100) % 3 == 0
-    doubled = map_rows(lambda n: 2 * n, jnp.asarray(wanted), 8, jnp.asarray(counts))
-    np.testing.assert_array_equal(doubled, 2 * counts * wanted)
-    for tiles in ([8], [128, 16, 2]):
+    for tile in (1, 8):
+        doubled = map_few_rows(lambda n: 2 * n, jnp.asarray(wanted), tile, jnp.asarray(counts))
+        np.testing.assert_array_equal(doubled, 2 * counts * wanted)
+        for rows in (0, 40, 100):
+            doubled = map_rows(lambda n: 2 * n, jnp.arange(100) < rows, tile, jnp.asarray(counts))
+            np.testing.assert_array_equal(doubled, 2 * counts * (counts < rows))
+    for tiles in ([1], [8], [128, 16, 2]):
         reached = iterate_rows(lambda n: n + 1, lambda n: n < counts, tiles, jnp.zeros(100, int))
         np.testing.assert_array_equal(reached, counts)
 
 
 def test_wide_vectors_are_not_forced_on_a_release_that_has_not_been_checked(monkeypatch):
-    monkeypatch.setattr(compiling.jaxlib, "__version__", "0.10.2")
-    assert compiling._options(False, cpu_device()) == compiling._WIDE
-    monkeypatch.setattr(compiling.jaxlib, "__version__", "0.100.0")
-    assert not compiling._options(False, cpu_device())
+    monkeypatch.setattr(compiler.jaxlib, "__version__", "0.10.2")
+    assert compiler.options_for(False, cpu_device()) == compiler._WIDE
+    monkeypatch.setattr(compiler.jaxlib, "__version__", "0.100.0")
+    assert not compiler.options_for(False, cpu_device())
 
 
 @pytest.fixture

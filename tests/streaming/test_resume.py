@@ -302,7 +302,7 @@ def test_chunks_that_lack_a_newer_column_are_fitted_again(tasks, monkeypatch):
     Path("year.csv").write_text(nrel(380))
     interrupt(monkeypatch)
     before, fit_columns = kept(), pipeline.fit_columns
-    monkeypatch.setattr(pipeline, "fit_columns", lambda *a: fit_columns(*a).assign(newer=1.0))
+    monkeypatch.setattr(pipeline, "fit_columns", lambda *a: fit_columns(*a) | {"newer": a[0].run})
     tasks.clear()
     pvjax.fit_files("year.csv", "fits.parquet", resume=True)
     assert before and before < {task.partition.chunk_name(task.index) for task in tasks}

@@ -14,6 +14,7 @@ from jax import Array, lax
 
 from pvjax.backend import by_platform
 from pvjax.numerics.exponential import exp
+from pvjax.numerics.loops import apart
 from pvjax.numerics.roots import exponential_root
 
 
@@ -37,7 +38,7 @@ def _solve(voltage: Array, circuit: Any) -> tuple[Array, Array, list[Array], Arr
     """The current, and the terms of its derivative."""
     photocurrent, r_series, g_shunt, diodes = circuit
     junction = _rough_junction(voltage, circuit)
-    growths = [exp(diode.exponent(junction)) for diode in diodes]
+    growths = apart(lambda x: [exp(diode.exponent(x)) for diode in diodes], junction)
     output, g_junction = photocurrent - g_shunt * junction, g_shunt
     bend = jnp.zeros_like(photocurrent)
     for diode, growth in zip(diodes, growths, strict=True):

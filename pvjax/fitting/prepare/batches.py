@@ -1,7 +1,8 @@
-"""Ragged curves in a few padded shapes.
+"""The shapes in which curves are fitted.
 
 A curve's shapes follow from its own length, the settings and the device alone. So there are few
-programs to compile, and on a CPU a curve's result does not depend on the other curves at all.
+programs to compile, and on a CPU a curve's result does not depend on the other curves at all. The
+one exception is a small job, which has shapes and programs of its own.
 """
 
 from collections.abc import Callable
@@ -11,22 +12,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pvjax.errors import DeviceError, InputError
-from pvjax.fitting.prepare.bounds import ThetaBounds
-from pvjax.fitting.prepare.points import RaggedPoints
-from pvjax.fitting.prepare.scales import MOST_POINTS, CurveScales
-from pvjax.fitting.prepare.sweep_times import intervals, time_scales
-from pvjax.fitting.solve.parametrization import ScaledCurve
+from pvjax.fitting.prepare.scales import MOST_POINTS
+from pvjax.fitting.solve.curve import Segments
 from pvjax.fitting.solve.search import SearchConfig
-from pvjax.runtime.devices import (
-    current_device,
-    memory_of,
-    out_of_memory,
-    power_of_two,
-    shareable,
-)
+from pvjax.runtime.compiler import is_quick
+from pvjax.runtime.devices import current_device, memory_of, out_of_memory, power_of_two
 
 # Tracers usually record about 30, 60, 185 or 380 points. Past that, each width doubles.
 WIDTHS = np.array([32, 64, 192, *(384 << k for k in range(MOST_POINTS.bit_length() - 8))])
+# A CPU reads curves of up to the longest of these widths in segments, where the fit allows it.
+# Only the assessment, which stores a value for each point, has another program for the longer one.
+USUAL_WIDTH, _LONGEST_LOOPED, _SEGMENT = 384, 3072, 96
 # The points evaluated in one call of a search: some seconds' worth, so that Ctrl-C is heard.
 _SEARCH_CALL_POINTS = 2**30
 # What a point of a batch may take on an accelerator, over all threads and with temporary arrays.
@@ -44,43 +40,70 @@ class MemoryBudget(NamedTuple):
     On a CPU a tile stays in cache, and a batch is large because it waits for its slowest curve.
     """
 
-    batch: tuple[int, int] = (2**20, 4096)
+    batch: tuple[int, int] = (2**20, 8192)
     tile: tuple[int, int] = (2**15, 32)
     search_tile: tuple[int, int] = (2**18, 64)
     accelerator: bool = False
+    quick: bool = False
 
     @classmethod
     def of(cls, device: Any) -> "MemoryBudget":
         """An accelerator is only busy with millions of points at once."""
+        if is_quick(device):  # whose code has no vectors that more rows could fill
+            return cls(batch=(2**17, 128), tile=(1, 1), quick=True)
         if (memory := memory_of(device)) is None:
             return cls()
         points = power_of_two(memory // _BYTES_A_POINT, _MOST_BATCH_POINTS)
         batch, tile = ((each, max(each // 256, 1)) for each in (points, points // 4))
         return cls(batch, tile, (points, tile[1] // 4), accelerator=True)
 
+    @property
+    def block(self) -> int:
+        """The size of the arrays that hold a block's points."""
+        return max(self.batch[0], MemoryBudget().batch[0] * (not self.quick))
+
     def halved(self) -> "MemoryBudget | None":
         if self.batch[0] <= _LEAST_BATCH_POINTS:
             return None
         sizes = (self.batch, self.tile, self.search_tile)
         batch, tile, search_tile = ((max(p // 2, 1), max(rows // 2, 1)) for p, rows in sizes)
-        return MemoryBudget(batch, tile, search_tile, self.accelerator)
+        return self._replace(batch=batch, tile=tile, search_tile=search_tile)
 
 
 class BatchShape(NamedTuple):
-    """The shapes that curves of one padded width are run in."""
+    """The shapes for curves of up to `width` points. `may_loop` if the fit can use segments."""
 
     width: int
     budget: MemoryBudget = MemoryBudget()
+    may_loop: bool = False
+
+    @property
+    def segments(self) -> Segments:
+        """A GPU would stop at each test of a loop, and so reads a curve at once."""
+        if self.may_loop and self.width <= _LONGEST_LOOPED and not self.budget.accelerator:
+            return Segments(_SEGMENT, looped=True)
+        return Segments(self.width)
+
+    @property
+    def most_segments(self) -> int:
+        if not self.segments.looped:
+            return 1
+        return (USUAL_WIDTH if self.width <= USUAL_WIDTH else _LONGEST_LOOPED) // _SEGMENT
 
     @property
     def rows(self) -> int:
         points, rows = self.budget.batch
-        return power_of_two(points // self.width, rows)
+        return power_of_two(points // self.segments.width, rows)
 
     @property
     def tile(self) -> int:
         points, rows = self.budget.tile
-        return power_of_two(points // self.width, rows)
+        return power_of_two(points // self.segments.width, rows)
+
+    @property
+    def storing_tile(self) -> int:
+        """For work that keeps values for every segment."""
+        return power_of_two(self.budget.tile[0] // (self.most_segments * _SEGMENT), self.tile)
 
     @property
     def tiles(self) -> tuple[int, ...]:
@@ -92,7 +115,7 @@ class BatchShape(NamedTuple):
     @property
     def scalar_tile(self) -> int:
         """For work on parameters alone."""
-        return max(self.tile, _SCALAR_TILE)
+        return self.tile if self.budget.quick else max(self.tile, _SCALAR_TILE)
 
     def search_tile(self, search: SearchConfig) -> int:
         """Smaller as the population's points, or its table of pairs of members, grow.
@@ -117,68 +140,30 @@ class BatchShape(NamedTuple):
             return self.rows
         return power_of_two(max(2 * count - 1, _LEAST_SENT), self.rows)
 
-    def fill(self, values: NDArray) -> NDArray:
-        """`values` followed by rows of zeros, which nothing reads, up to those that are sent."""
-        if len(values) == self.sent(len(values)):
-            return values
-        filled = np.zeros((self.sent(len(values)), *values.shape[1:]), values.dtype)
-        filled[: len(values)] = values
-        return filled
-
-    def scaled_curves(
-        self,
-        rows: NDArray,
-        points: RaggedPoints,
-        scales: CurveScales,
-        bounds: ThetaBounds,
-        floor: NDArray,
-    ) -> ScaledCurve:
-        counts, v_scale, i_scale = points.counts[rows], scales.v_scale[rows], scales.i_scale[rows]
-        point_mask = np.arange(self.width) < counts[:, None]
-        if points.weight is None:
-            shares, total = point_mask, counts
-        else:
-            weights = point_mask * points.padded(points.weight, rows, self.width)
-            shares, total = np.sqrt(weights), weights.sum(axis=1)
-        voltage = self._scaled(points.padded(points.voltage, rows, self.width), v_scale)
-        current = self._scaled(points.padded(points.current, rows, self.width), i_scale)
-        weight = self._scaled(shares, np.sqrt(total))
-        end_current = np.maximum(points.extremes.i_min[rows] / i_scale, 0)
-        scalars = (counts, v_scale, i_scale, end_current, floor[rows])
-        fields = (voltage, current, weight, *scalars, bounds.low[rows], bounds.high[rows])
-        timing: tuple[NDArray, ...] = ()
-        if points.time is not None:
-            some = points.curves(rows)
-            t_scale = time_scales(some, v_scale)
-            interval = some.padded(intervals(some), np.arange(len(rows)), self.width)
-            timing = np.where(point_mask, interval / t_scale[:, None], np.inf), t_scale
-        return ScaledCurve(*map(self.fill, (*fields, *timing)))  # type: ignore[arg-type]
-
-    def _scaled(self, values: NDArray, units: NDArray) -> NDArray:
-        """The rows that are sent. The spare ones are never read and so never written."""
-        batch = shareable((self.sent(len(values)), self.width))
-        np.multiply(values, 1 / units[:, None], out=batch[: len(values)])
-        return batch
+    def filled(self, rows: NDArray) -> NDArray:
+        """These rows' numbers, and then the last again, up to as many as are sent."""
+        return np.append(rows, np.full(self.sent(len(rows)) - len(rows), rows[-1]))
 
 
 _REDUCED_BUDGETS: dict[Any, MemoryBudget] = {}  # of the devices that have run out of memory
 
 
 def memory_budget(device: Any) -> MemoryBudget:
-    return _REDUCED_BUDGETS.get(device) or MemoryBudget.of(device)
+    usual = MemoryBudget.of(device)
+    return usual if usual.quick else _REDUCED_BUDGETS.get(device, usual)
 
 
-def within_memory(attempt: Callable[[BatchShape], int], width: int) -> int:
+def within_memory(attempt: Callable[[BatchShape], int], width: int, may_loop: bool) -> int:
     """`attempt` on this thread's device, with ever smaller batches while its memory runs out."""
     device = current_device()
     while True:
         budget = memory_budget(device)
         try:
-            return attempt(BatchShape(width, budget))
+            return attempt(BatchShape(width, budget, may_loop))
         except Exception as error:
             if not out_of_memory(error):
                 raise
-        if (smaller := budget.halved()) is None:
+        if budget.quick or (smaller := budget.halved()) is None:
             _REDUCED_BUDGETS.pop(device, None)
             raise (DeviceError if budget.accelerator else InputError)(
                 f"{device} is out of memory even for the smallest batch of curves of up to "
@@ -189,3 +174,15 @@ def within_memory(attempt: Callable[[BatchShape], int], width: int) -> int:
 
 def widths_for(counts: NDArray) -> NDArray:
     return WIDTHS[np.minimum(np.searchsorted(WIDTHS, counts), len(WIDTHS) - 1)]
+
+
+def looped_widths_for(counts: NDArray) -> NDArray:
+    """Fewer widths, for a fit in segments. The narrowest stays, since it is never condensed."""
+    widths = widths_for(counts)
+    longer = np.maximum(widths, np.where(widths > USUAL_WIDTH, _LONGEST_LOOPED, USUAL_WIDTH))
+    return np.where(widths == WIDTHS[0], widths, longer)
+
+
+def in_order_of_segments(rows: NDArray, counts: NDArray) -> NDArray:
+    """So that the rows of a tile take about as many turns each."""
+    return rows[np.argsort(((counts[rows] - 1) // _SEGMENT).astype(np.uint16), kind="stable")]

@@ -2,18 +2,17 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from pvjax.fitting.survey import Extremes
 
-class Extremes(NamedTuple):
-    v_min: NDArray
-    v_max: NDArray
-    i_min: NDArray
-    i_max: NDArray
+
+def spans(starts: NDArray, counts: NDArray) -> NDArray:
+    """The places in runs that begin at `starts` and have these lengths."""
+    return np.repeat(starts - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())
 
 
 @dataclass(frozen=True)
@@ -61,6 +60,13 @@ class RaggedPoints:
     def total(self, values: NDArray) -> NDArray:
         return self._reduce(np.add, values, 0 if values.dtype == bool else 0.0)
 
+    def change(self, values: NDArray) -> NDArray:
+        """Each curve's last value less its first."""
+        filled, change = self.counts > 0, np.zeros(len(self.counts))
+        first = self.starts[filled]
+        change[filled] = values[first + self.counts[filled] - 1] - values[first]
+        return change
+
     def median(self, sizes: NDArray) -> NDArray:
         """Each curve's upper median of values that are not negative, to single precision."""
         # Such floats order as their bits do, so one fast sort of integers serves every curve.
@@ -86,9 +92,7 @@ class RaggedPoints:
 
     def positions(self, rows: NDArray) -> NDArray:
         """Where the points of these curves are."""
-        counts = self.counts[rows]
-        shift = self.starts[rows] - (np.cumsum(counts) - counts)
-        return np.repeat(shift, counts) + np.arange(counts.sum())
+        return spans(self.starts[rows], self.counts[rows])
 
     def at(self, positions: NDArray | slice, counts: NDArray) -> "RaggedPoints":
         weight, time = (None if x is None else x[positions] for x in (self.weight, self.time))

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from pvjax.errors import InputError, unknown
 from pvjax.fitting.prepare.points import RaggedPoints
 from pvjax.fitting.prepare.scales import measure_scales
+from pvjax.fitting.survey import survey
 from pvjax.schema.flags import Flag
 
 # Standard deviations within a pool, past which it gets a flag. 2 K moves Voc by about 0.7%.
@@ -45,7 +46,7 @@ def pooled(
     A pool has the identity and time of its first curve, the mean of each column of floats, and
     whatever else all its curves share.
     """
-    scales = measure_scales(points, 1)
+    scales = measure_scales(points, survey(points), 1)
     fault = remarks["fault"].where(remarks["fault"] != "", scales.fault)
     good = (fault == "").to_numpy()
     members = np.flatnonzero(good)[np.argsort(groups[good], kind="stable")]

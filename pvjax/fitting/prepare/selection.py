@@ -11,16 +11,12 @@ from pvjax.constants import OVERFLOW_MARKER
 from pvjax.curves import Curves, flatten
 from pvjax.errors import InputError, look_up
 from pvjax.fitting.prepare.points import RaggedPoints
-from pvjax.fitting.prepare.scales import PAST_AXIS, is_dark, noise
+from pvjax.fitting.prepare.scales import is_dark, noise
+from pvjax.fitting.survey import LEVEL_AT_LIMIT, level_run, survey, wanders
 
 VoltageRange = tuple[float | None, float | str | None]
 
 BAD_WEIGHTS = "weights must be finite and not negative"
-
-# How level a run of clipped points is, as a share of the range of currents. A compliance limit
-# leaves some noise, and a tracer that reads 0 leaves almost none.
-_LEVEL_AT_LIMIT, _LEVEL_AT_ZERO = 5e-3, 2e-4
-_WANDERING = 4  # a sweep whose voltage travels this many times its range is in no order
 
 
 def select(
@@ -50,9 +46,7 @@ def select(
 
 def _in_order(points: RaggedPoints) -> RaggedPoints:
     """Sort by voltage the curves that are in no order. A sweep keeps the order of its noise."""
-    v_min, v_max, _, _ = points.extremes
-    travel = points.total(points.strides)
-    rows = np.flatnonzero((points.counts > 0) & (travel > _WANDERING * (v_max - v_min)))
+    rows = np.flatnonzero(wanders(points))
     return points.sorted_by_voltage(rows) if rows.size else points
 
 
@@ -62,26 +56,16 @@ def _at_compliance(points: RaggedPoints) -> NDArray:
     Past Voc a real curve is at its steepest, so a level stretch there is no part of it. That holds
     for a tracer that reads 0 in place of negative currents, too.
     """
-    _, v_max, i_min, i_max = points.extremes
-    span, negative = i_max - i_min, i_min < -PAST_AXIS * np.abs(i_max)
-    tolerance = span * np.where(negative, _LEVEL_AT_LIMIT, _LEVEL_AT_ZERO)
-    level = points.current <= points.spread(i_min + tolerance)
-    enough = points.total(level) >= np.where(negative, 2, 3)
-    suspects = np.flatnonzero((i_min <= tolerance) & (span > 0) & enough)
-
+    level, tolerance, negative, onset, suspect = level_run(points)
+    suspects = np.flatnonzero(suspect)
     some, theirs = points.curves(suspects), points.positions(suspects)
-    v_max, i_min, i_max, span = (a[suspects] for a in (v_max, i_min, i_max, span))
-    negative, tolerance = negative[suspects], tolerance[suspects]
-    onset = some.least(some.voltage, level[theirs])
-    length = v_max - onset
+    _, v_max, i_min, i_max = (extreme[suspects] for extreme in points.extremes)
+    negative, tolerance, onset = negative[suspects], tolerance[suspects], onset[suspects]
+    span, length = i_max - i_min, v_max - onset
     # How far the current would have fallen over the run, at the slope that leads up to it.
     before = some.voltage <= some.spread(onset - length)
     slope = (some.least(some.current, before) - i_min) / (onset - some.most(some.voltage, before))
-    clipped = (
-        (some.most(some.voltage, ~level[theirs]) < onset)
-        & (slope * length > np.fmax(3 * _LEVEL_AT_LIMIT * span, 8 * noise(some)))
-        & (negative | (length > 0.02 * np.abs(v_max)))
-    )
+    clipped = slope * length > np.fmax(3 * LEVEL_AT_LIMIT * span, 8 * noise(some))
     # The same limit cuts off reverse currents too.
     both_ways = clipped & negative & (np.abs(i_max + i_min) < 2 * tolerance)
     both_ways &= some.total(some.current >= some.spread(i_max - tolerance)) > 1
@@ -101,7 +85,9 @@ def _within(points: RaggedPoints, low: float | None, high: float | str | None) -
         # The first point past Voc stays, so that Voc is bracketed. A dark curve has none.
         delivering = points.most(voltage, (points.current > 0) & (voltage > 0))
         beyond = points.least(voltage, voltage > points.spread(delivering))
-        inside &= voltage <= points.spread(np.where(is_dark(points), np.inf, beyond))
+        inside &= voltage <= points.spread(
+            np.where(is_dark(points, survey(points)), np.inf, beyond)
+        )
     elif high is not None:
         inside &= voltage <= high
     return points.keep(inside)

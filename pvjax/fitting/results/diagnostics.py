@@ -7,21 +7,16 @@ from numpy.typing import NDArray
 from pvjax.circuits.parameters import R_SERIES, ParameterLayout
 from pvjax.fitting.engine import BlockResult, CurveBlock
 from pvjax.fitting.options import ModelSettings
-from pvjax.fitting.prepare.points import RaggedPoints
-from pvjax.fitting.prepare.scales import noise
+from pvjax.fitting.survey import Extremes
 from pvjax.schema import flags
 from pvjax.schema.diagnostics import Diagnostics
 from pvjax.schema.flags import Flag
 
 _POOR_LOG_ERROR, _POOR_DARK_RMSE = 0.25, 0.1  # the second is of the largest current
-_WORTH_A_LOOK = 0.002  # an RMSE under this leaves no room for a step or for heavy noise
 # A series resistance of 0 is an answer, unless its error is this share of Voc / Isc.
 _VAGUE_SERIES = 0.1
 _IN_FLAGS = {"resistance_series": "series", "resistance_shunt": "shunt", "nNsVth": "ideality"}
 _STATED = {Flag.isc_mismatch: "i_sc", Flag.voc_mismatch: "v_oc", Flag.pmp_mismatch: "p_mp"}
-# The test for steps: its bins of voltage, the half-lengths of its chords in bins, and the least sag
-# in units of Voc and Isc. A curve has about 80 chords, so noise must not pass for one in millions.
-_BINS, _REACHES, _LEAST_DEPTH, _SIGMAS = 24, (1, 2, 3, 5, 8), 0.01, 6
 
 _POOR = "the residuals are too large: the circuit does not describe this curve"
 _UNCONVERGED = "the loss still falls from here: allow more iterations, or use polish lm"
@@ -41,12 +36,12 @@ def diagnose(
     block: CurveBlock, result: BlockResult, settings: ModelSettings, columns: dict[str, NDArray]
 ) -> Diagnostics:
     """`columns` are the fit's parameters and key points, in physical units."""
-    diagnostics, fault = Diagnostics(len(block.table)), result.scales.fault
-    diagnostics.refuse(fault != "", "{}", fault)
+    diagnostics = Diagnostics(len(block.table))
+    diagnostics.refuse_each(result.scales.fault)
     diagnostics.flags.extend(block.remarks["flags"].to_numpy(object))
     diagnostics.flag(block.clipped, Flag.clipped)
     _judge_residuals(diagnostics, result, settings)
-    _flag_sweep(diagnostics, block.points, result, settings, columns["v_oc"])
+    _flag_sweep(diagnostics, block.points.survey.extremes, result, settings, columns["v_oc"])
     _flag_parameters(diagnostics, block.table, result, settings.bounds.layout, columns)
     evaluations = result.scaled.evaluations
     diagnostics.note(
@@ -92,20 +87,17 @@ def _judge_residuals(
 
 def _flag_sweep(
     diagnostics: Diagnostics,
-    points: RaggedPoints,
+    extremes: Extremes,
     result: BlockResult,
     settings: ModelSettings,
     v_oc: NDArray,
 ) -> None:
-    (v_scale, i_scale, dark, _), (v_min, v_max, i_min, _) = result.scales, points.extremes
-    rows = np.flatnonzero(diagnostics.valid & (result.scaled.assessment.rmse > _WORTH_A_LOOK))
-    rough, stepped, scatter = points.curves(rows), np.zeros(len(dark), bool), np.zeros(len(dark))
-    scatter[rows] = noise(rough)
-    stepped[rows] = is_stepped(rough, v_scale[rows], i_scale[rows], scatter[rows])
+    (v_scale, i_scale, dark, _), (v_min, v_max, i_min, _) = result.scales, extremes
+    stepped, noisy = map(np.asarray, result.scaled.roughness)
     lit = diagnostics.valid & ~dark
     diagnostics.flag(diagnostics.valid & dark, Flag.dark)
     diagnostics.flag(lit & stepped, Flag.stepped)
-    diagnostics.flag(diagnostics.valid & (scatter > flags.LOUD_NOISE * i_scale), Flag.low_signal)
+    diagnostics.flag(diagnostics.valid & noisy, Flag.low_signal)
     diagnostics.flag(lit & (v_min > flags.LATE_START * v_scale), Flag.starts_late)
     diagnostics.flag(lit & (i_min > flags.EARLY_STOP * i_scale), Flag.stops_early)
     diagnostics.flag(
@@ -136,41 +128,11 @@ def _flag_parameters(
                 lit & (np.abs(columns[name] / np.abs(stated) - 1) > flags.MISMATCH), flag
             )
 
-    low, high = (np.isclose(theta, side, rtol=1e-6, atol=0) for side in (bounds.low, bounds.high))
-    on_bound, vague = (low | high) & bounds.free, unresolved(result, layout)
+    low, high = (np.abs(theta - side) <= 1e-6 * theta for side in (bounds.low, bounds.high))
+    on_bound = (low | high) & bounds.free & diagnostics.valid[:, None]
+    vague = unresolved(result, layout) & diagnostics.valid[:, None]
     for k, name in enumerate(layout.names):
         for quantity, short in _IN_FLAGS.items():
             name = name.replace(quantity, short)
-        diagnostics.flag(diagnostics.valid & on_bound[:, k], Flag.on_bound, parameter=name)
-        diagnostics.flag(diagnostics.valid & vague[:, k], Flag.unresolved, parameter=name)
-
-
-def is_stepped(
-    points: RaggedPoints, v_scale: NDArray, i_scale: NDArray, scatter: NDArray
-) -> NDArray:
-    """Whether each curve sags below a chord by more than its `scatter` [A] explains.
-
-    Every circuit of parallel diodes gives a concave curve, and the means of its points in bins of
-    voltage are concave too. So this needs no fit, and a merely poor fit does not trigger it.
-    """
-    curves = len(points.counts)
-    v, i = points.voltage / points.spread(v_scale), points.current / points.spread(i_scale)
-    inside = (v >= 0) & (v <= 1)  # breakdown in reverse bias is convex, and is no step
-    bins = points.spread(np.arange(curves) * _BINS) + np.clip(v * _BINS, 0, _BINS - 1).astype(int)
-    sums = [
-        np.bincount(bins, inside * values, curves * _BINS).reshape(curves, _BINS)
-        for values in (1, v, i)
-    ]
-    filled_first = np.argsort(sums[0] == 0, axis=1, kind="stable")
-    count, v, i = (np.take_along_axis(total, filled_first, axis=1) for total in sums)
-    v, i = v / count, i / count
-
-    stepped = np.zeros(curves, bool)
-    for reach in _REACHES:
-        left, middle, right = np.s_[:, : -2 * reach], np.s_[:, reach:-reach], np.s_[:, 2 * reach :]
-        dv, di = v[right] - v[left], i[right] - i[left]
-        depth = (di * (v[middle] - v[left]) - dv * (i[middle] - i[left])) / np.hypot(dv, di)
-        fewest = np.minimum(count[middle], np.minimum(count[left], count[right]))
-        chance = _SIGMAS * (scatter / i_scale)[:, None] / np.sqrt(fewest)
-        stepped |= np.any(depth > np.maximum(_LEAST_DEPTH, chance), axis=1)
-    return stepped
+        diagnostics.flag(on_bound[:, k], Flag.on_bound, parameter=name)
+        diagnostics.flag(vague[:, k], Flag.unresolved, parameter=name)

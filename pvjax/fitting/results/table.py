@@ -10,35 +10,33 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pvjax.fitting.engine import BlockResult, CurveBlock
-from pvjax.fitting.options import FitPlan, ModelSettings
-from pvjax.fitting.prepare.bounds import ns_vth_of
+from pvjax.fitting.options import OF_THE_MACHINE, FitPlan, ModelSettings
 from pvjax.fitting.results.diagnostics import diagnose, unresolved
 from pvjax.optimize.catalogue import describe_method
 from pvjax.schema.columns import circuit_columns, in_physical_units, units_of
-from pvjax.schema.tables import Provenance, describe
+from pvjax.schema.tables import Columns, Provenance, describe
 
 _MOST_LISTED = 32
 
-Columns = dict[str, NDArray]
 
-
-def fit_columns(block: CurveBlock, result: BlockResult, settings: ModelSettings) -> pd.DataFrame:
+def fit_columns(block: CurveBlock, result: BlockResult, settings: ModelSettings) -> Columns:
     """The columns that a fit adds to those of its curves, in the table's order."""
-    scaled, (v_scale, i_scale, _, fault) = result.scaled, result.scales
-    values, errors = _parameters(result, settings, ns_vth_of(block.table))
+    scaled, (v_scale, i_scale, _, _) = result.scaled, result.scales
+    values, errors = _parameters(result, settings, block.ns_vth)
     outputs = scaled.key_points._asdict()
     outputs |= {name: getattr(scaled.assessment, name) for name in ("rmse", "mae", "max_error")}
     values |= in_physical_units(outputs, v_scale, i_scale)
     values |= {"loss": scaled.loss, "loss_search": scaled.loss_search}
     counts = {"n_points": block.points.counts, "evaluations": scaled.evaluations}
     counts["iterations"] = scaled.iterations
-    texts = diagnose(block, result, settings, values).columns()
-    invalid = fault != ""
+    diagnostics = diagnose(block, result, settings, values)
 
     def if_valid(columns: Columns) -> Columns:
-        return {name: np.where(invalid, np.nan, column) for name, column in columns.items()}
+        numbers = np.stack(list(columns.values()))
+        numbers[:, ~diagnostics.valid] = np.nan
+        return dict(zip(columns, numbers, strict=True))
 
-    return pd.DataFrame(if_valid(values) | counts | texts | if_valid(errors))
+    return if_valid(values) | counts | diagnostics.columns() | if_valid(errors)
 
 
 def _parameters(
@@ -68,16 +66,17 @@ def _parameters(
     return values, errors
 
 
-def of_chosen_models(tables: Mapping[str, pd.DataFrame], chosen: NDArray) -> pd.DataFrame:
+def of_chosen_models(tables: Mapping[str, Columns], chosen: NDArray) -> Columns:
     """Each row from the table at the place that is `chosen` for it, with that model's name."""
     parts = [
-        table[chosen == k].assign(model=name) for k, (name, table) in enumerate(tables.items())
+        pd.DataFrame(table)[chosen == k].assign(model=name)
+        for k, (name, table) in enumerate(tables.items())
     ]
     fits = pd.concat(parts).sort_index()
     fits["model"] = fits["model"].astype("string").mask(fits["status"] == "invalid")
     suffixes = ("", "_1", "_2", "_3")
     front = ["model", *circuit_columns(suffixes), *(f"ideality{suffix}" for suffix in suffixes)]
-    return fits[[*front, *fits.columns.difference(front, sort=False)]]
+    return dict(fits[[*front, *fits.columns.difference(front, sort=False)]].items())  # type: ignore[arg-type]
 
 
 def describe_fits(
@@ -85,7 +84,7 @@ def describe_fits(
 ) -> pd.DataFrame:
     """`table` with its units, settings and inputs in `attrs["pvjax"]`."""
     settings, model = plan.simplest, plan.simplest.model
-    recorded = {name: value for name, value in options.items() if name != "devices"}
+    recorded = {name: value for name, value in options.items() if name not in OF_THE_MACHINE}
     recorded["iterations"] = settings.iterations
     if options["objective"] is None:
         recorded |= {"objective": "current", "dark_objective": "log_current"}
@@ -99,7 +98,9 @@ def describe_fits(
     units = {name: model.parameters[k].unit for name, k in settings.bounds.layout.columns.items()}
     units |= dict.fromkeys(settings.bounds.layout.idealities.values(), "1")
     units["loss"] = units["loss_search"] = "A" if settings.objective.in_amperes else "1"
-    return describe(table, kind, units_of(table, **units), _recorded(recorded), origin)
+    return describe(
+        table, kind, units_of(table.columns.tolist(), **units), _recorded(recorded), origin
+    )
 
 
 def _recorded(value: Any) -> Any:

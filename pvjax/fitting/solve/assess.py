@@ -1,6 +1,5 @@
 """Everything that the table says about a fit, computed afresh from its parameters."""
 
-from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -9,11 +8,12 @@ from jax import Array
 
 from pvjax.circuits.solvers.base import KeyPoints
 from pvjax.fitting.solve.covariance import Uncertainty, estimate_covariance, relative_variance
+from pvjax.fitting.solve.curve import CurveReader, FlatPoints, ScaledCurve, Segments
 from pvjax.fitting.solve.losses import RootMeanSquare, Smoothing
 from pvjax.fitting.solve.objectives import OBJECTIVES, current_error
-from pvjax.fitting.solve.parametrization import Parametrization, ScaledCurve
-from pvjax.fitting.solve.problem import LeastSquaresProblem
-from pvjax.numerics.linalg import Quadratic, active_set_step, gauss_newton, sandwich
+from pvjax.fitting.solve.parametrization import Parametrization
+from pvjax.fitting.solve.problem import LeastSquaresProblem, Linearization
+from pvjax.numerics.linalg import Quadratic, active_set_step, sandwich
 from pvjax.optimize.polishes.protocol import damp
 from pvjax.runtime.compiled import compiled, reordered
 from pvjax.runtime.tiles import map_rows
@@ -33,42 +33,64 @@ class Assessment(NamedTuple):
     uncertainty: Uncertainty
 
 
+class _AtPoints(NamedTuple):
+    """What one linearisation gives for the rest of the assessment."""
+
+    influence: Linearization  # of the least squares that would scatter as the estimate does
+    errors: Array | None  # the sizes of the errors of the current, unless the residuals give them
+
+
 def _assess(
     theta: Array,
-    curve: ScaledCurve,
+    reader: CurveReader,
     smoothing: Smoothing,
     problem: LeastSquaresProblem,
-    weighted: bool,
+    most_segments: int,
 ) -> Assessment:
-    coordinates, objective = problem.parametrization, problem.objective
+    coordinates, objective, loop = problem.parametrization, problem.objective, reader.loop
+    curve, weighted = reader.curve, reader.points.weight is not None
     low, high = coordinates.bounds(curve)
-    x = jnp.clip(coordinates.to_x(theta, curve), low, high)
-    point_mask = jnp.arange(len(curve.voltage)) < curve.length
+    x = coordinates.to_x_in_bounds(theta, curve)
 
     def next_step(quadratic: Quadratic) -> Array:
         return active_set_step(damp(quadratic, _LEAST_DAMPING, low, high), x, low, high) - x
 
-    residuals, columns, sensitivities = problem.linearize(x, curve, smoothing)
-    quadratic = gauss_newton(residuals, columns)
-    reduction = quadratic.decrease(next_step(quadratic))
-    converged = reduction <= objective.norm.slack * quadratic.value + _EXACT**2
+    def at_points(k: Array) -> _AtPoints:
+        segment, point_mask, errors = reader(k), reader.point_mask(k), None
+        residuals, columns, sensitivities = problem.linearize(x, segment, None)
+        if objective.norm != RootMeanSquare():
+            residuals = objective.norm.influence(
+                problem.errors(x, segment), segment.weight, smoothing
+            )
+        if weighted or not (objective.in_amperes and problem.pointwise):
+            # The user may have chosen the weights, or the objective, to make the noise even.
+            sensitivities = [*sensitivities, 1.0 * point_mask]
+        sensitivities = [jnp.where(point_mask, each, 0) for each in sensitivities]
+        if objective != OBJECTIVES["current"] or weighted:
+            solver = coordinates.model.solver_at(theta, segment.interval)
+            errors = jnp.where(point_mask, jnp.abs(current_error(solver, segment)), 0)
+        return _AtPoints(Linearization(residuals, columns, sensitivities), errors)
 
-    if objective == OBJECTIVES["current"] and not weighted:
-        errors = jnp.abs(residuals) * jnp.sqrt(curve.length * 1.0)
-    else:
-        solver = coordinates.model.solver_at(theta, curve.interval)
-        errors = jnp.where(point_mask, jnp.abs(current_error(solver, curve)), 0)
+    def measure(totals: Array, segment: _AtPoints) -> Array:
+        errors = segment.errors
+        if errors is None:
+            errors = jnp.abs(segment.influence.residuals) / curve.unit_weight
+        largest = jnp.maximum(totals[2], jnp.max(errors))
+        return jnp.stack([totals[0] + jnp.sum(errors**2), totals[1] + jnp.sum(errors), largest])
 
+    stored = loop.store(at_points, lambda k: k, most_segments)
+    squares, sizes, largest = loop.fold(measure, jnp.zeros(3), stored)
+    polished = quadratic = Quadratic.of_sums(loop.total(Linearization.sums, stored.influence))
     if objective.norm != RootMeanSquare():
-        _, columns, sensitivities = problem.linearize(x, curve, None)
-        residuals = objective.norm.influence(problem.errors(x, curve), curve.weight, smoothing)
-        quadratic = gauss_newton(residuals, columns)
-    if weighted or not (objective.in_amperes and problem.pointwise):
-        # The user may have chosen the weights, or the objective, to make the noise even.
-        sensitivities = [*sensitivities, 1.0 * point_mask]
-    noise = jnp.sqrt(relative_variance(residuals, sensitivities, point_mask))
+        polished = problem.on(reader, smoothing).quadratic(x)
+    reduction = polished.decrease(next_step(polished))
+    converged = reduction <= objective.norm.slack * polished.value + _EXACT**2
+
+    residuals, columns, sensitivities = stored.influence
+    variance = relative_variance(residuals, sensitivities, loop)
+    noise = loop.store(lambda each: jnp.sqrt(variance(each)), sensitivities, most_segments)
     uncertainty = estimate_covariance(
-        residuals, columns, quadratic.curvature, low < high, curve.length, noise
+        residuals, columns, quadratic.curvature, low < high, curve.length, noise, loop
     )
     covariance = uncertainty.covariance
     if not objective.norm.smooth:
@@ -78,27 +100,27 @@ def _assess(
     # The delta method carries the covariance from x to theta.
     covariance = sandwich(jax.jacfwd(coordinates.to_theta)(x, curve), covariance)
 
-    return Assessment(
-        jnp.sqrt(jnp.sum(errors**2) / curve.length),
-        jnp.sum(errors) / curve.length,
-        jnp.max(errors),
-        converged,
-        uncertainty._replace(covariance=covariance),
-    )
+    errors = jnp.sqrt(squares / curve.length), sizes / curve.length, largest
+    return Assessment(*errors, converged, uncertainty._replace(covariance=covariance))
 
 
 @reordered
 def assess_rows(
+    points: FlatPoints,
     curves: ScaledCurve,
     theta: Array,
     smoothings: Smoothing,
     row_mask: Array,
     *,
     problem: LeastSquaresProblem,
-    weighted: bool,
+    segments: Segments,
+    most_segments: int,
     tile: int,
 ) -> Assessment:
-    assess = partial(_assess, problem=problem, weighted=weighted)
+    def assess(theta: Array, curve: ScaledCurve, smoothing: Smoothing) -> Assessment:
+        reader = CurveReader(points, curve, segments)
+        return _assess(theta, reader, smoothing, problem, most_segments)
+
     return map_rows(assess, row_mask, tile, theta, curves, smoothings)
 
 

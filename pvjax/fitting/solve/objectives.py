@@ -7,8 +7,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from pvjax.circuits.solvers.base import CircuitSolver
+from pvjax.fitting.solve.curve import ScaledCurve
 from pvjax.fitting.solve.losses import Largest, MeanAbsolute, RootMeanSquare
-from pvjax.fitting.solve.parametrization import ScaledCurve
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,8 @@
-"""One curve as the compiled code sees it, and the coordinates in which it is polished."""
+"""The coordinates in which a curve is polished."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -11,6 +10,7 @@ from jax import Array
 from pvjax.circuits.model import Model, Parallel
 from pvjax.circuits.parameters import FIRST_DIODE, R_SERIES, ParameterLayout
 from pvjax.circuits.solvers.base import CircuitSolver
+from pvjax.fitting.solve.curve import ScaledCurve
 
 # These two limits only keep the arithmetic finite.
 _LOG_SATURATIONS = (-300.0, 30.0)
@@ -18,31 +18,6 @@ _MOST_DIODE_CURRENT = 1e12
 FAINT_DIODE = 1e-4  # of Isc: too little to spoil a fit, and enough to have a derivative
 
 Vector = Sequence[Array] | Array
-
-
-class ScaledCurve(NamedTuple):
-    """A padded curve, scaled so that Voc and Isc are near 1. In a batch, each field has rows."""
-
-    voltage: Array
-    current: Array
-    weight: Array  # multiplies residuals; the squares sum to 1, and are 0 on the padding
-    length: Array  # the number of points, without the padding
-    v_scale: Array  # the volts in one unit of `voltage`
-    i_scale: Array  # the amperes in one unit of `current`
-    end_current: Array  # where the voltage is 1; it is 0 if the sweep reaches Voc
-    current_floor: Array  # the least current that relative and logarithmic errors resolve
-    low: Array  # the bounds of theta
-    high: Array
-    interval: Array | None = None  # as `Device` has it, for a timed circuit
-    t_scale: Array | None = None  # the seconds in one unit of `interval`
-
-    @property
-    def scales(self) -> tuple[Array, Array, Any]:
-        return self.v_scale, self.i_scale, 1.0 if self.t_scale is None else self.t_scale
-
-    def end_junction(self, r_series: Array) -> Array:
-        """The junction voltage where the terminal voltage is 1."""
-        return 1 + self.end_current * r_series
 
 
 @dataclass(frozen=True)
@@ -87,6 +62,9 @@ class Parametrization:
     def to_x(self, theta: Array, curve: ScaledCurve) -> Array:
         growth = jnp.exp(theta[self.layout.inv_nNsVths] * curve.end_junction(theta[R_SERIES]))
         return self._with_diode_currents(theta, theta[self.layout.saturations] * growth)
+
+    def to_x_in_bounds(self, theta: Array, curve: ScaledCurve) -> Array:
+        return jnp.clip(self.to_x(theta, curve), *self.bounds(curve))
 
     def bounds(self, curve: ScaledCurve) -> tuple[Array, Array]:
         """The bounds of `x`."""

@@ -7,14 +7,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from pvjax.fitting.solve.curve import CurveReader, FlatPoints, ScaledCurve, Segments
 from pvjax.fitting.solve.losses import Smoothing
-from pvjax.fitting.solve.parametrization import ScaledCurve
 from pvjax.fitting.solve.problem import LeastSquaresProblem
-from pvjax.optimize.bounded_problem import Tolerance
+from pvjax.optimize.bounded_problem import BoundedProblem, Tolerance
 from pvjax.optimize.lifting import lifting
+from pvjax.optimize.polishes.lm import LevenbergMarquardt
 from pvjax.optimize.polishes.protocol import Polish, PolishState, advance
 from pvjax.runtime.compiled import reordered
 from pvjax.runtime.tiles import iterate_rows, map_rows
+
+_FIRST_STEPS = 4  # hardly a fit takes fewer, and meanwhile its points stay in the cache
 
 
 class PolishPath(NamedTuple):
@@ -38,65 +41,125 @@ class PolishResult(NamedTuple):
     smoothing: Smoothing
 
 
+class Limits(NamedTuple):
+    """When a polish ends. It gives up a row that is over `poor_cost` after `patience` steps."""
+
+    steps: Any  # in all
+    tolerance: Tolerance
+    patience: Any
+    poor_cost: Any
+
+
+def knows_losses(problem: LeastSquaresProblem, polish: Polish | None) -> bool:
+    """Whether the polish computes on its way the losses at its first point and its last."""
+    return isinstance(polish, LevenbergMarquardt) and len(problem.objective.norm.stages) == 1
+
+
+@reordered
+def loss_rows(
+    points: FlatPoints,
+    curves: ScaledCurve,
+    theta: Array,
+    row_mask: Array,
+    *,
+    problem: LeastSquaresProblem,
+    segments: Segments,
+    tile: int,
+) -> Array:
+    """Each row's loss, which is infinite where it is no number."""
+
+    def loss(theta: Array, curve: ScaledCurve) -> Array:
+        x = problem.parametrization.to_x_in_bounds(theta, curve)
+        return _or_infinite(problem.on(CurveReader(points, curve, segments)).loss(x))
+
+    return map_rows(loss, row_mask, tile, theta, curves)
+
+
+def _or_infinite(loss: Array) -> Array:
+    return jnp.where(jnp.isnan(loss), jnp.inf, loss)
+
+
 @lifting(reordered, "polish")
 def polish_rows(
+    points: FlatPoints,
     curves: ScaledCurve,
     path: PolishPath,
+    loss_before: Array,
     row_mask: Array,
-    limit: Array,
-    tolerance: Tolerance,
+    limits: Limits,
     *,
     problem: LeastSquaresProblem,
     polish: Polish | None,
+    segments: Segments,
     tiles: tuple[int, ...],
 ) -> PolishResult:
-    """Go on to at most `limit` steps in all. No row ends worse than its origin."""
+    """Go on along each row's path. No row ends worse than its origin.
+
+    `loss_before` is read only if the polish `knows_losses`. It is then from `loss_rows`, or NaN for
+    a row whose first step is at its origin.
+    """
+    limit, tolerance = limits.steps, limits.tolerance
     coordinates, norm, tile = problem.parametrization, problem.objective.norm, tiles[0]
     unsmoothed = Smoothing(*jnp.ones((2, len(row_mask))))
 
-    def to_x(theta: Array, curve: ScaledCurve) -> Array:
-        return jnp.clip(coordinates.to_x(theta, curve), *coordinates.bounds(curve))
+    def bounded(curve: ScaledCurve, smoothing: Smoothing) -> BoundedProblem:
+        reader = CurveReader(points, curve, segments)
+        return problem.on(reader, smoothing)._replace(tolerance=tolerance)
 
     def smoothings_at(x: Array, stage: Array) -> Smoothing:
         def smoothing(x: Array, curve: ScaledCurve) -> Smoothing:
+            curve = CurveReader(points, curve, segments).whole()
             return norm.smoothing(problem.errors(x, curve), curve.weight, stage)
 
-        if len(norm.stages) == 1:
-            return unsmoothed
         return map_rows(smoothing, row_mask, tile, x, curves)
+
+    def descend(x: Array, smoothings: Smoothing, allowed: Array) -> PolishState:
+        assert polish is not None
+
+        def some_steps(state: PolishState, curve: Any, smoothing: Any, allowed: Any) -> PolishState:
+            # A row that has taken many steps will take more, so it is looked at less often.
+            until = jnp.maximum(
+                state.steps + jnp.maximum(polish.stride, state.steps // 4), _FIRST_STEPS
+            )
+            return advance(polish, state, bounded(curve, smoothing), until, allowed)
+
+        def unfinished(state: PolishState) -> Array:
+            given_up = (state.steps >= limits.patience) & (state.value > limits.poor_cost)
+            return row_mask & ~state.done & ~given_up & (state.steps < allowed)
+
+        start = jax.vmap(polish.init)(x)
+        return iterate_rows(some_steps, unfinished, tiles, start, curves, smoothings, allowed)
 
     def run_stage(k: Array, carry: tuple[Array, Array, Smoothing]) -> tuple[Any, Any, Smoothing]:
         x, steps, _ = carry
         smoothings = smoothings_at(x, jnp.array(norm.stages)[k])
         if polish is None:
             return x, steps, smoothings
-        allowed = (limit - steps) // (len(norm.stages) - k)
-
-        def some_steps(state: PolishState, curve: Any, smoothing: Any, allowed: Any) -> PolishState:
-            # A row that has taken many steps will take more, so it is looked at less often.
-            until = state.steps + jnp.maximum(polish.stride, state.steps // 4)
-            bounded = problem.on(curve, smoothing)._replace(tolerance=tolerance)
-            return advance(polish, state, bounded, until, allowed)
-
-        def unfinished(state: PolishState) -> Array:
-            return row_mask & ~state.done & (state.steps < allowed)
-
-        state = jax.vmap(polish.init)(x)
-        state = iterate_rows(some_steps, unfinished, tiles, state, curves, smoothings, allowed)
+        state = descend(x, smoothings, (limit - steps) // (len(norm.stages) - k))
         return state.x, steps + state.steps, smoothings
 
-    first = jax.vmap(to_x)(path.origin, curves)
-    resumed = jax.vmap(to_x)(jax.vmap(coordinates.with_diodes_on)(path.theta, curves), curves)
-    start = (resumed if polish else first, path.steps, unsmoothed)
-    last, steps, smoothings = lax.fori_loop(0, len(norm.stages), run_stage, start)
+    def both_losses(first: Array, last: Array, curve: ScaledCurve, smoothing: Smoothing) -> Array:
+        return lax.map(bounded(curve, smoothing).loss, jnp.stack([first, last]))
 
-    def keep_better(first: Array, last: Array, curve: ScaledCurve, smoothing: Smoothing) -> Any:
-        before, after = jax.vmap(problem.on(curve, smoothing).loss)(jnp.stack([first, last]))
-        before = jnp.where(jnp.isnan(before), jnp.inf, before)
-        better = (after < before) & (limit > 0)
-        theta = coordinates.to_theta(jnp.where(better, last, first), curve)
-        theta = jnp.abs(jnp.clip(theta, curve.low, curve.high))  # -0 would be a shunt of -inf
-        return theta, jnp.where(better, after, before), before
-
-    theta, loss, before = map_rows(keep_better, row_mask, tile, first, last, curves, smoothings)
-    return PolishResult(PolishPath(path.origin, theta, steps), loss, before, smoothings)
+    to_x = jax.vmap(coordinates.to_x_in_bounds)
+    first = last = to_x(path.origin, curves)
+    steps, smoothings = path.steps, unsmoothed
+    if polish:
+        last = to_x(jax.vmap(coordinates.with_diodes_on)(path.theta, curves), curves)
+    if len(norm.stages) > 1:
+        start = (last, steps, smoothings)
+        last, steps, smoothings = lax.fori_loop(0, len(norm.stages), run_stage, start)
+    elif polish:
+        state = descend(last, smoothings, limit - steps)
+        last, steps = state.x, steps + state.steps
+    if knows_losses(problem, polish):
+        first_loss, after = jnp.sqrt(2 * state.extra.first_value), jnp.sqrt(2 * state.value)
+        before = jnp.where(jnp.isnan(loss_before), first_loss, loss_before)
+    else:
+        before, after = map_rows(both_losses, row_mask, tile, first, last, curves, smoothings).T
+    before = _or_infinite(before)
+    better = (after < before) & (limit > 0)
+    theta = jax.vmap(coordinates.to_theta)(jnp.where(better[:, None], last, first), curves)
+    theta = jnp.abs(jnp.clip(theta, curves.low, curves.high))  # -0 would be a shunt of -inf
+    path = PolishPath(path.origin, theta, steps)
+    return PolishResult(path, jnp.where(better, after, before), before, smoothings)

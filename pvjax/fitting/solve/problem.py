@@ -8,10 +8,11 @@ import jax.numpy as jnp
 from jax import Array
 
 from pvjax.circuits.solvers.base import CircuitSolver
-from pvjax.fitting.solve.losses import Smoothing
+from pvjax.fitting.solve.curve import CurveReader, ScaledCurve
+from pvjax.fitting.solve.losses import RootMeanSquare, Smoothing
 from pvjax.fitting.solve.objectives import Objective
-from pvjax.fitting.solve.parametrization import Parametrization, ScaledCurve
-from pvjax.numerics.linalg import Quadratic, gauss_newton
+from pvjax.fitting.solve.parametrization import Parametrization
+from pvjax.numerics.linalg import Quadratic, gram
 from pvjax.optimize.bounded_problem import BoundedProblem
 
 EVALUATION = "model_evaluation"  # names its operations in a compiled program
@@ -22,13 +23,14 @@ class Linearization(NamedTuple):
     columns: list[Array]  # of the Jacobian
     sensitivities: list[Array]  # to each point's own voltage and current, where that is known
 
-    def quadratic(self) -> Quadratic:
-        return gauss_newton(self.residuals, self.columns)
+    def sums(self) -> Array:
+        """What `Quadratic.of_sums` takes."""
+        return gram([self.residuals, *self.columns])
 
 
 @dataclass(frozen=True)
 class LeastSquaresProblem:
-    """All of a fit that is not data. It is compiled once for each padded width.
+    """All of a fit that is not data.
 
     The work on points is done in the precision of the curve's points, which may be less than that
     of the parameters.
@@ -41,6 +43,11 @@ class LeastSquaresProblem:
     def pointwise(self) -> bool:
         """Whether each error depends on its own point alone."""
         return self.objective.pointwise and not self.parametrization.model.timed
+
+    @property
+    def sum_of_squares(self) -> bool:
+        """Whether the cost is a sum of one square a point, and so can be taken in segments."""
+        return self.pointwise and self.objective.norm == RootMeanSquare()
 
     def errors(self, x: Any, curve: ScaledCurve) -> Array:
         x, curve = _in_precision_of(curve.voltage, (x, curve))
@@ -79,14 +86,24 @@ class LeastSquaresProblem:
         residuals, derivatives = everywhere(list(x), [curve.voltage, curve.current], curve.weight)
         return Linearization(residuals, *derivatives)
 
-    def on(self, curve: ScaledCurve, smoothing: Smoothing | None = None) -> BoundedProblem:
+    def on(self, reader: CurveReader, smoothing: Smoothing | None = None) -> BoundedProblem:
         """The problem as a polish sees it."""
-        return BoundedProblem(
-            lambda x: self.loss(self.parametrization.solver(x, curve), curve, smoothing),
-            lambda x: _in_precision_of(x, jnp.sum(self.residuals(x, curve, smoothing) ** 2) / 2),
-            lambda x: _in_precision_of(x, self.linearize(x, curve, smoothing).quadratic()),
-            *self.parametrization.bounds(curve),
-        )
+
+        def cost(x: Array) -> Array:
+            squares = reader.total(lambda curve: jnp.sum(self.residuals(x, curve, smoothing) ** 2))
+            return _in_precision_of(x, squares / 2)
+
+        def loss(x: Array) -> Array:
+            if self.sum_of_squares:
+                return jnp.sqrt(2 * cost(x))
+            curve = reader.whole()
+            return self.loss(self.parametrization.solver(x, curve), curve, smoothing)
+
+        def quadratic(x: Array) -> Quadratic:
+            sums = reader.total(lambda curve: self.linearize(x, curve, smoothing).sums())
+            return _in_precision_of(x, Quadratic.of_sums(sums))
+
+        return BoundedProblem(loss, cost, quadratic, *self.parametrization.bounds(reader.curve))
 
 
 def _in_precision_of(like: Array, tree: Any) -> Any:

@@ -12,11 +12,11 @@ from jax import Array, lax
 
 from pvjax.circuits.parameters import FIRST_DIODE, G_SHUNT, R_SERIES
 from pvjax.circuits.solvers.parallel import NEARLY_ZERO
+from pvjax.fitting.solve.curve import CurveReader, FlatPoints, ScaledCurve, Segments
 from pvjax.fitting.solve.initial_guess.variable_projection import (
     nonlinear_part,
     variable_projection,
 )
-from pvjax.fitting.solve.parametrization import ScaledCurve
 from pvjax.fitting.solve.problem import LeastSquaresProblem
 from pvjax.numerics.linalg import Quadratic, gauss_newton
 from pvjax.optimize.bounded_problem import BoundedProblem
@@ -221,6 +221,7 @@ def _key(seed: Array, run: Array, curve: ScaledCurve) -> Array:
 
 @lifting(compiled, "config")
 def search_rows(
+    points: FlatPoints,
     curves: ScaledCurve,
     inputs: SearchInputs,
     row_mask: Array,
@@ -231,12 +232,14 @@ def search_rows(
     problem: LeastSquaresProblem,
     config: SearchConfig,
     dark: bool,
+    segments: Segments,
     tile: int,
 ) -> SearchResult:
     """Each row's best theta. Losses are in the table's units."""
     axes = np.array(config.axes)
 
     def search(curve: ScaledCurve, inputs: SearchInputs) -> SearchResult:
+        curve = CurveReader(points, curve, segments).whole()
         space = COORDINATES[config.coordinates](_SearchRow(curve, inputs, problem, dark))
         bounded, decode = _over_axes(space, axes, curve, problem)
         best = minimize(

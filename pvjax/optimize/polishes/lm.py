@@ -31,6 +31,7 @@ class MarquardtState(NamedTuple):
     quadratic: Quadratic  # at the best point
     damping: Array
     detours: Array  # steps taken from points worse than the best
+    first_value: Array  # the cost where it started, once it has taken a step
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,11 +63,12 @@ class LevenbergMarquardt:
 
     def init(self, x: Array) -> PolishState:
         zero = jnp.zeros((), x.dtype)
-        own = MarquardtState(x, zero, unevaluated(x), zero + self.damping, jnp.zeros((), int))
+        count, unknown = jnp.zeros((), int), unevaluated(x)
+        own = MarquardtState(x, zero, unknown, zero + self.damping, count, unknown.value)
         return unstarted(x, own)
 
     def step(self, state: PolishState, problem: BoundedProblem, limit: Array) -> PolishState:
-        trial, predicted, quadratic, damping, detours = state.extra
+        trial, predicted, quadratic, damping, detours, first_value = state.extra
         low, high = problem.low, problem.high
         at_trial = problem.quadratic(trial)
         finite = jnp.isfinite(at_trial.value + jnp.trace(at_trial.curvature))
@@ -91,5 +93,6 @@ class LevenbergMarquardt:
         plateau = converged & flat & better & (damping > LEAST_DAMPING)
         damping *= jnp.where(plateau, _ON_PLATEAU, 1)
         detours = jnp.where(detour, detours + 1, 0)
-        own = MarquardtState(trial, predicted, quadratic, damping, detours)
+        first_value = jnp.where(state.steps == 0, at_trial.value, first_value)
+        own = MarquardtState(trial, predicted, quadratic, damping, detours, first_value)
         return PolishState(x, quadratic.value, state.steps + 1, converged & ~plateau, own)

@@ -17,16 +17,25 @@ import numpy as np
 from jax import Array
 
 from pvjax.circuits.parameters import FIRST_DIODE, R_SERIES
+from pvjax.fitting.solve.curve import CurveReader, FlatPoints, ScaledCurve, Segments, as_batch
 from pvjax.fitting.solve.initial_guess.variable_projection import guess_rows
 from pvjax.fitting.solve.objectives import OBJECTIVES
-from pvjax.fitting.solve.parametrization import Parametrization, ScaledCurve
-from pvjax.fitting.solve.polish import PolishPath, PolishResult, polish_rows
+from pvjax.fitting.solve.parametrization import Parametrization
+from pvjax.fitting.solve.polish import (
+    Limits,
+    PolishPath,
+    PolishResult,
+    knows_losses,
+    loss_rows,
+    polish_rows,
+)
 from pvjax.fitting.solve.problem import LeastSquaresProblem
 from pvjax.optimize.bounded_problem import Tolerance
 from pvjax.optimize.polishes.lm import LevenbergMarquardt
 from pvjax.optimize.polishes.protocol import Polish
 from pvjax.runtime.compiled import compiled, reordered
 from pvjax.runtime.tiles import map_rows
+from pvjax.schema.flags import POOR_RMSE
 
 # Series resistances and values of Voc / nNsVth, which is about 20 for silicon. The tables are not
 # arrays, because JAX remembers the precision that it first saw an array in.
@@ -39,14 +48,24 @@ _ADDED = ((0.15, jnp.min, 1.0), (0.5, jnp.mean, 1.0), (2.2, jnp.max, 1.0), (2.4,
 _STRETCHES = list(product((1.0, 1.15, 1.4), repeat=2))
 # Early rounds go as far as float32 sees: a residual to 1e-6 of Isc, so a good fit's cost to 1e-4.
 _EARLY_TOLERANCE, _EARLY_STEPS = Tolerance(1e-4, 1e-12), 30
-_CONDENSED_POINTS = 32  # the narrowest batch, so that no further program is compiled
+# From the initial guess, one diode fits a curve that it describes in under 20 steps. A fit that is
+# far from good after many more stays poor, and may creep along a valley for hundreds.
+_HOPELESS_RMSE, _LEAST_PATIENCE = 2 * POOR_RMSE, 60
+_SAME_LOSS = 1e-9  # as a share: the tolerance of a polish
+_CONDENSED_POINTS = 32  # enough to tell the starts apart
 
 
 @dataclass(frozen=True)
 class MultiStart:
-    """A batch and how to polish it. With `mixed`, Levenberg-Marquardt begins in float32."""
+    """A batch and how to polish it. With `mixed`, Levenberg-Marquardt begins in float32.
 
+    No curve has more than `width` points.
+    """
+
+    points: FlatPoints
     curves: ScaledCurve
+    width: int
+    segments: Segments
     problem: LeastSquaresProblem
     dark: bool
     polish: Polish | None
@@ -54,31 +73,42 @@ class MultiStart:
     tiles: tuple[int, ...]
     mixed: bool = False
     tolerance: Tolerance = Tolerance()  # noqa: RUF009
+    hopeless: float = np.inf  # the loss at which a polish may give up
 
     def polish_from(self, starts: Any, row_mask: Any) -> PolishResult:
         path = PolishPath.at(starts)
         if self.mixed and isinstance(self.polish, LevenbergMarquardt):
-            path = self._early_rounds(self.curves).resume(path, row_mask).path
+            path = self._early_rounds().resume(path, row_mask).path
         return self.resume(path, row_mask)
 
     def resume(self, path: PolishPath, row_mask: Any) -> PolishResult:
-        limits = np.int64(self.iterations), Tolerance(*map(np.float64, self.tolerance))
+        tolerance = Tolerance(*map(np.float64, self.tolerance))
+        steps = np.int64(self.iterations), np.int64(max(_LEAST_PATIENCE, self.iterations // 5))
+        limits = Limits(steps[0], tolerance, steps[1], np.float64(self.hopeless**2 / 2))
         settings = {"problem": self.problem, "polish": self.polish, "tiles": self.tiles}
-        return polish_rows(self.curves, path, row_mask, *limits, **settings)
+        before: Any = np.full(len(row_mask), np.nan)
+        from_origin = path.theta is path.origin and not any(
+            self.problem.parametrization.logarithmic
+        )
+        if knows_losses(self.problem, self.polish) and not (from_origin and self.iterations):
+            static = {"problem": self.problem, "segments": self.segments, "tile": self.tiles[0]}
+            before = loss_rows(self.points, self.curves, path.origin, row_mask, **static)
+        rows = self.points, self.curves, path, before, row_mask
+        return polish_rows(*rows, limits, segments=self.segments, **settings)
 
     def from_initial_guess(self, row_mask: Any) -> PolishResult:
         """The best polished guess. Several diodes start from the fit with one fewer."""
-        diodes, tile = self.problem.parametrization.model.diodes, self.tiles[0]
+        diodes = self.problem.parametrization.model.diodes
         if diodes == 1:
-            return self._best_of([np.array(_DARK_GRID if self.dark else _LIT_GRID)], row_mask)
+            fit = replace(self, hopeless=_HOPELESS_RMSE) if self._is_usual else self
+            return fit._best_of([np.array(_DARK_GRID if self.dark else _LIT_GRID)], row_mask)
 
         smaller = self.with_diodes(diodes - 1).from_initial_guess(row_mask)
         theta, low, high = smaller.path.theta, self.curves.low, self.curves.high
         grids = _grids_around(theta, low, high, diodes=diodes)
-        if self._condenses:
+        if self._is_usual and self.width > _CONDENSED_POINTS:
             # The starts are compared on a few points, and only the best goes on with them all.
-            few = condensed_rows(self.curves, theta, row_mask, diodes=diodes - 1, tile=tile)
-            winner = self._early_rounds(self.curves._replace(**few))._best_of(grids, row_mask)
+            winner = self._condensed(theta, row_mask)._early_rounds()._best_of(grids, row_mask)
             best = self.resume(winner.path, row_mask)
         else:
             best = self._best_of(grids, row_mask)
@@ -88,24 +118,31 @@ class MultiStart:
     def with_diodes(self, diodes: int) -> "MultiStart":
         """For this many unbounded diodes side by side. The other three bounds stay."""
         low, high = _with_unbounded_diodes(self.curves.low, self.curves.high, diodes=diodes)
-        curves = self.curves._replace(low=low, high=high, interval=None, t_scale=None)
+        curves = self.curves._replace(low=low, high=high, t_scale=None)
+        points = self.points._replace(interval=None)
         parametrization = Parametrization.of_diodes(diodes, logarithmic=self.dark)
         problem = replace(self.problem, parametrization=parametrization)
-        return replace(self, curves=curves, problem=problem)
+        return replace(self, points=points, curves=curves, problem=problem)
 
     @property
-    def _condenses(self) -> bool:
+    def _is_usual(self) -> bool:
         return (
-            self.curves.voltage.shape[1] > _CONDENSED_POINTS
-            and self.problem.objective == OBJECTIVES["current"]
+            self.problem.objective == OBJECTIVES["current"]
             and isinstance(self.polish, LevenbergMarquardt)
             and not self.dark
         )
 
-    def _early_rounds(self, curves: ScaledCurve) -> "MultiStart":
+    def _condensed(self, theta: Array, row_mask: Any) -> "MultiStart":
+        """`theta` is of the circuit with one diode fewer."""
+        diodes, width = self.problem.parametrization.model.diodes - 1, _CONDENSED_POINTS
+        static = {"diodes": diodes, "width": self.width, "tile": self.tiles[0]}
+        points, curves = condensed_rows(self.points, self.curves, theta, row_mask, **static)
+        return replace(self, points=points, curves=curves, width=width, segments=Segments(width))
+
+    def _early_rounds(self) -> "MultiStart":
         return replace(
             self,
-            curves=in_float32(curves) if self.mixed else curves,
+            segments=replace(self.segments, single=self.mixed),
             iterations=min(self.iterations // 2, _EARLY_STEPS),
             mixed=False,
             tolerance=_EARLY_TOLERANCE,
@@ -113,20 +150,10 @@ class MultiStart:
 
     def _best_of(self, grids: list[Any], row_mask: Any) -> PolishResult:
         settings = {"parametrization": self.problem.parametrization, "relative": self.dark}
-        guess = partial(guess_rows, self.curves, tile=self.tiles[0], **settings)
+        shapes = {"width": self.segments.width, "tile": self.tiles[0]}
+        guess = partial(guess_rows, self.points, self.curves, **shapes, **settings)
         tries = (self.polish_from(guess(grid, row_mask), row_mask) for grid in grids)
-        return reduce(lambda best, other: better_of(best, other, row_mask), tries)
-
-
-def in_float32(curves: ScaledCurve) -> ScaledCurve:
-    """With the points, and so all the work on them, in single precision."""
-    voltage, current, weight = _rounded((curves.voltage, curves.current, curves.weight))
-    return curves._replace(voltage=voltage, current=current, weight=weight)
-
-
-@compiled
-def _rounded(arrays: tuple[Array, ...]) -> list[Array]:
-    return [array.astype(jnp.float32) for array in arrays]
+        return reduce(lambda best, other: better_start(best, other, row_mask), tries)
 
 
 @compiled
@@ -157,9 +184,16 @@ def _grids_around(smaller: Array, low: Array, high: Array, *, diodes: int) -> li
 
 @reordered
 def condensed_rows(
-    curves: ScaledCurve, theta: Array, row_mask: Array, *, diodes: int, tile: int
-) -> dict[str, Array]:
-    """The fields of `curves` that change when each row is condensed to a few points.
+    points: FlatPoints,
+    curves: ScaledCurve,
+    theta: Array,
+    row_mask: Array,
+    *,
+    diodes: int,
+    width: int,
+    tile: int,
+) -> tuple[FlatPoints, ScaledCurve]:
+    """The batch with each row condensed to a few points.
 
     Each run of neighbours becomes one point: the smaller circuit's current at their mean voltage,
     less their mean error. A plain mean of the currents would cut the knee's corner. This keeps all
@@ -168,6 +202,7 @@ def condensed_rows(
     model, size = Parametrization.of_diodes(diodes).model, _CONDENSED_POINTS
 
     def condense(theta: Array, curve: ScaledCurve) -> dict[str, Array]:
+        curve = CurveReader(points, curve, Segments(width)).whole()
         solver, run = model.solver_at(theta, None), (curve.length + size - 1) // size
         within = jnp.arange((len(curve.voltage) + size - 1) // size)
         members = jnp.arange(size)[:, None] * run + within
@@ -182,10 +217,10 @@ def condensed_rows(
 
         voltage = mean(curve.voltage)
         error = mean(solver.fit_current(curve.voltage) - curve.current)
-        points = {"voltage": voltage, "current": solver.fit_current(voltage) - error}
-        return points | {"weight": jnp.sqrt(total), "length": -(-curve.length // run)}
+        few = {"voltage": voltage, "current": solver.fit_current(voltage) - error}
+        return few | {"weight": jnp.sqrt(total), "length": -(-curve.length // run)}
 
-    return map_rows(condense, row_mask, tile, theta, curves)
+    return as_batch(curves._replace(**map_rows(condense, row_mask, tile, theta, curves)))
 
 
 @compiled
@@ -214,6 +249,12 @@ def by_rising_ideality(theta: Array, *, groups: tuple[tuple[int, ...], ...]) -> 
 def better_of(first: PolishResult, second: PolishResult, among: Array) -> PolishResult:
     """Row by row the one with the lower loss; `second` only counts `among` these rows."""
     return merged(first, second, among & (second.loss < first.loss))
+
+
+@compiled
+def better_start(first: PolishResult, second: PolishResult, among: Array) -> PolishResult:
+    """`better_of`, but `first` wins if both have reached one optimum. Rounding must not decide."""
+    return merged(first, second, among & (second.loss < first.loss * (1 - _SAME_LOSS)))
 
 
 @compiled

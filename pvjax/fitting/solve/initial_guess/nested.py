@@ -14,9 +14,10 @@ from pvjax.circuits.model import Model, Values
 from pvjax.circuits.parameters import FIRST_DIODE, G_SHUNT, R_SERIES
 from pvjax.circuits.registry import MODELS
 from pvjax.errors import InputError
-from pvjax.fitting.solve.initial_guess.multistart import MultiStart, better_of
+from pvjax.fitting.solve.curve import ScaledCurve
+from pvjax.fitting.solve.initial_guess.multistart import MultiStart, better_of, better_start
 from pvjax.fitting.solve.objectives import OBJECTIVES, UserFunction
-from pvjax.fitting.solve.parametrization import FAINT_DIODE, ScaledCurve
+from pvjax.fitting.solve.parametrization import FAINT_DIODE
 from pvjax.fitting.solve.polish import PolishResult
 from pvjax.runtime.transfer import download, upload
 
@@ -25,13 +26,15 @@ from pvjax.runtime.transfer import download, upload
 _NEAR_SHARE, _TRIAL_SHARE = 1 / 30, 1 / 6
 
 
-def from_contained_fit(fit: MultiStart, on_host: ScaledCurve, row_mask: NDArray) -> PolishResult:
+def from_contained_fit(
+    fit: MultiStart, on_host: ScaledCurve, v_min: NDArray, row_mask: NDArray
+) -> PolishResult:
     """Each of the model's starts gets some steps, and the best goes on.
 
-    `on_host` holds the first rows of `fit.curves`, in NumPy.
+    `on_host` holds the first rows of `fit.curves`, in NumPy. `v_min` is their least voltages.
     """
     size = len(row_mask)
-    first, *others = _starts(fit, on_host, row_mask)
+    first, *others = _starts(fit, on_host, v_min, row_mask)
     if not others:
         return fit.polish_from(upload(first, size), row_mask)
     trial = replace(fit, iterations=int(_TRIAL_SHARE * fit.iterations))
@@ -39,7 +42,7 @@ def from_contained_fit(fit: MultiStart, on_host: ScaledCurve, row_mask: NDArray)
     for start in others:
         rows = rows_with_start(start, row_mask)
         near = _near(fit, on_host, start).polish_from(upload(start, size), rows)
-        best = better_of(best, trial.resume(near.path, rows), rows)
+        best = better_start(best, trial.resume(near.path, rows), rows)
     return better_of(best, fit.resume(best.path, row_mask), row_mask)
 
 
@@ -67,9 +70,11 @@ def _near(fit: MultiStart, on_host: ScaledCurve, start: NDArray) -> MultiStart:
     return replace(near, iterations=int(_NEAR_SHARE * fit.iterations))
 
 
-def _starts(fit: MultiStart, on_host: ScaledCurve, row_mask: NDArray) -> list[NDArray]:
+def _starts(
+    fit: MultiStart, on_host: ScaledCurve, v_min: NDArray, row_mask: NDArray
+) -> list[NDArray]:
     """Values of theta, which are NaN for the rows that a start is not meant for."""
-    model, voltage, sent = fit.problem.parametrization.model, on_host.voltage, len(on_host.voltage)
+    model, sent = fit.problem.parametrization.model, len(v_min)
     contained = fit.with_diodes(MODELS[model.contains].diodes)
     layout, objective = contained.problem.parametrization.layout, fit.problem.objective
     if isinstance(objective.error, UserFunction):  # which may read parameters that are not there
@@ -79,7 +84,7 @@ def _starts(fit: MultiStart, on_host: ScaledCurve, row_mask: NDArray) -> list[ND
     def from_fit(contained: MultiStart, rows: NDArray) -> list[NDArray]:
         fitted = layout.invert(download(contained.from_initial_guess(rows).path.theta, sent))
         values = dict(zip(layout.names, fitted.T, strict=True))
-        starts = model.starts(values | {"least_voltage": voltage.min(axis=1)})
+        starts = model.starts(values | {"least_voltage": v_min})
         if not (isinstance(starts, Sequence) and starts):
             raise InputError(f"The starts of the {model.name} model must be a list of dicts.")
         return [np.where(rows[:sent, None], _theta(on_host, model, s), np.nan) for s in starts]
@@ -89,7 +94,7 @@ def _starts(fit: MultiStart, on_host: ScaledCurve, row_mask: NDArray) -> list[ND
     reverse = np.array([p.unless_reversed is not None for p in model.parameters])
     breaks_down = np.any((on_host.low < on_host.high) & reverse, axis=1)
     if (rows := row_mask & np.resize(breaks_down, len(row_mask))).any():
-        starts += from_fit(_with_fields(contained, weight=on_host.weight * (voltage >= 0)), rows)
+        starts += from_fit(_with_fields(contained, least_voltage=np.zeros(sent)), rows)
     return starts
 
 

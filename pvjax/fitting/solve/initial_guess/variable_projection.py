@@ -10,19 +10,18 @@ solves for those, so a coarse grid over the few others is enough to find a good 
 Pereyra 1973, doi:10.1137/0710036).
 """
 
-from functools import partial
-
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from pvjax.circuits.parameters import G_SHUNT, PHOTOCURRENT, R_SERIES, ParameterLayout
-from pvjax.fitting.solve.parametrization import Parametrization, ScaledCurve
+from pvjax.fitting.solve.curve import CurveReader, FlatPoints, ScaledCurve, Segments
+from pvjax.fitting.solve.parametrization import Parametrization
 from pvjax.numerics.linalg import active_set_step, gauss_newton, gram, solve
 from pvjax.runtime.compiled import reordered
 from pvjax.runtime.tiles import map_rows
 
-_POINTS = 48  # enough to rank starts
+_SLOTS, _POINTS = 64, 48  # a curve that has more than the first is thinned to the second
 _CONDUCTING = 0.05  # of Isc: less than this through the diode is lost in the other terms
 
 
@@ -78,16 +77,13 @@ def _from_logarithm(theta: Array, curve: ScaledCurve) -> Array:
 
 
 def _best_of_grid(
-    grid: Array, curve: ScaledCurve, layout: ParameterLayout, relative: bool
+    grid: Array, reader: CurveReader, layout: ParameterLayout, relative: bool
 ) -> Array:
-    slots = len(curve.voltage) if len(curve.voltage) < 2 * _POINTS else _POINTS
+    curve = reader.curve
+    stride = jnp.where(curve.length > _SLOTS, (curve.length + _POINTS - 1) // _POINTS, 1)
     # The end of a sweep says most about the diode, so count the thinning from there.
-    kept = curve.length - 1 - jnp.arange(slots) * ((curve.length + slots - 1) // slots)
-    voltage, current, weight = (
-        points[jnp.maximum(kept, 0)].astype(curve.low.dtype)
-        for points in (curve.voltage, curve.current, curve.weight)
-    )
-    thinned = curve._replace(voltage=voltage, current=current, weight=weight * (kept >= 0))
+    kept = curve.length - 1 - jnp.arange(reader.segments.width) * stride
+    thinned = reader.at(kept, kept >= 0)
     low, high = nonlinear_part(curve.low, layout), nonlinear_part(curve.high, layout)
 
     def attempt(point: Array) -> tuple[Array, Array]:
@@ -105,15 +101,21 @@ def _best_of_grid(
 
 @reordered
 def guess_rows(
+    points: FlatPoints,
     curves: ScaledCurve,
     grids: Array,
     row_mask: Array,
     *,
     parametrization: Parametrization,
     relative: bool,
+    width: int,
     tile: int,
 ) -> Array:
     """Each masked row's theta at the best point of its own grid, or of one grid for all."""
     grids = jnp.broadcast_to(grids, (len(row_mask), *grids.shape[-2:]))
-    best = partial(_best_of_grid, layout=parametrization.layout, relative=relative)
+
+    def best(grid: Array, curve: ScaledCurve) -> Array:
+        reader = CurveReader(points, curve, Segments(min(width, _SLOTS)))
+        return _best_of_grid(grid, reader, parametrization.layout, relative)
+
     return map_rows(best, row_mask, tile, grids, curves)
