@@ -2,6 +2,7 @@
 
 from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 from jax import Array
@@ -128,8 +129,7 @@ class Model:
     @property
     def parameters(self) -> tuple[Parameter, ...]:
         """All the parameters, in the order of theta."""
-        numbered = (replace(p, name=p.name + s) for s in self.suffixes for p in EACH_DIODE)
-        return (*SHARED, *numbered, *self.extras)
+        return (*SHARED, *_of_diodes(tuple(self.suffixes)), *self.extras)
 
     @property
     def parameter_layout(self) -> ParameterLayout:
@@ -158,6 +158,11 @@ class Parallel(Model):
     @property
     def interchangeable(self) -> tuple[tuple[int, ...], ...]:  # type: ignore[override]
         return (tuple(range(self.diodes)),)
+
+
+@cache
+def _of_diodes(suffixes: tuple[str, ...]) -> tuple[Parameter, ...]:
+    return tuple(replace(p, name=p.name + suffix) for suffix in suffixes for p in EACH_DIODE)
 
 
 def diode(p: Values, suffix: str) -> Diode:

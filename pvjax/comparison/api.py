@@ -200,9 +200,10 @@ def _attempt(
         except Exception as error:  # a user's search may raise anything
             plan = error
     fault = str(plan) if isinstance(plan, InputError) else f"{type(plan).__name__}: {plan}"
+    faults = (np.full(len(block.table), f"the search failed: {fault}", object) for block in blocks)
     failed = [
-        replace(block, remarks=block.remarks.assign(fault=f"the search failed: {fault}"))
-        for block in blocks
+        replace(block, remarks=block.remarks._replace(fault=own))
+        for block, own in zip(blocks, faults, strict=True)
     ]
     return _all_runs(failed, runs, fallback, tick)
 

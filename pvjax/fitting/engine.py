@@ -45,14 +45,30 @@ from pvjax.runtime.transfer import download, set_rows, upload
 _REVERSE_BIAS = -0.5  # of Voc: a sweep must reach this far to tell of breakdown
 
 
+class Remarks(NamedTuple):
+    """What was found before the fit, as a text for each curve. A fault makes its row invalid."""
+
+    fault: NDArray
+    flags: NDArray
+    message: NDArray
+
+    @classmethod
+    def of(cls, table: pd.DataFrame) -> "Remarks":
+        by_name = dict(zip(table.columns.tolist(), table.to_numpy(object).T, strict=True))
+        return cls(*(by_name[name] for name in cls._fields))
+
+    def rows(self, rows: NDArray | slice) -> "Remarks":
+        return Remarks(*(texts[rows] for texts in self))
+
+
 @dataclass(frozen=True)
 class CurveBlock:
     """The curves that one thread fits, with their selected points and what is known of each."""
 
     points: StagedPoints
     clipped: NDArray  # whether points at an instrument's limit were left out
-    table: pd.DataFrame  # as `Curves` has these two
-    remarks: pd.DataFrame
+    table: pd.DataFrame  # as `Curves` has it
+    remarks: Remarks
     start: NDArray  # the user's physical parameters, or NaN
     run: NDArray  # tells repeats of a curve apart, in a comparison
 
@@ -61,7 +77,7 @@ class CurveBlock:
         return ns_vth_of(self.table)
 
     def rows(self, rows: NDArray) -> "CurveBlock":
-        table, remarks = (t.iloc[rows].reset_index(drop=True) for t in (self.table, self.remarks))
+        table, remarks = self.table.iloc[rows].reset_index(drop=True), self.remarks.rows(rows)
         points, clipped = StagedPoints(self.points.curves(rows)), self.clipped[rows]
         return CurveBlock(points, clipped, table, remarks, self.start[rows], self.run[rows])
 
@@ -103,8 +119,7 @@ def fit_block(
     """`tick` hears of each batch's number of curves as it is finished."""
     points, layout, ns_vth = block.points, settings.bounds.layout, block.ns_vth
     scales = measure_scales(points, points.survey, len(settings.bounds.free()))
-    fault = block.remarks["fault"].to_numpy(object)
-    fault = np.where(fault.astype(bool), fault, scales.fault)
+    fault = np.where(block.remarks.fault.astype(bool), block.remarks.fault, scales.fault)
     if any(settings.bounds.by_ideality):
         fault[(fault == "") & np.isnan(ns_vth)] = f"a limit on {NEEDS_CONDITIONS}"
     scales, valid = scales._replace(fault=fault), ~fault.astype(bool)
@@ -180,7 +195,9 @@ def fit_placeholder(settings: ModelSettings) -> None:
     staged.replace(np.array([0]), points)  # since the device's survey of it is all zeros
     conditions = pd.DataFrame({"temperature": [25], "cells_in_series": [1]})
     start, zero = np.full((1, len(settings.model.parameters)), np.nan), np.zeros(1, int)
-    block = CurveBlock(staged, zero > 0, conditions, pd.DataFrame({"fault": [""]}), start, zero)
+    block = CurveBlock(
+        staged, zero > 0, conditions, Remarks(*np.full((3, 1), "", object)), start, zero
+    )
     fit_block(block, settings, np.zeros(0, int), lambda _: None)
 
 

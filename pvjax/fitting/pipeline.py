@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from pvjax.curves import Curves
 from pvjax.errors import InputError
-from pvjax.fitting.engine import BlockResult, CurveBlock, fit_block, fit_placeholder
+from pvjax.fitting.engine import BlockResult, CurveBlock, Remarks, fit_block, fit_placeholder
 from pvjax.fitting.options import FitPlan
 from pvjax.fitting.prepare import sweep_times
 from pvjax.fitting.prepare.batches import memory_budget
@@ -133,7 +133,7 @@ def blocks_of(curves: Curves, plan: FitPlan) -> Iterator[MakeBlock]:
             )
             if np.isnan(ns_vth_of(table)).all():  # a pool keeps only a cell count that all share
                 _refuse_ideality_in_start(plan)
-    start = starting_values(plan.start, settings.model, table)
+    start, remarked = starting_values(plan.start, settings.model, table), Remarks.of(remarks)
 
     def block(rows: slice) -> CurveBlock:
         first = points.counts[: rows.start].sum()
@@ -144,11 +144,8 @@ def blocks_of(curves: Curves, plan: FitPlan) -> Iterator[MakeBlock]:
                 if clipped is None
                 else (StagedPoints(some), clipped[rows])
             )
-        own, remarked = (
-            t if len(t) == len(some.counts) else t.iloc[rows].reset_index(drop=True)
-            for t in (table, remarks)
-        )
-        return CurveBlock(*selected, own, remarked, start[rows], np.zeros(len(own), int))
+        own = table if len(table) == len(some.counts) else table.iloc[rows].reset_index(drop=True)
+        return CurveBlock(*selected, own, remarked.rows(rows), start[rows], np.zeros(len(own), int))
 
     return (partial(block, rows) for rows in cut(points.counts, plan))
 
@@ -226,9 +223,9 @@ def _fit_and_choose(block: CurveBlock, plan: FitPlan, tick: Tick) -> ChunkResult
     for place, (name, settings) in enumerate(plan.candidates.items()):
         # A third diode is tried only where a second was wanted.
         skipped = (settings.model.diodes > 2) & (chosen != place - 1)
-        remarks = block.remarks.assign(fault=block.remarks["fault"].mask(skipped, "not tried"))
+        remarks = block.remarks._replace(fault=np.where(skipped, "not tried", block.remarks.fault))
         tried = replace(
-            block, remarks=remarks, start=starting_values(None, settings.model, remarks)
+            block, remarks=remarks, start=starting_values(None, settings.model, block.table)
         )
         results.append(
             fit_block(tried, settings, plan.checkpoints, lambda _: tick(0))

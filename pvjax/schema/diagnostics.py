@@ -1,5 +1,7 @@
 """The status, message and flags of many rows, gathered one finding at a time."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
@@ -53,7 +55,7 @@ class Diagnostics:
         messages.join(self.faults)
         messages.join(self.messages)
         return {
-            "status": pd.array(list(STATUSES), "string").take(worst),
+            "status": _statuses().take(worst),
             "message": messages.to_pandas(),
             "flags": self.flags.to_pandas(),
         }
@@ -99,9 +101,13 @@ class JoinedTexts:
         pairs, inverse = _distinct(self._index[rows] * len(parts) + which)
         self._index[rows] = len(self._texts) + inverse
         for before, part in (divmod(pair, len(parts)) for pair in pairs.tolist()):
-            self._texts.append(
-                self._separator.join(filter(None, (self._texts[before], parts[part])))
-            )
+            text, more = self._texts[before], parts[part]
+            self._texts.append(f"{text}{self._separator}{more}" if text and more else text or more)
+
+
+@cache
+def _statuses() -> pd.api.extensions.ExtensionArray:
+    return pd.array(list(STATUSES), "string")
 
 
 def _distinct(numbers: NDArray) -> tuple[NDArray, NDArray]:

@@ -79,7 +79,7 @@ def test_exact_ivcurves_cases_give_back_their_parameters(data, case):
 def test_outdoor_curves_reach_the_best_known_rmse(data, name, options, best, every):
     curves = pvjax.read(data / "outdoor" / f"{name}.parquet")
     rows = np.arange(len(curves))[::every]
-    if options:  # the few curves of unusual length would triple the time spent compiling
+    if "search" in options:  # the few curves of unusual length would triple the time of compiling
         widths = widths_for(np.diff(curves.offsets)[rows])
         rows = rows[widths == np.median(widths)]
     fits = pvjax.fit(curves[rows], **options)
@@ -166,3 +166,13 @@ def test_a_larger_circuit_never_fits_worse():
     models = ["ideal", "series", "sdm", "ddm", "tdm"]
     losses = np.array([pvjax.fit(curves, model=model)["loss"] for model in models])
     assert np.all(losses[1:] <= losses[:-1] * (1 + 1e-7))
+
+
+def test_only_a_fit_that_stays_far_from_good_is_given_up(data):
+    curves = pvjax.read(data / "outdoor" / "sdle.parquet")
+    usual, patient = (pvjax.fit(curves, iterations=steps) for steps in (300, 5000))
+    given_up = usual["iterations"] < patient["iterations"]
+    assert 0 < given_up.sum() < 20 and usual["iterations"].max() < 100
+    assert (patient["status"][given_up] == "poor_fit").all()
+    assert (usual["rmse"] <= 1.1 * patient["rmse"]).all()
+    assert usual["rmse"][~given_up].equals(patient["rmse"][~given_up])

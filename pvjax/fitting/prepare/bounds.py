@@ -77,7 +77,7 @@ class UserBounds:
     def layout(self) -> ParameterLayout:
         return self.model.parameter_layout
 
-    @property
+    @cached_property
     def by_ideality(self) -> list[bool]:
         """For each parameter, whether it is a nNsVth that is limited through its ideality."""
         return [self.layout.idealities.get(name) in self.intervals for name in self.layout.names]
@@ -96,7 +96,7 @@ class UserBounds:
     def _unlit(self, dark: Any) -> Any:
         return dark & ("photocurrent" not in self.intervals)
 
-    @property
+    @cached_property
     def bounded_saturations(self) -> tuple[bool, ...]:
         return tuple(name in self.intervals for name in self.layout.names[self.layout.saturations])
 
@@ -114,18 +114,27 @@ class UserBounds:
         self, scales: NDArray, ns_vth: NDArray, dark: NDArray, reverse: NDArray
     ) -> ThetaBounds:
         """`scales` is `ParameterLayout.scales`. `reverse` says which sweeps reach reverse bias."""
-        layout, turned = self.layout, self.layout.reciprocal
-        sides = np.array([self.of(name) for name in layout.names], float).T  # None becomes NaN
-        factors = np.where(self.by_ideality, ns_vth[:, None], 1) / scales
-        ends = [layout.invert(side * factors) for side in sides]
-        low, high = np.where(turned, ends[1], ends[0]), np.where(turned, ends[0], ends[1])
-
-        # A side that is missing, or as wide as can be, takes the default.
-        default_low, default_high = layout.default_bounds
-        stated_low = (low > 0) | ((low == 0) & (default_low == 0))
-        stated_high = np.isfinite(high)
-        low = np.where(stated_low, low, np.where(high < default_low, high / 10, default_low))
-        high = np.where(stated_high, high, np.where(low > default_high, low * 10, default_high))
+        layout, by_ideality = self.layout, self.by_ideality
+        low, high = (np.tile(side, (len(scales), 1)) for side in layout.default_bounds)
+        stated_low, stated_high = np.zeros((2, *low.shape), bool)
+        for k, parameter in enumerate(layout.parameters):
+            if (interval := self.of(parameter.name)) == (None, None):
+                continue
+            factor = (ns_vth if by_ideality[k] else 1) / scales[:, k]
+            least, most = np.array(interval, float)[:, None] * factor  # None becomes NaN
+            if parameter.reciprocal:
+                least, most = 1 / most, 1 / least
+            # A side that is missing, or as wide as can be, takes the default.
+            default_low, default_high = layout.default_bounds[:, k]
+            stated_low[:, k] = (least > 0) | ((least == 0) & (default_low == 0))
+            stated_high[:, k] = np.isfinite(most)
+            least = np.where(
+                stated_low[:, k], least, np.where(most < default_low, most / 10, default_low)
+            )
+            most = np.where(
+                stated_high[:, k], most, np.where(least > default_high, least * 10, default_high)
+            )
+            low[:, k], high[:, k] = least, most
         high[self._unlit(dark), PHOTOCURRENT] = 0
         idle = {k: p for k, p in enumerate(layout.parameters) if p.unless_reversed is not None}
         if not any(p.name in self.intervals for p in idle.values()):

@@ -33,35 +33,40 @@ _STALLED = "the search stopped evaluating before its budget was spent"
 
 
 def diagnose(
-    block: CurveBlock, result: BlockResult, settings: ModelSettings, columns: dict[str, NDArray]
+    block: CurveBlock,
+    result: BlockResult,
+    settings: ModelSettings,
+    columns: dict[str, NDArray],
+    vague: NDArray,
 ) -> Diagnostics:
-    """`columns` are the fit's parameters and key points, in physical units."""
+    """`columns` are the fit's parameters and key points, in physical units. `vague` is `unresolved`."""
     diagnostics = Diagnostics(len(block.table))
     diagnostics.refuse_each(result.scales.fault)
-    diagnostics.flags.extend(block.remarks["flags"].to_numpy(object))
+    diagnostics.flags.extend(block.remarks.flags)
     diagnostics.flag(block.clipped, Flag.clipped)
     _judge_residuals(diagnostics, result, settings)
     _flag_sweep(diagnostics, block.points.survey.extremes, result, settings, columns["v_oc"])
-    _flag_parameters(diagnostics, block.table, result, settings.bounds.layout, columns)
+    _flag_parameters(diagnostics, block.table, result, settings.bounds.layout, columns, vague)
     evaluations = result.scaled.evaluations
     diagnostics.note(
         diagnostics.valid & (evaluations > 0) & (evaluations < settings.evaluations), _STALLED
     )
-    diagnostics.messages.extend(block.remarks["message"].to_numpy(object))
+    diagnostics.messages.extend(block.remarks.message)
     return diagnostics
 
 
-def unresolved(result: BlockResult, layout: ParameterLayout) -> NDArray:
+def unresolved(result: BlockResult, deviation: NDArray, layout: ParameterLayout) -> NDArray:
     """For each curve and parameter, whether the data leave it open.
 
     That is when it lies within two standard errors of having no effect: the shunt, for one, might
     then be infinite. A saturation current is uncertain by a factor, so there it is one error.
+    `deviation` is the standard errors of theta.
     """
-    (covariance, singular, _), free = result.scaled.assessment.uncertainty, result.bounds.free
+    singular, free = result.scaled.assessment.uncertainty.singular, result.bounds.free
     most = result.scaled.theta / 2
     most[:, layout.saturations] *= 2
     most[:, R_SERIES] = np.maximum(most[:, R_SERIES], _VAGUE_SERIES)
-    vague = singular | ~(np.sqrt(np.diagonal(covariance, axis1=1, axis2=2)) < most)
+    vague = singular | ~(deviation < most)
     vague[:, layout.saturations] |= (vague & free)[:, layout.inv_nNsVths]
     return vague & free
 
@@ -113,6 +118,7 @@ def _flag_parameters(
     result: BlockResult,
     layout: ParameterLayout,
     columns: dict[str, NDArray],
+    vague: NDArray,
 ) -> None:
     theta, bounds, lit = result.scaled.theta, result.bounds, diagnostics.valid & ~result.scales.dark
     ideality = np.stack([columns[name] for name in layout.idealities.values()], axis=1)
@@ -130,7 +136,7 @@ def _flag_parameters(
 
     low, high = (np.abs(theta - side) <= 1e-6 * theta for side in (bounds.low, bounds.high))
     on_bound = (low | high) & bounds.free & diagnostics.valid[:, None]
-    vague = unresolved(result, layout) & diagnostics.valid[:, None]
+    vague = vague & diagnostics.valid[:, None]
     for k, name in enumerate(layout.names):
         for quantity, short in _IN_FLAGS.items():
             name = name.replace(quantity, short)

@@ -22,14 +22,16 @@ _MOST_LISTED = 32
 def fit_columns(block: CurveBlock, result: BlockResult, settings: ModelSettings) -> Columns:
     """The columns that a fit adds to those of its curves, in the table's order."""
     scaled, (v_scale, i_scale, _, _) = result.scaled, result.scales
-    values, errors = _parameters(result, settings, block.ns_vth)
+    deviation = np.sqrt(np.diagonal(scaled.assessment.uncertainty.covariance, axis1=1, axis2=2))
+    vague = unresolved(result, deviation, settings.bounds.layout)
+    values, errors = _parameters(result, deviation, vague, settings, block.ns_vth)
     outputs = scaled.key_points._asdict()
     outputs |= {name: getattr(scaled.assessment, name) for name in ("rmse", "mae", "max_error")}
     values |= in_physical_units(outputs, v_scale, i_scale)
     values |= {"loss": scaled.loss, "loss_search": scaled.loss_search}
     counts = {"n_points": block.points.counts, "evaluations": scaled.evaluations}
     counts["iterations"] = scaled.iterations
-    diagnostics = diagnose(block, result, settings, values)
+    diagnostics = diagnose(block, result, settings, values, vague)
 
     def if_valid(columns: Columns) -> Columns:
         numbers = np.stack(list(columns.values()))
@@ -40,16 +42,19 @@ def fit_columns(block: CurveBlock, result: BlockResult, settings: ModelSettings)
 
 
 def _parameters(
-    result: BlockResult, settings: ModelSettings, ns_vth: NDArray
+    result: BlockResult,
+    deviation: NDArray,
+    vague: NDArray,
+    settings: ModelSettings,
+    ns_vth: NDArray,
 ) -> tuple[Columns, Columns]:
     """The parameters; and, apart, their standard errors and correlations."""
     layout, theta, scales = settings.bounds.layout, result.scaled.theta, result.parameter_scales
     sizes, signs = layout.invert(theta) * scales, np.array([p.sign for p in layout.parameters])
     covariance = np.asarray(result.scaled.assessment.uncertainty.covariance)
-    deviation = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))
     # By the delta method, the error of 1 / x is that of x over x squared.
     stderr = deviation * scales / np.where(layout.reciprocal, theta**2, 1)
-    stderr[unresolved(result, layout)] = np.inf
+    stderr[vague] = np.inf
     stderr[result.bounds.low == result.bounds.high] = np.nan
 
     values, errors = {}, {}
