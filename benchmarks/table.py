@@ -1,6 +1,6 @@
 """The current table: pvjax against its peers, and what its time depends on.
 
-    python benchmarks/table.py [peers|command|cost|cores|searches]...
+    python benchmarks/table.py [first|command|peers|host|cost|cores|searches]...
 
 Needs the measured curves. Every fit includes key points, standard errors and flags.
 """
@@ -11,8 +11,10 @@ import subprocess
 import sys
 import tempfile
 import warnings
+from collections import Counter
 from functools import partial
 from pathlib import Path
+from unittest.mock import patch
 
 from common import ALL_CORES, DATA, describe_machine
 from timing import seconds, side_by_side
@@ -24,14 +26,16 @@ import numpy as np
 import pandas as pd
 from pvlib.ivtools.sde import fit_sandia_simple
 from pvlib.pvsystem import i_from_v
-from workload import command, scipy_rmse, write_year
+from workload import YEAR_CURVES, command, scipy_rmse, scipy_script, write_year
 
 import pvjax
 from pvjax.numerics.linalg import gram
+from pvjax.runtime import compiled
 from pvjax.runtime.compiled import reordered
 
 SDLE_FILE = DATA / "outdoor" / "sdle.parquet"
 PEER_STRIDE = 20
+CORES = (2, 1) if len(ALL_CORES) > 1 else (1,)
 LI = {"ideality_1": (0.8, 1.2), "ideality_2": (1.8, 2.2)}
 MODULE = (9.1, 2e-9, 0.33, 420.0, 1.75)
 
@@ -107,24 +111,71 @@ def peers() -> None:
     print(f"The floor is {least * 1e6:.1f} us; pvjax.fit takes {times[2] / least:.1f} times that")
 
 
-def whole_command() -> None:
-    compileall.compile_dir(Path(pvjax.__file__).parent, quiet=1)  # as an installed package is
+def host_share() -> None:
+    sdle, get, times = pvjax.read(SDLE_FILE), compiled._Program.get, Counter[str]()
+
+    def get_timed(program: compiled._Program) -> object:
+        def run(*arrays: object) -> object:
+            results: list[object] = []
+            work = lambda: results.append(jax.block_until_ready(made(*arrays)))  # noqa: E731
+            times[program._signature.function.__name__] += seconds(work)
+            return results[0]
+
+        made = get(program)
+        return run
+
+    pvjax.fit(sdle)
+    with patch.object(compiled._Program, "get", get_timed):
+        whole = sum(seconds(partial(pvjax.fit, sdle)) for _ in range(30))
+    times["outside compiled programs"] = whole - times.total()
+    print("Shares of a warm fit of SDLE's curves")
+    for name, time in times.items():
+        print(f"  {name:26} {time / whole:6.1%}")
+
+
+def first_curve() -> None:
+    print("pvjax fit on one curve, with an empty cache, against a whole SciPy script")
     with tempfile.TemporaryDirectory() as name:
-        folder, year = Path(name), Path(name) / "year.csv"
+        curve = Path(name) / "curve.csv"
+        voltage, current = pvjax.read(SDLE_FILE).points(1000)
+        pd.DataFrame({"Voltage (V)": voltage, "Current (A)": current}).to_csv(curve, index=False)
+        for cores in CORES:
+            folders = [Path(tempfile.mkdtemp(dir=name)) for _ in range(3)]
+            turns = [
+                (scipy_script(curve, cores), *(command(curve, folder, cores) for _ in range(2)))
+                for folder in folders
+            ]
+            scipy, cold, warm = (min(runs).seconds for runs in zip(*turns, strict=True))
+            print(
+                f"  cores: {cores}  SciPy {scipy:.2f} s  pvjax {cold:.2f} s, which is "
+                f"{cold / scipy:.1f} times as long; the next time {warm:.2f} s"
+            )
+
+
+def whole_command() -> None:
+    with tempfile.TemporaryDirectory() as name:
+        year, stride = Path(name) / "year.csv", 10 * PEER_STRIDE
         write_year(pvjax.read(SDLE_FILE), year)
-        runs = {"cold": command(year, folder)}
-        stride = 10 * PEER_STRIDE
-        points, rmse, turns = each_of(pvjax.read(year)[::stride]), [], []
-        for _ in range(3):
+        points, rmse = each_of(pvjax.read(year)[::stride]), []
+
+        def scipy() -> float:
             rmse.clear()
-            scipy = seconds(lambda: rmse.extend(scipy_rmse(*curve) for curve in points))
-            turns.append((scipy / len(points), command(year, folder)))
-        runs["warm"] = min(run for _, run in turns)
-        fits = pvjax.read_fits(folder / "fits.parquet")
-    total = min(each for each, _ in turns) * len(fits)
-    print(f"pvjax fit on {len(fits):,} curves, for which SciPy would take {total:.0f} s")
-    for name, (time, peak) in runs.items():
-        print(f"  {name}  {time:6.2f} s  {peak:.2f} GB  {total / time:4.0f} times SciPy")
+            each = seconds(lambda: rmse.extend(scipy_rmse(*curve) for curve in points))
+            return each / len(points) * YEAR_CURVES
+
+        print(f"pvjax fit on {YEAR_CURVES:,} curves, against SciPy on one core")
+        for cores in CORES:
+            folders = [Path(tempfile.mkdtemp(dir=name)) for _ in range(2)]
+            for cache, places in {"empty": folders, "warm": folders * 2}.items():
+                turns = [(scipy(), command(year, folder, cores)) for folder in places]
+                peer, run = map(min, zip(*turns, strict=True))
+                print(
+                    f"  cores: {cores}  {cache:5} {run.seconds:6.2f} s  {run.gigabytes:.2f} GB  "
+                    f"{run.processor_seconds / run.seconds:.2f} cores busy  "
+                    f"{peer / run.seconds:4.0f} times SciPy's {peer:.0f} s",
+                    flush=True,
+                )
+        fits = pvjax.read_fits(folders[0] / "fits.parquet")
     matched = (fits["rmse"][::stride] <= 1.001 * np.array(rmse))[fits["status"][::stride] == "ok"]
     print(f"  At least as good as SciPy on {matched.sum()} of {len(matched)} ok curves")
 
@@ -195,8 +246,10 @@ def searches() -> None:
 
 
 PARTS = {
+    "first": first_curve,
     "command": whole_command,
     "peers": peers,
+    "host": host_share,
     "cost": cost,
     "cores": cores,
     "searches": searches,
@@ -205,6 +258,7 @@ PARTS = {
 
 def main() -> None:
     describe_machine("scipy", "pvlib")
+    compileall.compile_dir(Path(pvjax.__file__).parent, quiet=1)  # as an installed package is
     warnings.simplefilter("ignore")  # the peers', on curves that they cannot fit
     for name in sys.argv[1:] or PARTS:
         PARTS[name]()

@@ -1,11 +1,13 @@
 """SciPy's fit of a curve, a year-sized file in NREL's layout, and the whole command on it."""
 
+import inspect
 import os
 import subprocess
 import sys
 from pathlib import Path
+from typing import NamedTuple
 
-from common import DATA
+from common import ALL_CORES, DATA
 
 # isort: split
 import numpy as np
@@ -17,10 +19,13 @@ import pvjax
 YEAR_CURVES = 43_185
 # Through a small process, since a child's peak memory starts from its parent's.
 _MEASURE = """
-import resource, subprocess, sys, time
+import os, resource, subprocess, sys, time
+if sys.argv[1]:
+    os.sched_setaffinity(0, map(int, sys.argv[1].split()))
 started = time.perf_counter()
-subprocess.run(sys.argv[1:], check=True)
-print(time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+subprocess.run(sys.argv[2:], check=True, stdout=subprocess.DEVNULL)
+use = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(time.perf_counter() - started, use.ru_utime + use.ru_stime, use.ru_maxrss)
 """
 
 
@@ -63,11 +68,34 @@ def write_year(curves: pvjax.Curves, path: Path) -> None:
             file.write(",".join([*fields, *map("{:.4f}".format, points)]) + "\n")
 
 
-def command(year: Path, folder: Path) -> tuple[float, float]:
-    """Seconds and peak gigabytes of `pvjax fit`, with its cache in `folder`."""
-    fit = [sys.executable, "-m", "pvjax", "fit", year, "-q", "-o", folder / "fits.parquet"]
-    environment = os.environ | {"PVJAX_CACHE_DIR": str(folder)}
-    seconds, peak = subprocess.check_output(
-        [sys.executable, "-c", _MEASURE, *fit], env=environment
-    ).split()
-    return float(seconds), int(peak) / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
+class Run(NamedTuple):
+    seconds: float
+    processor_seconds: float
+    gigabytes: float  # at the peak
+
+
+def timed(arguments: list, cores: int, cache: Path) -> Run:
+    """A new Python process on this many cores, with pvjax's cache in the folder `cache`."""
+    allowed = " ".join(map(str, sorted(ALL_CORES)[:cores]))
+    environment = os.environ | {"PVJAX_CACHE_DIR": str(cache)}
+    environment.pop("JAX_COMPILATION_CACHE_DIR", None)
+    call = [sys.executable, "-c", _MEASURE, allowed, sys.executable, *arguments]
+    *seconds, peak = map(float, subprocess.check_output(call, env=environment).split())
+    return Run(*seconds, peak / (1e9 if sys.platform == "darwin" else 1e9 / 1024))
+
+
+def command(curves: Path, folder: Path, cores: int = 1) -> Run:
+    """`pvjax fit`, with its output and its cache in `folder`."""
+    return timed(["-m", "pvjax", "fit", curves, "-q", "-o", folder / "fits.parquet"], cores, folder)
+
+
+def scipy_script(curve: Path, cores: int) -> Run:
+    """A whole script that reads one curve with pandas, and prints what SciPy finds."""
+    script = f"""
+import sys, numpy as np, pandas as pd
+from pvlib.pvsystem import i_from_v
+from scipy.optimize import least_squares
+{inspect.getsource(scipy_rmse)}
+print(scipy_rmse(*pd.read_csv(sys.argv[1]).to_numpy().T))
+"""
+    return timed(["-c", script, curve], cores, curve.parent)

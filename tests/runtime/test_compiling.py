@@ -100,10 +100,11 @@ def test_an_option_that_xla_has_retired_costs_only_itself(monkeypatch):
 
 
 ENDLESS = """
-import threading
+import signal, threading
 from pvjax import cli
 from pvjax.runtime import compiler
 compiler._compile = lambda *_: threading.Event().wait()
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a test runner may ignore it
 cli.run()
 """
 
@@ -116,7 +117,6 @@ def test_a_terminal_is_told_and_the_command_ends_on_ctrl_c_while_it_compiles(tmp
         cwd=tmp_path,
         stderr=theirs,
         env=os.environ | {"PVJAX_CACHE_DIR": str(tmp_path)},
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
     )
     os.close(theirs)
     try:
