@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pvjax.curves import Curves
+from pvjax.io.joining import gather
 from pvjax.io.reading import Reading, read_each
 from pvjax.io.text import printable
 from pvjax.schema.columns import KEY_POINTS
@@ -21,16 +22,17 @@ _SHOWN = 8
 
 def describe(source: Any, **options: Any) -> str:
     """What `read` makes of `source`, file by file, as text that is safe for a terminal."""
-    return "\n\n".join("\n".join(_describe(reading)) for reading in read_each(source, options))
+    readings = read_each(source, options)
+    files = gather([reading.drafts for reading in readings]).files()
+    return "\n\n".join("\n".join(lines) for lines in map(_describe, readings, files))
 
 
-def _describe(reading: Reading) -> Iterator[str]:
-    curves = reading.curves
+def _describe(reading: Reading, curves: Curves) -> Iterator[str]:
     plural = "" if len(curves) == 1 else "s"
     yield f"{reading.name}: {len(curves):,} curve{plural}, {len(curves.voltage):,} points"
     wrapper = textwrap.TextWrapper(100, break_on_hyphens=False, break_long_words=False)
     wrapper.subsequent_indent = " " * 19
-    for topic, text in _findings(reading):
+    for topic, text in _findings(reading, curves):
         wrapper.initial_indent = f"  {topic:<16} "
         yield wrapper.fill(printable(text))
     if len(curves.voltage):
@@ -40,11 +42,11 @@ def _describe(reading: Reading) -> Iterator[str]:
             yield f"  and {len(curves) - _SHOWN:,} more"
 
 
-def _findings(reading: Reading) -> Iterator[tuple[str, str]]:
+def _findings(reading: Reading, curves: Curves) -> Iterator[tuple[str, str]]:
     for topic in _TOPICS:
         texts = dict.fromkeys(notes[topic] for notes in reading.notes if topic in notes)
         yield from ((topic, text) for text in list(texts)[:_SHOWN])
-    table = reading.curves.table
+    table = curves.table
     units = {"device_id": "", "timestamp": ""} | _CONDITIONS | {k: _UNITS[k[0]] for k in KEY_POINTS}
     for name, unit in units.items():
         if name in table and len(known := table[name].dropna()):
@@ -53,7 +55,7 @@ def _findings(reading: Reading) -> Iterator[tuple[str, str]]:
     if passed := [name for name in table.columns[2:] if name not in units]:
         yield "passed on", ", ".join(passed)
     for column, topic in (("flags", "flags"), ("message", "message"), ("fault", "invalid")):
-        counted = Counter(filter(None, reading.curves._remarks[column]))
+        counted = Counter(filter(None, curves._remarks[column]))
         for text, count in counted.most_common(_SHOWN):
             yield topic, f"{text} ({count:,} curves)" if count > 1 else text
         if len(counted) > _SHOWN:

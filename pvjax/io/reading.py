@@ -4,17 +4,19 @@ import io
 import os
 from collections.abc import Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from typing import Any, NamedTuple, TypeAlias, Unpack
 
 import numpy as np
 import pandas as pd
 
-from pvjax.curves import Curves, assemble, concatenate
+from pvjax.curves import Curves
 from pvjax.errors import InputError, look_up
-from pvjax.io.inference.finishing import finish
-from pvjax.io.inference.raw_curves import RawCurves, Remark, add_remarks
+from pvjax.io.inference.drafts import Draft
+from pvjax.io.inference.finishing import draft_of
+from pvjax.io.inference.raw_curves import RawCurves
+from pvjax.io.joining import gather, of_one_file
 from pvjax.io.layouts import TABLE_LAYOUTS, TEXT_LAYOUTS
 from pvjax.io.layouts.detection import find_curves
 from pvjax.io.limits import LimitError
@@ -24,17 +26,25 @@ from pvjax.io.parsing.documents import open_document
 from pvjax.io.parsing.frames import from_frame
 from pvjax.io.parsing.table import Table
 from pvjax.io.sources import UNREADABLE, File, cannot_read, find_files, sha256, short_names
-from pvjax.schema.columns import KEY
-from pvjax.schema.flags import Flag
 
 Source: TypeAlias = str | os.PathLike[str] | Iterable[str | os.PathLike[str]] | pd.DataFrame
 
 
+_HASHED_APART = 2**20  # bytes; for a smaller file, the change of thread costs more than the hash
+
+
 class Reading(NamedTuple):
+    """One file, read as far as it can be without the others."""
+
     name: str
-    curves: Curves
+    drafts: list[Draft]
     notes: list[dict[str, str]]  # how each table in it was understood
     failure: str = ""  # why the file is one invalid row
+
+    @property
+    def curves(self) -> Curves:
+        """For many files, `gather` is far quicker."""
+        return of_one_file(self.drafts)
 
 
 def read(source: Source, **options: Unpack[ReadKeywords]) -> Curves:
@@ -90,7 +100,11 @@ def read(source: Source, **options: Unpack[ReadKeywords]) -> Curves:
         >>> print(curves.voltage[1], curves.current[1], curves.table["temperature"][0])
         0.3 0.74 25.0
     """
-    return join([reading.curves for reading in read_each(source, options)])
+    checked = checked_options(options)
+    if isinstance(source, pd.DataFrame):
+        return _read_frame(source, checked).curves
+    with ExitStack() as stack:
+        return read_files(find_files(as_paths(source), stack), checked)
 
 
 def checked_options(keywords: Mapping[str, Any]) -> Options:
@@ -103,32 +117,36 @@ def checked_options(keywords: Mapping[str, Any]) -> Options:
 def read_each(source: Source, keywords: Mapping[str, Any]) -> list[Reading]:
     options = checked_options(keywords)
     if isinstance(source, pd.DataFrame):
-        return [
-            _read_sheets_and_tables([from_frame(source)], "DataFrame", options, own_sources=True)
-        ]
+        return [_read_frame(source, options)]
     with ExitStack() as stack:
-        return read_files(find_files(as_paths(source), stack), options)
+        return _read_all(find_files(as_paths(source), stack), options)
 
 
-def read_files(files: list[File], options: Options) -> list[Reading]:
-    """Whole files. The first one's curves carry the hashes of all."""
+def read_files(files: list[File], options: Options) -> Curves:
+    """The curves of whole files, with the files' hashes."""
     with ExitStack() as stack:
         hashing = ThreadPoolExecutor(1)  # hashlib lets go of the interpreter, so this overlaps
         stack.callback(hashing.shutdown, cancel_futures=True)
-        paths = list(dict.fromkeys(file.path for file in files))
-        digests = [hashing.submit(sha256, path) for path in paths]
-        readings = [read_file(file, options, len(files) == 1) for file in files]
-        if all(reading.failure for reading in readings):
-            raise none_readable(len(files), readings[0].failure)
-        names = short_names([path.as_posix() for path in paths])
-        inputs = tuple(
-            {"name": name, "sha256": digest.result()}
-            for name, digest in zip(names, digests, strict=True)
-            if not digest.exception()
-        )
-    first = readings[0].curves
-    first = replace(first, _provenance=replace(first._provenance, inputs=inputs))
-    return [readings[0]._replace(curves=first), *readings[1:]]
+        large = dict.fromkeys(f.path for f in files if f.archive or f.size >= _HASHED_APART)
+        digests = {path: hashing.submit(sha256, path) for path in large}
+        curves = gather([reading.drafts for reading in _read_all(files, options)]).joined()
+        paths, inputs = list(dict.fromkeys(file.path for file in files)), []
+        for path, name in zip(paths, short_names([p.as_posix() for p in paths]), strict=True):
+            with suppress(OSError):
+                digest = digests[path].result() if path in digests else sha256(path)
+                inputs.append({"name": name, "sha256": digest})
+    return replace(curves, _provenance=replace(curves._provenance, inputs=tuple(inputs)))
+
+
+def _read_all(files: list[File], options: Options) -> list[Reading]:
+    readings = [read_file(file, options, len(files) == 1) for file in files]
+    if all(reading.failure for reading in readings):
+        raise none_readable(len(files), readings[0].failure)
+    return readings
+
+
+def _read_frame(frame: pd.DataFrame, options: Options) -> Reading:
+    return _read_sheets_and_tables([from_frame(frame)], "DataFrame", options, own_sources=True)
 
 
 def as_paths(source: Any) -> list[str | os.PathLike[str]]:
@@ -156,8 +174,7 @@ def read_file(file: File, options: Options, alone: bool) -> Reading:
         reason, failure = explain(file, error)
         if file.named or isinstance(error, LimitError) or alone:
             raise InputError(failure) from None
-        invalid = assemble([], [], [0], source=file.name, faults={0: reason})
-        return Reading(file.name, invalid, [], failure)
+        return Reading(file.name, [Draft.invalid(file.name, reason)], [], failure)
 
 
 def explain(file: File, error: BaseException) -> tuple[str, str]:
@@ -179,34 +196,11 @@ def _read_sheets_and_tables(
         for raw in raws:
             keep_source(raw)
     with np.errstate(all="ignore"):
-        curves = join([finish(raw, name, options) for raw in raws])
-    table = curves.table
-    if len(raws) > 1 and table.duplicated(KEY).any():
-        own = [raw.columns.get("curve_id", pd.Series([None] * len(raw))) for raw in raws]
-        if any(ids.notna().any() for ids in own):
-            table["curve_id_measured"] = pd.concat(own, ignore_index=True)
-        table["curve_id"] = np.arange(len(table))
-    return Reading(name, curves, [raw.notes for raw in raws])
+        drafts = [draft_of(raw, name, options) for raw in raws]
+    return Reading(name, drafts, [raw.notes for raw in raws])
 
 
 def keep_source(raw: RawCurves) -> None:
     """A file's own column `source` makes way for the file's name."""
     if "source" in raw.columns:
         raw.columns["source_measured"] = raw.columns.pop("source")
-
-
-def join(parts: list[Curves]) -> Curves:
-    if any(part.table["timestamp"].dt.tz is not None for part in parts):
-        drop_zoneless_times(parts)
-    return concatenate(parts)
-
-
-def drop_zoneless_times(parts: list[Curves]) -> None:
-    """One column cannot hold times with and without a zone, and no zone is made up."""
-    for part in parts:
-        times = part.table["timestamp"]
-        if times.dt.tz is None and (lost := times.notna()).any():
-            part.table.loc[lost, "timestamp_text"] = times[lost].astype("string")
-            part.table["timestamp"] = times.mask(lost)
-            message = "other inputs have a time zone, so this timestamp is empty (give --timezone)"
-            add_remarks(part, [Remark(np.flatnonzero(lost), Flag.timezone_unknown, message)])

@@ -340,7 +340,7 @@ def _read(table: Table, taken: dict[str, tuple[Column, str]], request: _Request)
             values[field.name] = column.values(rows)
         elif field.kind == "time":
             written = column.values(rows)
-            values[field.name] = to_dates(written, request.options.date_order).times
+            values[field.name] = pd.Series(to_dates(written, request.options.date_order).times)
             if (values[field.name].isna() & written.notna()).any():  # unreadable or ambiguous
                 unread[f"{field.name}_text"] = written.astype("string")
         else:

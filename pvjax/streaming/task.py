@@ -18,8 +18,9 @@ from pvjax.curves import Curves, concatenate
 from pvjax.fitting.api import fit
 from pvjax.fitting.options import make_plan
 from pvjax.fitting.pipeline import fit_chunk, has_conditions, why_untimed
+from pvjax.io.joining import Gathered, drop_zoneless_times, gather
 from pvjax.io.options import Options
-from pvjax.io.reading import drop_zoneless_times, join, read_file, read_files
+from pvjax.io.reading import read_file, read_files
 from pvjax.io.sources import File
 from pvjax.io.splitting.piece import Bookmark, Piece
 from pvjax.io.splitting.reading import Hashes, cut, hashes, read_piece
@@ -89,7 +90,12 @@ class ChunkFitter:
         if self._last and self._last[0] == key:
             return self._last[1]
         self._last = None
-        parts, note, hashed = self._piece(task) if task.partition.cut_from else self._files(task)
+        files: Gathered | None = None
+        if task.partition.cut_from:
+            parts, note, hashed = self._piece(task)
+        else:
+            files, note = self._files(task)
+            parts, hashed = files.parts, {}
         times = [part.table["timestamp"] for part in parts]
         note.zoned = any(column.dt.tz is not None for column in times)
         note.zoneless = any(column.dt.tz is None and column.notna().any() for column in times)
@@ -98,7 +104,7 @@ class ChunkFitter:
             drop_zoneless_times(parts)
         note.temperature_kinds = sorted({part._provenance.temperature for part in parts})
         note.irradiance_kinds = sorted({part._provenance.irradiance for part in parts})
-        runs = [concatenate(list(alike)) for _, alike in groupby(parts, _types)]
+        runs = _runs(files) if files else parts
         note.conditions = any(map(has_conditions, runs))
         loaded = PartitionCurves(runs, note, hashed)
         if task.index + 1 < task.partition.chunks:
@@ -124,14 +130,14 @@ class ChunkFitter:
         return pack(note, tables, {} if task.index else loaded.hashes)
 
     def fit_at_once(self, files: list[File], progress: bool) -> pd.DataFrame:
-        curves = join([each.curves for each in read_files(files, self.options.reading)])
+        curves = read_files(files, self.options.reading)
         return fit(curves, progress=progress, **self.options.fitting)
 
     def close(self) -> None:
         self._last = None
         self._bookmark.close()
 
-    def _files(self, task: ChunkTask) -> PartitionCurves:
+    def _files(self, task: ChunkTask) -> tuple[Gathered, Note]:
         readings = []
         for piece in task.partition.pieces:
             if self.stop.is_set():
@@ -139,7 +145,7 @@ class ChunkFitter:
             readings.append(read_file(piece.file, self.options.reading, self.options.alone))
         failures = [reading.failure for reading in readings if reading.failure]
         note = Note(failures=len(failures), first_failure=failures[0] if failures else "")
-        return PartitionCurves([reading.curves for reading in readings], note, {})
+        return gather([reading.drafts for reading in readings]), note
 
     def _piece(self, task: ChunkTask) -> PartitionCurves:
         (piece,) = task.partition.pieces
@@ -189,6 +195,26 @@ class LocalRunner(ChunkFitter):
         for threads in (self._cutting, self._reading):
             threads.shutdown(cancel_futures=True)
         super().close()
+
+
+def _runs(files: Gathered) -> list[Curves]:
+    """The files' curves in order, joined as far as that changes no column's type."""
+    tables = [part.table for part in files.parts]
+    kinds: dict[str, list[Any]] = {}
+    for table in tables:
+        for name, kind in table.dtypes.drop("timestamp").items():
+            kinds.setdefault(name, []).append(kind)
+    if all(map(len, tables)) and all(_keeps_type(own, len(tables)) for own in kinds.values()):
+        return [files.joined()]
+    return [concatenate(list(alike)) for _, alike in groupby(files.runs(), _types)]
+
+
+def _keeps_type(kinds: list[Any], tables: int) -> bool:
+    """Whether a column, of these types in some of the tables, has the same once they are joined."""
+    first = kinds[0]
+    takes_gaps = first.kind == "f" or isinstance(first, pd.StringDtype)
+    alike = all(kind == first for kind in kinds)
+    return alike and (takes_gaps or (first.kind in "iub" and len(kinds) == tables))
 
 
 def _types(curves: Curves) -> object:

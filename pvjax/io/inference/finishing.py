@@ -1,18 +1,22 @@
 """From `RawCurves` to `Curves`: volts, amperes and pvjax's signs, with what the file states."""
 
+import math
 import re
 from dataclasses import replace
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pvjax.constants import ZERO_CELSIUS
-from pvjax.curves import Curves, assemble, is_cell_count
+from pvjax.curves import Curves, is_cell_count
 from pvjax.io import limits
 from pvjax.io.guesses import agree, outweighs
+from pvjax.io.inference.drafts import Draft, to_curves
 from pvjax.io.inference.header_values import HeaderValue, direction_of
 from pvjax.io.inference.labels import STATED_CONDITIONS, to_words
-from pvjax.io.inference.raw_curves import RawCurves, add_remarks
+from pvjax.io.inference.raw_curves import RawCurves
 from pvjax.io.inference.scales import find_scales, key_point
 from pvjax.io.inference.signs import find_signs, outline, restore_signs
 from pvjax.io.options import Options
@@ -31,6 +35,7 @@ _TEMPERATURES = (-274, 998)  # in degrees C or in kelvin; beyond are loggers' ma
 _KELVIN_FROM = 200  # no cell is this hot in degrees C, and few are colder in kelvin
 
 
+@lru_cache(maxsize=4096)
 def kind_of(quantity: str, heading: str) -> str:
     """Which temperature or irradiance a heading names."""
     patterns, words = _KINDS.get(quantity, {}), to_words(heading)
@@ -38,6 +43,11 @@ def kind_of(quantity: str, heading: str) -> str:
 
 
 def finish(raw: RawCurves, source: str, options: Options) -> Curves:
+    return to_curves([draft_of(raw, source, options)])
+
+
+def draft_of(raw: RawCurves, source: str, options: Options) -> Draft:
+    """Make every guess that is left. This runs once a file, so it makes no DataFrame."""
     if (longest := raw.counts.max(initial=0)) > limits.POINTS_A_CURVE:
         raise limits.LimitError(
             f"One curve has {longest:,} points; the limit is {limits.POINTS_A_CURVE:,}. If these "
@@ -74,7 +84,7 @@ def finish(raw: RawCurves, source: str, options: Options) -> Curves:
             table[quantity] = _first([key_point(entry, scales, shapes) for entry in entries])
     for entry in stated:
         if entry.quantity in ("timestamp", "device_id"):
-            table.setdefault(entry.quantity, pd.Series(entry.values))
+            table.setdefault(entry.quantity, entry.values)
     if "timestamp" in table:
         table |= _timestamps(table["timestamp"], raw, options)
     if outweighs("sweeps were cut", raw.was_split):
@@ -84,18 +94,16 @@ def finish(raw: RawCurves, source: str, options: Options) -> Curves:
         if flipped := np.count_nonzero(sign < 0):
             some = f" in {flipped:,} of {len(raw):,} curves" if flipped < len(raw) else ""
             raw.notes[name] += f"; sign reversed{some}"
-    curves = assemble(
+    return Draft(
+        source,
         _scaled(raw.voltage, signs[0] * scales.voltage, raw),
         _scaled(raw.current, signs[1] * scales.current, raw),
         raw.counts,
-        pd.DataFrame(table, pd.RangeIndex(len(raw))),
-        source=source,
-        faults=raw.faults,
-        provenance=Provenance((), kinds["temperature"], kinds["irradiance"]),
+        table,
+        raw.faults,
+        raw.remarks,
+        Provenance((), kinds["temperature"], kinds["irradiance"]),
     )
-    if raw.remarks:
-        add_remarks(curves, raw.remarks)
-    return curves
 
 
 def _scaled(values: Floats, factors: Floats, raw: RawCurves) -> Floats:
@@ -153,7 +161,7 @@ def _condition(entry: HeaderValue, raw: RawCurves, options: Options) -> Floats:
             return np.round(values - ZERO_CELSIUS, 10)
     if unit:
         factor = unit.factor * (1e4 if entry.quantity == "irradiance" else 1)  # from W/cm2
-        if not np.isclose(factor, 1) or unit.offset:
+        if not math.isclose(factor, 1, rel_tol=1e-5) or unit.offset:
             values = np.round(values * factor + unit.offset, 10)
     elif entry.quantity == "irradiance" and "suns" in entry.label.text.lower():
         values = values * 1000
@@ -168,13 +176,15 @@ def _first(candidates: list[Floats]) -> Floats:
     return values
 
 
-def _timestamps(written: pd.Series, raw: RawCurves, options: Options) -> dict[str, pd.Series]:
+def _timestamps(written: Any, raw: RawCurves, options: Options) -> dict[str, Any]:
     times, ambiguous = to_dates(written, options.date_order)
-    if (zone := options.timezone or raw.zone) and times.dt.tz is None:
-        times = times.dt.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
-    if times.notna().any():
-        agree("whether times have a zone", times.dt.tz is not None)
-    lost = np.array(times.isna() & written.notna())
+    if (zone := options.timezone or raw.zone) and times.tz is None:
+        times = times.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
+    if not (missing := times.isna()).all():
+        agree("whether times have a zone", times.tz is not None)
+    if not missing.any():
+        return {"timestamp": times}
+    lost = missing & np.asarray(pd.notna(written))
     lost[list(raw.faults)] = False
     if not lost.any():
         return {"timestamp": times}
@@ -186,4 +196,4 @@ def _timestamps(written: pd.Series, raw: RawCurves, options: Options) -> dict[st
         raw.flag(Flag.date_ambiguous, message, lost)
     else:
         raw.flag(Flag.date_unreadable, "timestamp_text is not one date and time", lost)
-    return {"timestamp": times, "timestamp_text": written.astype("string").where(lost)}
+    return {"timestamp": times, "timestamp_text": pd.Series(written, dtype="string").where(lost)}

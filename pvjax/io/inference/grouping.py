@@ -13,7 +13,15 @@ import pyarrow.compute as pc
 from pvjax.io.inference.labels import IDENTIFIERS
 from pvjax.io.inference.pairing import Channel
 from pvjax.io.inference.sweeps import neighbours_overlap
-from pvjax.io.parsing.arrays import Floats, Integers, Mask, as_mask, is_text, no_rows, spans
+from pvjax.io.parsing.arrays import (
+    Floats,
+    Integers,
+    Mask,
+    is_text,
+    lengths,
+    no_rows,
+    spans,
+)
 from pvjax.io.parsing.table import Column, run_starts
 
 _LEAST_POINTS = 3
@@ -128,7 +136,7 @@ def can_compare(column: Column) -> bool:
 
 def _filled(cells: pa.ChunkedArray) -> Mask:
     if is_text(cells):
-        return as_mask(pc.binary_length(cells))
+        return lengths(cells) > 0
     return pc.invert(pc.is_null(cells, nan_is_null=True)).to_numpy()
 
 

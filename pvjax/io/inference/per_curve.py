@@ -30,7 +30,8 @@ def damage(table: Table, columns: Iterable[Column]) -> dict[int, str]:
     """What is wrong with each row that spoils one of `columns`."""
     problems = table.shape_problems()
     for column in columns:
-        rows = column.parsed.garbled
+        if not len(rows := column.parsed.garbled):
+            continue
         for row, cell in zip(rows.tolist(), column.take(rows).to_pylist(), strict=True):
             where = f"of line {column.line} " if column.line else ""
             problems[row] = f"{where}has {quoted(cell)} where a number should be"
@@ -39,10 +40,11 @@ def damage(table: Table, columns: Iterable[Column]) -> dict[int, str]:
 
 def blame(raw: RawCurves, table: Table, groups: Groups, problems: dict[int, str]) -> None:
     """Give each curve the first of its rows' problems as its fault."""
-    rows = np.array(sorted(problems), np.int64)
-    curves, firsts = np.unique(groups.owners(groups.places(rows)), return_index=True)
-    for curve, row in zip(curves.tolist(), rows[firsts].tolist(), strict=True):
-        raw.faults.setdefault(curve, f"{table.place(row)} {problems[row]}")
+    if problems:
+        rows = np.array(sorted(problems), np.int64)
+        curves, firsts = np.unique(groups.owners(groups.places(rows)), return_index=True)
+        for curve, row in zip(curves.tolist(), rows[firsts].tolist(), strict=True):
+            raw.faults.setdefault(curve, f"{table.place(row)} {problems[row]}")
     for row, (line, _, text) in table.skipped.items():
         curve = groups.owners(groups.places(np.array([min(row, table.size - 1)])))
         raw.flag(Flag.line_skipped, f"line {line}, {quoted(text)}, was left out", curve)

@@ -1,4 +1,11 @@
-"""Small helpers for arrays of NumPy and Arrow."""
+"""Small helpers for arrays of NumPy and Arrow.
+
+A small file calls them dozens of times on a few cells, so the cost of a call counts as much as the
+cost of a cell.
+"""
+
+import re
+from functools import cache
 
 import numpy as np
 import pyarrow as pa
@@ -8,6 +15,9 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Mask = NDArray[np.bool_]
+
+_FEW_CELLS, _SHORT = 64, 80  # Python's patterns can be slow on a long text
+_SMALL_ARRAY = 2000
 
 
 def no_rows() -> Integers:
@@ -28,12 +38,45 @@ def is_numeric(cells: pa.Array) -> bool:
 
 
 def matches(cells: pa.Array, pattern: str) -> Mask:
+    """Where `pattern` is found. It must mean the same to Python as to Arrow."""
+    if len(cells) <= _FEW_CELLS and lengths(cells).max(initial=0) <= _SHORT:
+        search = _compiled(pattern).search  # Arrow would compile it again at each call
+        return np.array([x is not None and bool(search(x)) for x in cells.to_pylist()], bool)
     return as_mask(pc.match_substring_regex(cells, pattern))
+
+
+@cache
+def _compiled(pattern: str) -> re.Pattern[str]:
+    return re.compile(pattern, re.ASCII)
+
+
+def matches_repeating(cells: pa.Array, pattern: str) -> Mask:
+    """`matches` for cells that are likely to repeat, as names and dates do. None may be null."""
+    if not _FEW_CELLS < len(cells) <= _SMALL_ARRAY:
+        return matches(cells, pattern)
+    spellings = cells.dictionary_encode()
+    return matches(spellings.dictionary, pattern)[spellings.indices.to_numpy()]
+
+
+def lengths(cells: pa.Array) -> Integers:
+    """The bytes in each text cell; 0 in a null."""
+    sizes = pc.binary_length(cells)
+    return (sizes.fill_null(0) if sizes.null_count else sizes).to_numpy()
+
+
+def may_hold(cells: pa.Array, mark: bytes) -> bool:
+    """False only if no text cell has `mark` in it. A large array is not searched."""
+    content = cells.buffers()[2]
+    return content is not None and (
+        len(content) > 50 * _SMALL_ARRAY or mark in content.to_pybytes()
+    )
 
 
 def as_mask(values: pa.Array) -> Mask:
     """True where an Arrow array is neither null, false nor zero."""
-    return np.asarray(pc.cast(values, pa.bool_()).fill_null(False))
+    if values.null_count or not pa.types.is_boolean(values.type):
+        values = values.cast(pa.bool_()).fill_null(False)
+    return values.to_numpy(zero_copy_only=False)
 
 
 def only(cells: pa.Array, keep: Mask) -> pa.Array:

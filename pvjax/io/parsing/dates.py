@@ -2,7 +2,8 @@
 
 import re
 from datetime import datetime
-from typing import NamedTuple
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -32,11 +33,13 @@ _CLOCK = re.compile(
     r"\s*(?P<offset>[-+]\d\d?(?::?\d\d)?(?![-./\d]))?"
 )
 _COMPACT = re.compile(r"^((?:19|20)\d\d)(\d\d)(\d\d)(?:[t_ -]?(\d\d)(\d\d)(\d\d)?(z)?)?(?=$| )")
+_NUMERIC = re.compile(r"[\d.e+]+")
+_ISO_LENGTH = len("2024-06-21T12:00:00.000000")
 _DASHED_CLOCK = re.compile(r"(?<=\d)[t_ ](\d\d)[-._](\d\d)[-._](\d\d)$")
 
 
 class Dates(NamedTuple):
-    times: pd.Series  # null where a date is missing, unreadable or ambiguous
+    times: pd.DatetimeIndex  # null where a date is missing, unreadable or ambiguous
     ambiguous: bool  # day first and month first both fit, and differ
 
 
@@ -47,11 +50,18 @@ class _Parts(NamedTuple):
     zone: str
 
 
-def to_dates(values: pd.Series, order: str | None = None) -> Dates:
+def to_dates(values: pd.Series | np.ndarray, order: str | None = None) -> Dates:
     """Date-times from text, or from numbers in the range of Unix or spreadsheet dates."""
-    if values.dtype.kind == "M" or values.isna().all():
-        return Dates(parse_times(values if values.dtype.kind == "M" else _nulls(values)), False)
-    numeric = re.fullmatch(r"[\d.e+]+", str(values.dropna().iloc[0]))
+    if 0 < len(values) <= _FEW:
+        written = values.tolist()
+        if all(isinstance(text, str) for text in written) and not _NUMERIC.fullmatch(written[0]):
+            return _from_texts(written, order)
+    values = pd.Series(values)
+    if values.dtype.kind == "M":
+        return Dates(_parsed(values), False)
+    if values.isna().all():
+        return Dates(_from_iso([None] * len(values)), False)
+    numeric = _NUMERIC.fullmatch(str(values.dropna().iloc[0]))
     if numeric and (counted := _from_numbers(pd.to_numeric(values, errors="coerce"))) is not None:
         return Dates(counted, False)
     texts = values.astype("string")
@@ -59,11 +69,13 @@ def to_dates(values: pd.Series, order: str | None = None) -> Dates:
     for pattern in (iso, iso + r"(?:Z|[-+]\d\d:\d\d)"):
         if len(texts) > _FEW and texts.str.fullmatch(pattern).all():
             try:
-                return Dates(parse_times(texts), False)
+                return Dates(_parsed(texts), False)
             except ValueError:
                 break
+    return _from_texts(texts.tolist(), order)
 
-    written = texts.tolist()
+
+def _from_texts(written: list[Any], order: str | None) -> Dates:
     parts = {text: _parts(text) for text in set(written) if isinstance(text, str)}
     readings = [
         {text: stamp for text, part in parts.items() if part and (stamp := _iso(part, candidate))}
@@ -73,12 +85,12 @@ def to_dates(values: pd.Series, order: str | None = None) -> Dates:
         tally = {"dmy": len(readings[0]), "mdy": len(readings[1])}
         order = decide("date order", "", tally | {"differing": readings[0] != readings[1]})
         if order == "ambiguous":
-            return Dates(parse_times(_nulls(values)), True)
+            return Dates(_from_iso([None] * len(written)), True)
     best = readings[-1] if order == "mdy" else readings[0]
     zoned = {text: stamp for text, stamp in best.items() if stamp[-6] in "+-"}
     if zoned and len(zoned) < len(best):  # a column has a zone or has none
         best = zoned if 2 * len(zoned) > len(best) else {t: best[t] for t in best.keys() - zoned}
-    return Dates(parse_times(pd.Series(list(map(best.get, written)), values.index, object)), False)
+    return Dates(_from_iso(list(map(best.get, written))), False)
 
 
 def is_date(text: str) -> bool:
@@ -91,21 +103,33 @@ def is_clock(text: str) -> bool:
     return _CLOCK.fullmatch(text.lower().strip()) is not None
 
 
-def _nulls(values: pd.Series) -> pd.Series:
-    return pd.Series(None, values.index, dtype=object)
+def _from_iso(stamps: list[str | None]) -> pd.DatetimeIndex:
+    """What `_iso` wrote. NumPy reads it quickest, but knows no zones."""
+    zones = {stamp[_ISO_LENGTH:] for stamp in stamps if stamp}
+    if len(zones) > 1:
+        return _parsed(pd.Series(stamps, dtype=object))
+    times = pd.DatetimeIndex(
+        np.array([stamp and stamp[:_ISO_LENGTH] for stamp in stamps], "M8[us]")
+    )
+    return times.tz_localize(datetime.strptime(zones.pop(), "%z").tzinfo) if any(zones) else times
 
 
-def _from_numbers(values: pd.Series) -> pd.Series | None:
+def _parsed(values: pd.Series) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(parse_times(values).array)
+
+
+def _from_numbers(values: pd.Series) -> pd.DatetimeIndex | None:
     numbers = values.astype("float64")
     for unit, scale in (("s", 1), ("ms", 1e3), ("us", 1e6), ("ns", 1e9)):
         if (sound := numbers.between(*np.multiply(_UNIX_SECONDS, scale))).mean() > 0.5:
-            return parse_times(pd.to_datetime(values.where(sound), unit=unit, utc=True))
+            return _parsed(pd.to_datetime(values.where(sound), unit=unit, utc=True))
     if (sound := numbers.between(*SHEET_DAYS)).mean() > 0.5:
         seconds = np.round((numbers.where(sound) - _SHEET_DAY_OF_1970) * 86_400)
-        return parse_times(pd.to_datetime(seconds, unit="s"))
+        return _parsed(pd.to_datetime(seconds, unit="s"))
     return None
 
 
+@lru_cache(maxsize=256)  # a date is tested before it is read
 def _parts(text: str) -> _Parts | None:
     if len(text) > 80:
         return None

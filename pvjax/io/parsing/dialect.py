@@ -1,20 +1,20 @@
 """Which separator and decimal mark a text uses, from its content, and the text opened with them."""
 
 import re
-from collections import defaultdict
-from collections.abc import Iterator
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import chain
+from functools import cache, lru_cache, partial
+from itertools import chain, pairwise
 
 import numpy as np
-import pyarrow.compute as pc
 
 from pvjax.errors import InputError
 from pvjax.io.limits import LimitError
 from pvjax.io.parsing import decoding
-from pvjax.io.parsing.arrays import Integers
-from pvjax.io.parsing.numbers import LIST, decimal_votes, parse_number
+from pvjax.io.parsing.arrays import Integers, lengths, may_hold, spans
+from pvjax.io.parsing.numbers import LIST, blurred, decimal_votes, parse_number
 from pvjax.io.parsing.rows import SPACES, TextRows, split_rows
 from pvjax.io.text import option, quoted
 
@@ -27,10 +27,12 @@ _LIST = re.compile(LIST)
 _MISCUT = re.compile(r"[-+.,0-9eE]*[0-9.]\s*[\s,;|]\s*(?:[-+.,;|0-9eE\s]*)|[,;|].*")
 _RUNS_INTO_A_NUMBER = re.compile(r'[,;|\t]["\s]*[\[(]?[-+]?[0-9][-+.,0-9eE]*$')
 _SAMPLED_ROWS, _SAMPLED_CELLS = 48, 24
+_KEPT_LENGTH = 400  # at each end of a sampled cell; no rule here reads its middle
 # A separator's score is from 0 to about 1.5.
 _NEAR_TIE = 0.97  # within this share of the best score, precedence decides
 _HEADER_BONUS = 0.05  # for a first row as wide as the usual one
 _SPACES_FACTOR = 0.85  # spaces cut at tabs too, so they must win clearly
+_BEST_OF_SPACES = (1.5 + _HEADER_BONUS) * _SPACES_FACTOR
 _RUN_ON_FACTOR = 0.3  # for a row with a cell that ends in another separator and a number
 
 
@@ -85,8 +87,9 @@ def open_text(blocks: Iterator[bytes], dialect: Dialect, origin: str, sheet: str
         if len(wrapped) > max(3, 0.7 * head.count(b"\n")) and max(map(len, wrapped)) < 400:
             blocks = map(_unwrap, chain([head], blocks))
             head = next(blocks)
-    separator = dialect.separator or guess_separator(head)
-    rows = split_rows(head, separator, first_line)
+    split = cache(partial(split_rows, head, first_line=first_line))
+    separator = dialect.separator or guess_separator(head, split)
+    rows = split(separator)
     decimal = dialect.decimal or guess_decimal(rows)
     return Text(rows, blocks, separator, decimal, dialect.decimal is not None, origin, sheet)
 
@@ -95,7 +98,7 @@ def _unwrap(block: bytes) -> bytes:
     return _WRAPPED.sub(lambda line: line[1].replace(b'""', b'"'), block)
 
 
-def guess_separator(head: bytes) -> str:
+def guess_separator(head: bytes, split: Callable[[str], TextRows]) -> str:
     """The separator under which most lines are cleanly cut into numbers."""
     if declared := re.match(rb'"?sep=([^\w\s]|\t)"?\s', head, re.IGNORECASE):
         return declared[1].decode()
@@ -104,8 +107,10 @@ def guess_separator(head: bytes) -> str:
         return present[0]
     scores = dict.fromkeys(present, 0.0)
     for mark in present:
+        if mark == SPACES and max(scores.values()) >= _BEST_OF_SPACES:
+            continue
         with suppress(LimitError):  # a mark inside long lists cuts a line into too many cells
-            scores[mark] = _score(split_rows(head, mark), mark)
+            scores[mark] = _score(split(mark), mark)
     if any(scores.values()):
         return next(mark for mark in present if scores[mark] > _NEAR_TIE * max(scores.values()))
     return next((mark for mark in "\t," if mark in present), "\t")
@@ -113,9 +118,12 @@ def guess_separator(head: bytes) -> str:
 
 def guess_decimal(rows: TextRows) -> str:
     """The decimal mark of the rows that hold several numbers."""
-    numeric = [[cell for cell in row if parse_number(cell)] for row in _sample(rows)]
-    cells = [cell for row in numeric if len(row) > 1 for cell in row]
-    votes = decimal_votes(cells)
+    if not may_hold(rows.cells, b","):
+        return "."
+    votes = decimal_votes([])
+    for cells, count in Counter(_sample(rows)).items():
+        for spelling, own in _row_votes(cells).items():
+            votes[spelling] += count * own
     if votes["1,234"] and not (votes["."] or votes[","] or votes["1.234"]):
         cells = [cell for cell in rows.cells.to_pylist() if "," in cell or "." in cell]
         votes = decimal_votes(cells)
@@ -128,19 +136,32 @@ def guess_decimal(rows: TextRows) -> str:
     return "," if votes[","] > votes["."] else "."
 
 
-def _picks(rows: TextRows) -> Integers:
-    return np.linspace(0, len(rows) - 1, min(len(rows), _SAMPLED_ROWS)).astype(np.int64)
+@lru_cache(maxsize=4096)
+def _row_votes(cells: tuple[str, ...]) -> dict[str, int]:
+    numbers = [cell for cell in cells if parse_number(cell)]
+    return decimal_votes(numbers if len(numbers) > 1 else [])
 
 
-def _sample(rows: TextRows) -> list[list[str]]:
-    picks = _picks(rows)
-    ends = np.minimum(rows.offsets[picks + 1], rows.offsets[picks] + _SAMPLED_CELLS)
-    return [rows.cells[a:b].to_pylist() for a, b in zip(rows.offsets[picks], ends, strict=True)]
+@lru_cache(maxsize=1024)
+def _picks(count: int) -> Integers:
+    return np.linspace(0, count - 1, min(count, _SAMPLED_ROWS)).astype(np.int64)
+
+
+def _sample(rows: TextRows) -> list[tuple[str, ...]]:
+    """The first cells of some rows, blurred, so that most rows repeat those of an earlier file."""
+    picks = _picks(len(rows))
+    counts = np.minimum(rows.widths[picks], _SAMPLED_CELLS)
+    cells = rows.cells.take(spans(rows.offsets[picks], counts))
+    texts = cells.to_pylist()
+    if lengths(cells).max(initial=0) > 2 * _KEPT_LENGTH:
+        texts = [x[:_KEPT_LENGTH] + x[_KEPT_LENGTH:][-_KEPT_LENGTH:] for x in texts]
+    flat = tuple(blurred("\n".join(texts)).split("\n"))
+    return [flat[a:b] for a, b in pairwise([0, *np.cumsum(counts).tolist()])]
 
 
 def _score(rows: TextRows, separator: str) -> float:
     """The share of the text that is cleanly cut, and half again for rows of one width."""
-    sample, sizes = _sample(rows), pc.binary_length(rows.texts.take(_picks(rows))).to_pylist()
+    sample, sizes = _sample(rows), lengths(rows.texts)[_picks(len(rows))].tolist()
     by_width: dict[int, float] = defaultdict(float)
     for cells, size in zip(sample, sizes, strict=True):
         by_width[len(cells)] += size * _cleanness(cells, separator)
@@ -152,7 +173,8 @@ def _score(rows: TextRows, separator: str) -> float:
     return score * _SPACES_FACTOR if separator == SPACES else score
 
 
-def _cleanness(cells: list[str], separator: str) -> float:
+@lru_cache(maxsize=4096)
+def _cleanness(cells: tuple[str, ...], separator: str) -> float:
     """1 for a row of several numbers; less if another separator seems to be left in a cell."""
     numbers, cleanness = 0, 1.0
     for cell in cells:

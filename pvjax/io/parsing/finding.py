@@ -67,6 +67,8 @@ class Finder:
         numbers = grid.count(NUMBER)
         data = (numbers >= 1) & (numbers + grid.count(ABSENT) >= 2)
         named = np.flatnonzero(data & (grid.kinds_at(rows, self._leads) == WORDS))
+        if not len(named):
+            return data | self._has_list
         lead = self._leads[named]
         beside_number = repeated = np.zeros(len(named), bool)
         for neighbour in (np.maximum(named - 1, 0), np.minimum(named + 1, rows[-1])):

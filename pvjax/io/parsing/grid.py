@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 from pyarrow import csv
 
-from pvjax.io.parsing.arrays import Floats, Integers, as_mask, matches
+from pvjax.io.parsing.arrays import Floats, Integers, lengths, matches, matches_repeating
 from pvjax.io.parsing.dialect import Text
 from pvjax.io.parsing.numbers import EITHER, IDENTIFIER, LIST, Numbers, to_numbers
 from pvjax.io.parsing.rows import TextRows, split_rows
@@ -37,9 +37,10 @@ class Grid:
     @cached_property
     def kinds(self) -> NDArray[np.int8]:
         values, garbled, _ = self._numbers
-        kinds = np.where(as_mask(pc.binary_length(self.rows.cells)), ABSENT, BLANK).astype(np.int8)
+        kinds = np.where((lengths(self.rows.cells) > 0), ABSENT, BLANK).astype(np.int8)
         kinds[~np.isnan(values)] = NUMBER
-        kinds[garbled] = np.where(matches(self.rows.cells.take(garbled), LIST), SERIES, WORDS)
+        listed = matches_repeating(self.rows.cells.take(garbled), LIST)
+        kinds[garbled] = np.where(listed, SERIES, WORDS)
         return kinds
 
     def count(self, kind: int) -> Integers:

@@ -7,7 +7,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pvjax.io.parsing.arrays import Floats, Integers, as_mask, is_list, is_numeric, is_text, matches
+from pvjax.io.parsing.arrays import (
+    Floats,
+    Integers,
+    is_list,
+    is_numeric,
+    is_text,
+    lengths,
+    matches,
+)
 from pvjax.io.parsing.numbers import to_numbers
 from pvjax.io.parsing.table import Column
 from pvjax.io.text import quoted
@@ -67,7 +75,7 @@ def _parse(
     cells = pa.Array.from_buffers(cells.type, len(cells), [None, offsets, spaced])
     split = pc.ascii_split_whitespace(cells)
     items, owners = split.flatten(), pc.list_parent_indices(split).to_numpy()
-    filled = as_mask(pc.binary_length(items))
+    filled = lengths(items) > 0
     items, owners = items.filter(filled), owners[filled]
     values, garbled, suffixes = to_numbers(items, decimal)
 

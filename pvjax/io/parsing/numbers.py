@@ -2,13 +2,23 @@
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pvjax.io.parsing.arrays import Floats, Integers, as_mask, matches, no_rows, only
+from pvjax.io.parsing.arrays import (
+    Floats,
+    Integers,
+    lengths,
+    matches,
+    matches_repeating,
+    may_hold,
+    no_rows,
+    only,
+)
 
 EITHER = ".,"  # as a decimal mark: a lone point or comma is decimal, never a thousands mark
 PLAIN = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
@@ -42,7 +52,9 @@ _LOOK_ALIKES = str.maketrans("\u2212\u2013\u2010\u2011\uff0d\uff0e", "-----.") |
     0xFF10 + digit: str(digit) for digit in range(10)
 }
 # Cheap to test on a whole array, and true of all that `parse_number` takes.
-_PROMISING = r"^[^\pL\pN]{0,4}\pN[^:]{0,40}$"
+_PROMISING = "^[^0-9A-Za-z]{0,4}[0-9\uff10-\uff19][^:]{0,40}$"
+_TO_THREES = str.maketrans("1456789", "3333333")
+_INNER_DIGIT = re.compile(r"[02](?:(?<=[0-9].)|(?<=[0-9]\..))")
 
 
 class Numbers(NamedTuple):
@@ -51,10 +63,28 @@ class Numbers(NamedTuple):
     suffixes: dict[str, Integers]  # the cells that carry each unit, as "12 mA" does
 
 
+def blurred(text: str) -> str:
+    """`text` with 3 for most digits, so that texts which differ only in their figures are equal.
+
+    It is for questions about how a text is written, whose answers can then be kept. A number stays
+    one, and so does a unit: a 0 or a 2 that starts a figure is kept, as in `007` and `cm2`.
+    """
+    return _INNER_DIGIT.sub("3", text.translate(_TO_THREES))
+
+
 def parse_number(text: str, decimal: str = EITHER) -> tuple[float, str] | None:
     """The number in one cell and the unit written after it; None if it holds anything else."""
     if decimal != "," and _PLAIN.fullmatch(text):
         return float(text), ""
+    return (
+        _parse_spelled(text, decimal)
+        if len(text) < 400
+        else _parse_spelled.__wrapped__(text, decimal)
+    )
+
+
+@lru_cache(maxsize=4096)
+def _parse_spelled(text: str, decimal: str) -> tuple[float, str] | None:
     text = text.strip().lstrip("='").strip('"').translate(_LOOK_ALIKES)
     bracketed = text.startswith("(") and text.endswith(")")  # an accountant's minus
     match = _SPELLED.fullmatch(text[1:-1] if bracketed else text) if len(text) < 400 else None
@@ -74,23 +104,29 @@ def parse_number(text: str, decimal: str = EITHER) -> tuple[float, str] | None:
 
 def to_numbers(cells: pa.Array, decimal: str = ".") -> Numbers:
     """`parse_number` for an array of trimmed cells, in Arrow for all the usual spellings."""
-    plain = only(cells, as_mask(pc.binary_length(cells)))
-    if decimal == ",":
+    filled = lengths(cells) > 0
+    plain = only(cells, filled)
+    pointed = decimal == "," and may_hold(cells, b".")
+    if pointed:
         plain = only(plain, ~matches(plain, r"\."))
-    if decimal != ".":
+    if decimal != "." and may_hold(cells, b","):
         plain = pc.replace_substring(plain, ",", ".")
     try:
-        pc.cast(plain[:32], pa.float64())  # a cast is slow to fail: it words every error
+        if len(plain) > 32:
+            plain[:32].cast(pa.float64())  # a cast is slow to fail: it words every error
         values = _floats(plain)
-        if decimal != "," or not (odd := np.isnan(values) & matches(cells, r"\.")).any():
+        if not pointed or not (odd := np.isnan(values) & matches(cells, r"\.")).any():
             return Numbers(values, no_rows(), {})
     except pa.ArrowInvalid:
         values = _floats(only(plain, matches(plain, f"^{PLAIN}$")))
-        odd = np.isnan(values) & as_mask(pc.binary_length(cells))
+        odd = np.isnan(values) & filled
 
     places = np.flatnonzero(odd)
-    places = places[~matches(cells.take(places), f"^{MISSING}$")]
-    hopeful = places[matches(cells.take(places), _PROMISING)]
+    others = cells.take(places)
+    present = ~matches_repeating(others, f"^{MISSING}$")
+    places, hopeful = places[present], places[present & matches_repeating(others, _PROMISING)]
+    if not len(hopeful):
+        return Numbers(values, places, {})
     spellings = pc.dictionary_encode(cells.take(hopeful))
     parsed = [parse_number(x, decimal) or (np.nan, "") for x in spellings.dictionary.to_pylist()]
     codes = spellings.indices.to_numpy()

@@ -6,6 +6,7 @@ import csv
 import re
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -14,12 +15,13 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from pvjax.io import limits
-from pvjax.io.parsing.arrays import Floats, Integers, Mask, as_mask, matches, only
+from pvjax.io.parsing.arrays import Floats, Integers, Mask, lengths, matches, only
 
 SPACES = " "  # as a separator: any run of spaces and tabs
 
 _PADDING = " \t\r\n\0\x1a\x0c\xa0\ufeff\u200b\u3000"
 _MOST_LINES_A_CELL = 5000
+_TOP_ROWS = 12
 
 
 class TextRow(NamedTuple):
@@ -42,21 +44,31 @@ class TextRows:
         return len(self.lines)
 
     def __getitem__(self, k: int) -> TextRow:
+        if 0 <= k < len(self._top):
+            return self._top[k]
         cells = self.cells[self.offsets[k] : self.offsets[k + 1]].to_pylist()
         return TextRow(int(self.lines[k]), cells, self.texts[k].as_py())
 
     @cached_property
+    def _top(self) -> list[TextRow]:
+        """The first rows, which every layout looks at."""
+        offsets = self.offsets[: _TOP_ROWS + 1].tolist()
+        cells, texts = self.cells[: offsets[-1]].to_pylist(), self.texts[:_TOP_ROWS].to_pylist()
+        own = [cells[a:b] for a, b in pairwise(offsets)]
+        return list(map(TextRow, self.lines[:_TOP_ROWS].tolist(), own, texts))
+
+    @cached_property
     def widths(self) -> Integers:
-        return np.diff(self.offsets)
+        return self.offsets[1:] - self.offsets[:-1]
 
     def column(self, index: int | Integers, rows: Integers) -> pa.Array:
         """One cell of each of `rows`; null where a row is too short."""
-        places = pa.array(self.offsets[rows] + index, mask=self.widths[rows] <= index)
-        return self.cells.take(places)
+        places, short = self.offsets[rows] + index, self.widths[rows] <= index
+        return self.cells.take(pa.array(places, mask=short if short.any() else None))
 
     def filled_widths(self) -> Integers:
         """Each row's width without the empty cells at its end."""
-        filled = as_mask(pc.binary_length(self.cells))
+        filled = lengths(self.cells) > 0
         if filled[self.offsets[1:] - 1].all():
             return self.widths
         places = np.concatenate([[-1], np.flatnonzero(filled)])
@@ -85,7 +97,7 @@ def split_rows(block: bytes, separator: str, first_line: int = 1) -> TextRows:
     quotes = b'"' in block
     if quotes and (pc.count_substring(texts, '"').to_numpy() % 2).any():
         texts = pa.array(_join_open_quotes(texts.to_pylist(), separator), pa.large_string())
-    filled = matches(texts, f'[^{re.escape(separator)}\\s"]')
+    filled = lengths(pc.ascii_ltrim(texts, f'{separator}" \t\n\f\r')) > 0
     lines = first_line + np.flatnonzero(filled)
     texts = texts if filled.all() else texts.filter(filled)
 

@@ -10,7 +10,18 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pvjax.io.guesses import outweighs
-from pvjax.io.parsing.arrays import Integers, is_list, is_numeric, is_text, matches, no_rows, only
+from pvjax.io.parsing.arrays import (
+    Integers,
+    is_list,
+    is_numeric,
+    is_text,
+    lengths,
+    matches,
+    matches_repeating,
+    may_hold,
+    no_rows,
+    only,
+)
 from pvjax.io.parsing.numbers import EITHER, IDENTIFIER, LIST, Numbers, decimal_votes, to_numbers
 from pvjax.io.parsing.rows import TextRow
 from pvjax.io.text import quoted
@@ -51,8 +62,8 @@ class Column:
             known = piece.drop_null() if piece.null_count else piece
             for first in range(0, len(known), 50 * _SAMPLED):
                 cells = known[first : first + 50 * _SAMPLED]
-                if is_text(cells):
-                    cells = cells.filter(pc.greater(pc.binary_length(cells), 0))
+                if is_text(cells) and not (filled := lengths(cells) > 0).all():
+                    cells = cells.filter(filled)
                 if len(cells):
                     return cells[:: len(cells) // _SAMPLED + 1]
         return self.pieces[0][:0]
@@ -71,7 +82,13 @@ class Column:
     @cached_property
     def holds_lists(self) -> bool:
         if is_text(self.sample):
-            return bool(4 * matches(self.sample, LIST).sum() > len(self.sample))
+            if (
+                self.holds_numbers
+                and not len(self.sample_numbers.garbled)
+                and not may_hold(self.sample, b"(")
+            ):
+                return False  # only `(1,2)` could be both a number and a list
+            return bool(4 * matches_repeating(self.sample, LIST).sum() > len(self.sample))
         return is_list(self.sample)
 
     @cached_property
@@ -117,6 +134,8 @@ class Column:
 
     def take(self, rows: Integers) -> pa.Array:
         """The cells at `rows`, as they were written."""
+        if self.cells.num_chunks == 1:
+            return self.cells.chunk(0).take(rows)
         # Arrow would first join all the pieces, which for a long table costs more than the rest.
         order = np.argsort(rows, kind="stable")
         chunks = self.cells.chunks
@@ -145,8 +164,11 @@ class Column:
 
     @cached_property
     def _decimal_mark(self) -> str:
-        foreign = "," if self.decimal == "." else r"\."
-        if self.guess_decimal and is_text(self.sample) and matches(self.sample, foreign).any():
+        foreign = "," if self.decimal == "." else "."
+        differs = (
+            self.guess_decimal and is_text(self.sample) and may_hold(self.sample, foreign.encode())
+        )
+        if differs and matches(self.sample, f"[{foreign}]").any():
             votes = decimal_votes(self.sample.to_pylist())
             return "".join(mark for mark in EITHER if votes[mark]) or self.decimal
         return self.decimal

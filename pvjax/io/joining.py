@@ -1,0 +1,118 @@
+"""The curves of several tables and files as one `Curves`.
+
+Making a DataFrame costs far more than reading a small file. So each file is read as far as its
+drafts, with its own guesses, and all files of one kind then share a table.
+"""
+
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pvjax.curves import Curves, concatenate
+from pvjax.io.inference.drafts import Draft, to_curves
+from pvjax.io.inference.raw_curves import Remark, add_remarks
+from pvjax.schema.columns import KEY
+from pvjax.schema.flags import Flag
+
+
+class _Place(NamedTuple):
+    """Where a file's curves are."""
+
+    part: int
+    start: int
+    stop: int
+
+
+@dataclass(frozen=True)
+class Gathered:
+    """The curves of many files, with one part for each kind, in order of first appearance."""
+
+    parts: list[Curves]
+    places: list[_Place]  # one a file
+
+    def joined(self) -> Curves:
+        """All curves, in the order of the files."""
+        whole = join(self.parts)
+        firsts = np.cumsum([0, *map(len, self.parts)])
+        rows = np.concatenate(
+            [firsts[k] + np.arange(start, stop) for k, start, stop in self.places]
+        )
+        return whole if (np.diff(rows) == 1).all() else whole[rows]
+
+    def files(self) -> Iterator[Curves]:
+        return map(self._curves, self.places)
+
+    def runs(self) -> Iterator[Curves]:
+        """The curves of each run of neighbouring files of one kind."""
+        for _, run in groupby(self.places, lambda place: place.part):
+            places = list(run)
+            yield self._curves(places[0]._replace(stop=places[-1].stop))
+
+    def _curves(self, place: _Place) -> Curves:
+        part = self.parts[place.part]
+        return part if place.stop - place.start == len(part) else part[place.start : place.stop]
+
+
+def gather(files: Sequence[list[Draft]]) -> Gathered:
+    """Assemble the drafts of files that have different names."""
+    numbers: dict[Hashable, int] = {}
+    members: list[list[list[Draft]]] = []
+    sizes: list[int] = []
+    places = []
+    for drafts in files:
+        part = numbers.setdefault(_kind(drafts) or object(), len(numbers))
+        if part == len(members):
+            members.append([])
+            sizes.append(0)
+        members[part].append(drafts)
+        start = sizes[part]
+        sizes[part] += sum(len(draft.counts) for draft in drafts)
+        places.append(_Place(part, start, sizes[part]))
+    parts = [
+        of_one_file(alike[0]) if len(alike) == 1 else to_curves([d for own in alike for d in own])
+        for alike in members
+    ]
+    return Gathered(parts, places)
+
+
+def _kind(drafts: list[Draft]) -> Hashable | None:
+    """The kind that a file's drafts share. The ids of several tables may clash, so have none."""
+    kinds = {draft.kind() for draft in drafts}
+    may_clash = len(drafts) > 1 and "curve_id" in drafts[0].columns
+    return kinds.pop() if len(kinds) == 1 and not may_clash else None
+
+
+def of_one_file(drafts: list[Draft]) -> Curves:
+    """The curves of a file's tables, which are numbered through if their ids clash."""
+    curves = join([to_curves([draft]) for draft in drafts])
+    table = curves.table
+    if len(drafts) > 1 and table.duplicated(KEY).any():
+        own = [d.columns.get("curve_id", pd.Series([None] * len(d.counts))) for d in drafts]
+        if any(ids.notna().any() for ids in own):
+            table["curve_id_measured"] = pd.concat(own, ignore_index=True)
+        table["curve_id"] = np.arange(len(table))
+    return curves
+
+
+def join(parts: list[Curves]) -> Curves:
+    if any(part.table["timestamp"].dt.tz is not None for part in parts):
+        drop_zoneless_times(parts)
+    return concatenate(parts)
+
+
+def drop_zoneless_times(parts: list[Curves]) -> None:
+    """One column cannot hold times with and without a zone, and no zone is made up."""
+    for part in parts:
+        times = part.table["timestamp"]
+        if times.dt.tz is None and (lost := times.notna()).any():
+            # pandas writes as many digits as a column needs, which other files must not change.
+            by_file = times[lost].groupby(part.table["source"][lost], sort=False)
+            texts = pd.concat([own.astype("string") for _, own in by_file])
+            part.table.loc[lost, "timestamp_text"] = texts
+            part.table["timestamp"] = times.mask(lost)
+            message = "other inputs have a time zone, so this timestamp is empty (give --timezone)"
+            add_remarks(part, [Remark(np.flatnonzero(lost), Flag.timezone_unknown, message)])
