@@ -31,6 +31,7 @@ _KINDS = {
     "temperature": {"back surface": r"back|rear|bom", "cell": r"cell|junction|^tc$"},
     "irradiance": {"effective": r"eff|^ee\b", "plane of array": r"poa|plane|gti"},
 }
+_DIRECTIONS = np.array([None, "forward", "reverse"])
 _TEMPERATURES = (-274, 998)  # in degrees C or in kelvin; beyond are loggers' marks for no reading
 _KELVIN_FROM = 200  # no cell is this hot in degrees C, and few are colder in kelvin
 
@@ -118,8 +119,8 @@ def _directions(raw: RawCurves, voltage_signs: Floats) -> np.ndarray:
         return np.full(len(raw), None)
     offsets = raw.offsets
     first, last = (raw.voltage.take(k, mode="clip") for k in (offsets[:-1], offsets[1:] - 1))
-    rise = np.nan_to_num((last - first) * voltage_signs * (raw.counts > 0))
-    return np.array([None, "forward", "reverse"])[np.sign(rise).astype(int)]
+    rise = (last - first) * voltage_signs * (raw.counts > 0)
+    return _DIRECTIONS[(rise > 0) + 2 * (rise < 0)]
 
 
 def _spread(entry: HeaderValue, raw: RawCurves, directions: np.ndarray) -> HeaderValue | None:

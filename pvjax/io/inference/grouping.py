@@ -45,7 +45,7 @@ class Groups:
 
     @cached_property
     def counts(self) -> Integers:
-        return np.diff(self.starts, append=self.size)
+        return np.concatenate([self.starts[1:], [self.size]]) - self.starts
 
     def arrange(self, values: Floats) -> Floats:
         return values if self.order is None else values[self.order]
@@ -60,6 +60,8 @@ class Groups:
         return np.searchsorted(self.starts, places, "right") - 1
 
     def cut(self, places: Integers, key: Channel | None = None) -> Groups:
+        if not (len(places) or key):
+            return self
         keys = [*self.keys, key] if key else self.keys
         return replace(self, starts=np.union1d(self.starts, places), keys=keys)
 
@@ -76,7 +78,9 @@ class Groups:
         """Each curve's first filled place in `column`, or -1; and where it changes within one."""
         cells = column.cells if self.order is None else column.cells.take(self.order)
         places = column.run_starts if self.order is None else run_starts(cells)
-        if 10 * len(places) < len(cells):
+        if column.is_plain:
+            complete = True
+        elif 10 * len(places) < len(cells):
             complete = _filled(pa.chunked_array([column.take(self.rows(places))])).all()
         else:
             complete = _filled(cells).all()
@@ -146,6 +150,8 @@ def _runs(column: Column, damaged: Integers) -> tuple[Integers, Integers, Intege
     A blank cell repeats the one above, as in merged cells. So does one that is not to be trusted.
     """
     starts = column.run_starts
+    if len(starts) == 1:
+        return starts, np.ones(1, np.int64), no_rows()
     values = pa.chunked_array([column.take(starts)])
     codes = pc.dictionary_encode(values[:].combine_chunks()).indices.fill_null(0).to_numpy()
     codes = np.where(_filled(values), codes + 1, 0).astype(np.int64)
@@ -176,6 +182,8 @@ def _gather(runs: Integers, codes: Integers, base: Groups, key: Channel, odd: In
 def _rests(column: Column) -> bool:
     """Whether the first cells stay the same for a few rows at a time."""
     top = column.cells[:10_000]
+    if len(top) == len(column.cells) and (column.is_plain or _filled(top).all()):
+        return len(column.run_starts) * _LEAST_POINTS <= len(top)
     return len(run_starts(top.filter(_filled(top)))) * _LEAST_POINTS <= len(top)
 
 

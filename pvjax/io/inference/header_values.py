@@ -3,15 +3,23 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from pvjax.io.inference.labels import MEASURED, Heading, label_of, parse_label, to_words
+from pvjax.io.inference.labels import (
+    MEASURED,
+    Heading,
+    label_of,
+    parse_label,
+    quantity_of,
+    to_words,
+)
 from pvjax.io.parsing.arrays import is_text
 from pvjax.io.parsing.dates import is_clock, is_date
-from pvjax.io.parsing.numbers import EITHER, parse_number
+from pvjax.io.parsing.numbers import EITHER, blurred, parse_number
 from pvjax.io.parsing.rows import TextRow
 from pvjax.io.parsing.table import Column, Table
 from pvjax.io.parsing.units import Unit, in_one_unit, normalize, parse_unit
@@ -29,6 +37,8 @@ _IN_PROSE = re.compile(
 _ABOUT_ELSE = re.compile(
     r"(?i)ref|amb|air\b|stc|noct|nominal|rated|anneal|coef|max|mpp|power|±|\+/-"
 )
+_OF_ANOTHER_DEVICE = re.compile(r"(?i)(ref|reference|monitor|nameplate|nominal|rated|stc)\b")
+_STATES_UNITS = re.compile(r"((voltage|current|data|[vij]) )?units?( of \w+)?")
 _BY_KIND = {"power density": "irradiance", "area": "area", "temperature": "temperature"}
 _NO_HEADING = Heading()
 _DAY_COUNT = r"([34]\d{4}|1\d{9})(\.\d+)?"  # as a spreadsheet or Unix counts
@@ -55,6 +65,7 @@ class HeaderValue:
         return self.label.unit
 
 
+@lru_cache(maxsize=4096)
 def direction_of(text: str) -> str | None:
     return next((name for name, key in _DIRECTIONS.items() if re.search(key, to_words(text))), None)
 
@@ -71,7 +82,7 @@ def in_rows(rows: Sequence[TextRow], decimal: str, names: Sequence[str] = ()) ->
         if len(row.text) > 20_000:
             continue
         own = _side_by_side(_in_cells(_cells(row), decimal))
-        if following and sum(parse_label(cell).quantity in MEASURED for cell in row.cells) > 1:
+        if following and sum(quantity_of(cell) in MEASURED for cell in row.cells) > 1:
             pairs = zip(row.cells, following.cells, strict=False)  # names, with values underneath
             own = own or [entry for pair in pairs for entry in _in_cells(pair, decimal)]
         if not own and is_date(bare := row.text.strip('#%*,;"\t ')):
@@ -169,29 +180,31 @@ def _in_cells(cells: Iterable[str], decimal: str) -> Iterator[HeaderValue]:
         else:
             pieces += _pieces(normalize(cell))
     for k, piece in enumerate(pieces):
-        label, following = parse_label(piece), pieces[k + 1 :]
-        if re.match(r"(?i)(ref|reference|monitor|nameplate|nominal|rated|stc)\b", piece) and not k:
+        shape, following = blurred(piece), pieces[k + 1 :]
+        quantity = quantity_of(shape)
+        if not k and _OF_ANOTHER_DEVICE.match(piece):
             return  # the rest of the line is about something else
-        if re.fullmatch(r"((voltage|current|data|[vij]) )?units?( of \w+)?", to_words(piece)):
+        if _STATES_UNITS.fullmatch(to_words(shape)):
             units = [parse_unit(word) for text in following[:3] for word in text.split(",")]
             yield from (HeaderValue("unit", [0.0], Heading(unit=unit)) for unit in units if unit)
-        elif label.quantity == "timestamp" and following:
+        elif quantity == "timestamp" and following:
             spellings = [" ".join(following[:n]) for n in (3, 2, 1)]
             if when := next((s for s in spellings if is_date(s) or is_clock(s)), None):
-                yield HeaderValue("timestamp", [when], label)
+                yield HeaderValue("timestamp", [when], parse_label(piece))
             elif re.search("(?i)date|stamp", piece) and re.fullmatch(_DAY_COUNT, following[0]):
-                yield HeaderValue("timestamp", following[:1], label)
-        elif _names_a_device(piece):
+                yield HeaderValue("timestamp", following[:1], parse_label(piece))
+        elif _names_a_device(shape):
             name = following[0] if following else ""
             instrument = re.search(r"\bS/?N\b", name) and to_words(piece) == "device"
-            if name and not instrument and parse_label(name).quantity not in MEASURED:
-                yield HeaderValue("device_id", [name], label)
-        elif label.quantity in MEASURED or "intensity" in piece.lower():
+            if name and not instrument and quantity_of(name) not in MEASURED:
+                yield HeaderValue("device_id", [name], parse_label(piece))
+        elif quantity in MEASURED or "intensity" in piece.lower():
             yield from _measured(piece, following, decimal)
 
 
+@lru_cache(maxsize=4096)
 def _names_a_device(key: str) -> bool:
-    return parse_label(key).quantity == "device_id" or to_words(key) == "id"
+    return quantity_of(key) == "device_id" or to_words(blurred(key)) == "id"
 
 
 def _pieces(cell: str) -> Iterator[str]:
@@ -205,7 +218,7 @@ def _pieces(cell: str) -> Iterator[str]:
         if 0 < k < len(parts) - 1 and (run := re.fullmatch(rf"({_FIGURE}.*)\s(\D\S*)", piece)):
             yield from run.groups()
         elif (both := _KEY_THEN_VALUE.fullmatch(piece)) and k == len(parts) - 1 == 0:
-            stated = parse_label(both["key"]).quantity in (*MEASURED, "timestamp")
+            stated = quantity_of(both["key"]) in (*MEASURED, "timestamp")
             yield from both.groups() if stated else [piece]
         elif piece:
             yield piece

@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from pvjax.io.parsing.headers import Vocabulary
+from pvjax.io.parsing.numbers import blurred
 from pvjax.io.parsing.table import Column
 from pvjax.io.parsing.units import Unit, normalize, parse_unit
 from pvjax.schema.columns import IDENTITY, KEY_POINTS
@@ -20,7 +21,8 @@ _CURRENT = r"(current( density)?|[ij])"
 _DEVICE = r"(module|sample|device|cell|pixel|serial|dut|panel|string|channel|substrate|wafer|probe)"
 _RUN = r"(curve|iv|sweep|scan|trace|run|cycle|loop|measurement|test|flash|repeat|file|record)"
 _NAMING = r"( ?(id|identifier|name|no|nr|num|number|index|idx|label|count))"
-# The first pattern that is found in a label's words says what the label names.
+# The first pattern that is found in a label's words says what the label names. A pattern cannot
+# ask for a certain number, as in `AM1.5`, because `quantity_of` blurs the digits.
 _NAMES = {
     "timestamp": r"\b(date ?time|time ?stamp|tmst|date|datum|fecha|time|zeit|uhrzeit|heure|hora"
     r"|started|measured (at|on)|utc|epoch)\b|^ts$|日期|时间|日時",
@@ -135,6 +137,13 @@ def parse_label(text: str) -> Heading:
     return Heading(quantity, unit, rest, text, per_area, second_hand, named, odd_unit)
 
 
+@lru_cache(maxsize=4096)
+def quantity_of(text: str) -> str | None:
+    """What `parse_label` would say is named. It is quick for a text that differs in each file."""
+    return parse_label(blurred(text)).quantity
+
+
+@lru_cache(maxsize=4096)
 def to_words(text: str) -> str:
     """`AnodeV_2` as `anode v 2`."""
     text = re.sub(r"(?<=[a-z]{3})(?=[A-Z])|(?<=[A-Za-z]{3})(?=\d)", " ", text)
@@ -195,11 +204,11 @@ def _by_symbol(words: list[str]) -> tuple[str, str, str] | None:
 
 def _is_known(text: str) -> bool:
     title = re.match(rf"({_RUN}|{_DEVICE}|dark|light|forward|reverse)\b", to_words(text[:80]))
-    return bool(title or parse_label(text).quantity)
+    return bool(title or quantity_of(text))
 
 
 VOCABULARY = Vocabulary(
-    is_sought=lambda text: parse_label(text).quantity in ("voltage", "current", "pairs"),
+    is_sought=lambda text: quantity_of(text) in ("voltage", "current", "pairs"),
     is_known=_is_known,
     is_unit=lambda text: parse_unit(text) is not None,
 )

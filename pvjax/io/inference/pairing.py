@@ -12,7 +12,7 @@ from pvjax.errors import InputError
 from pvjax.io.inference.header_values import HeaderValue
 from pvjax.io.inference.labels import IDENTIFIERS, Heading, label_of, parse_label
 from pvjax.io.options import Options
-from pvjax.io.parsing.arrays import Floats, is_text
+from pvjax.io.parsing.arrays import Floats, is_text, median
 from pvjax.io.parsing.table import Column, titles
 from pvjax.io.parsing.units import Unit, in_one_unit, parse_unit
 from pvjax.io.text import option, quoted
@@ -64,7 +64,10 @@ class Channel:
     @cached_property
     def varies(self) -> bool:
         """Whether it moves as a sweep does, rather than resting like a monitor's reading."""
-        return len(self.top) > 1 and bool(np.ptp(self.top) > _LEAST_SWING * np.abs(self.top).max())
+        if len(self.top) < 2:
+            return False
+        low, high = float(self.top.min()), float(self.top.max())
+        return high - low > _LEAST_SWING * max(high, -low)
 
     @cached_property
     def counts_rows(self) -> bool:
@@ -75,13 +78,13 @@ class Channel:
     def is_even(self) -> bool:
         """Whether it moves in equal steps, as what an instrument sets does."""
         steps = np.abs(np.diff(self.top))
-        usual = np.median(steps) if len(steps) > 2 else 0
+        usual = median(steps) if len(steps) > 2 else 0
         return bool(usual > 0 and (abs(steps - usual) < _EVEN_WITHIN * usual).mean() > _EVEN_SHARE)
 
     @cached_property
     def is_smooth(self) -> bool:
         steps = np.abs(np.diff(self.top))
-        is_rough = len(steps) >= 8 and not np.median(steps) < _ROUGH_STEP * np.ptp(self.top)
+        is_rough = len(steps) >= 8 and not median(steps) < _ROUGH_STEP * np.ptp(self.top)
         return self.varies and not is_rough
 
     @cached_property
@@ -107,8 +110,8 @@ def labelled(columns: Sequence[Column]) -> list[Channel]:
             last.label = parse_label(f"{last.column.name} [{unit}]")
             continue
         label = Heading(text=column.name) if column in lettered else label_of(column)
-        unnamed = not label.quantity and is_text(column.sample) and column.holds_numbers
-        if unnamed and (suffixes := list(column.sample_numbers.suffixes)):
+        unnamed = not (label.quantity or column.is_plain) and is_text(column.sample)
+        if unnamed and column.holds_numbers and (suffixes := list(column.sample_numbers.suffixes)):
             label = parse_label(f"{column.name} [{suffixes[0]}]")
         series.append(Channel(column, label))
         if label.text.lower() == "t" and _is_a_clock(series[-1]):
@@ -183,7 +186,7 @@ def pair_columns(
 
 
 def _unit(column: Column) -> str | None:
-    if is_text(column.sample) and not column.holds_numbers and len(column.sample):
+    if not column.holds_numbers and is_text(column.sample) and len(column.sample):
         spellings = column.sample.unique().to_pylist()
         unit = parse_unit(spellings[0].rstrip(",;")) if len(spellings) == 1 else None
         if unit and (not column.name or "unit" in column.name.lower()):

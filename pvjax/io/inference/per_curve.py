@@ -62,8 +62,8 @@ def add_columns(raw: RawCurves, others: list[Channel], groups: Groups, ids: list
             continue
         else:
             firsts, changes = groups.changes(series.column)
-            spoiled = groups.owners(changes[:100_000])
-            steady = series in groups.keys or bool(np.isin(spoiled, list(raw.faults)).all())
+            spoiled = groups.owners(changes[:100_000]).tolist()
+            steady = series in groups.keys or raw.faults.keys() >= set(spoiled)
             steady = not outweighs(f"column {series.column.position} varies", not steady)
         if (firsts < 0).all():
             continue
@@ -76,7 +76,7 @@ def add_columns(raw: RawCurves, others: list[Channel], groups: Groups, ids: list
         elif steady or quantity == "timestamp" or _holds_dates(series.column):
             values = series.column.values(rows)
             values = values if (firsts >= 0).all() else values.where(firsts >= 0)
-            if values.notna().any() or series.column.typed:
+            if series.column.typed or series.column.is_plain or not values.array.isna().all():
                 passing[series] = values
             if not steady:
                 running.append(series)
@@ -134,9 +134,9 @@ def _name_columns(
     times.sort(key=lambda s: (s.column.name != "timestamp", not _holds_dates(s.column)))
     if times and (times[0] not in taken or _holds_dates(times[0].column)):
         series, stamps = times[0], passing[times[0]]
-        texts = stamps.astype("string").str.removesuffix("T00:00:00")
-        for other in times[1:]:
-            if _mostly(other.column, is_clock) and not texts.str.contains(":").any():
+        for other in (s for s in times[1:] if _mostly(s.column, is_clock)):
+            texts = passing[series].astype("string").str.removesuffix("T00:00:00")
+            if not texts.str.contains(":").any():
                 stamps, taken[other] = texts + " " + passing[other].astype("string"), ""
         if _holds_dates(series.column) or _counts_time(series, stamps):
             raw.columns["timestamp"] = stamps
@@ -158,6 +158,8 @@ def _name(column: Column) -> str:
 
 
 def _holds_dates(column: Column) -> bool:
+    if column.is_plain:
+        return False
     kind = str(column.sample.type)
     written = "string" in kind and not column.holds_numbers and _mostly(column, is_date)
     return written or kind.startswith(("timestamp", "date"))
@@ -166,6 +168,12 @@ def _holds_dates(column: Column) -> bool:
 def _counts_time(series: Channel, values: pd.Series) -> bool:
     """Whether numbers under a heading such as `time` are dates, rather than seconds of a sweep."""
     if not series.column.holds_numbers:
+        return False
+    if (
+        isinstance(values.dtype, np.dtype)
+        and values.dtype.kind in "if"
+        and not (values.to_numpy() > SHEET_DAYS[0]).any()
+    ):
         return False
     middle = pd.to_numeric(values, errors="coerce").median()
     days = "date" in series.column.name.lower() or "stamp" in series.column.name.lower()

@@ -11,7 +11,7 @@ from pvjax.io.inference.labels import Heading
 from pvjax.io.inference.raw_curves import RawCurves
 from pvjax.io.inference.signs import Outline
 from pvjax.io.options import Options
-from pvjax.io.parsing.arrays import Floats, Mask
+from pvjax.io.parsing.arrays import Floats, Mask, median
 from pvjax.io.parsing.units import Unit
 from pvjax.io.text import option, quoted
 from pvjax.schema.flags import Flag
@@ -147,4 +147,4 @@ def _usable(ratios: Floats) -> Floats:
 
 
 def _decades(ratios: Floats) -> float:
-    return float(np.median(np.log10(ratios)))
+    return median(np.log10(ratios))

@@ -5,6 +5,7 @@ That leaves two of the four pairs of signs. Of those, a lit device delivers powe
 voltage, and a dark one conducts best at a positive voltage.
 """
 
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -103,8 +104,7 @@ def find_signs(
 
 
 def _tally(values: np.ndarray) -> dict[str, int]:
-    distinct, counts = np.unique(values, return_counts=True)
-    return dict(zip(map(str, distinct.tolist()), counts.tolist(), strict=True))
+    return {str(value): count for value, count in Counter(values.tolist()).items()}
 
 
 def restore_signs(voltage: Floats, magnitude: Floats, counts: Integers) -> Floats:

@@ -20,6 +20,8 @@ _POINTS_AT_ONCE = 2**18  # these stay in the processor's cache
 def find_cuts(voltage: Floats, current: Floats, counts: Integers) -> Integers:
     """The points, other than each curve's first, at which a new sweep starts."""
     counts = counts[counts > 0]
+    if 0 < len(voltage) <= _POINTS_AT_ONCE:
+        return _screen(voltage, current, counts)
     offsets = np.append(0, np.cumsum(counts))
     marks = [*range(0, len(voltage), _POINTS_AT_ONCE), len(voltage)]
     cuts = [no_rows()]

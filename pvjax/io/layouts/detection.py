@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from itertools import pairwise, product
+from itertools import accumulate, pairwise, product
 
 import numpy as np
 import pandas as pd
@@ -156,7 +156,7 @@ def _hand_out(sheet: _SheetContents) -> None:
 
 def _share(stated: list[HeaderValue], raws: list[RawCurves]) -> None:
     """Add header values that are stated of all of `raws` together."""
-    starts = np.cumsum([0, *map(len, raws)])
+    starts = [0, *accumulate(map(len, raws))]
     for entry in stated:
         for raw, (start, stop) in zip(raws, pairwise(starts), strict=True):
             if len(entry.values) == starts[-1] and not _names_one(entry, raw):

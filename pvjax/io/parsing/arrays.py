@@ -17,7 +17,8 @@ Integers = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
 _FEW_CELLS, _SHORT = 64, 80  # Python's patterns can be slow on a long text
-_SMALL_ARRAY = 2000
+_TAKE = pc.get_function("take")
+_SMALL_ARRAY, _SMALL_BYTES = 2000, 2**18
 
 
 def no_rows() -> Integers:
@@ -60,16 +61,33 @@ def matches_repeating(cells: pa.Array, pattern: str) -> Mask:
 
 def lengths(cells: pa.Array) -> Integers:
     """The bytes in each text cell; 0 in a null."""
-    sizes = pc.binary_length(cells)
-    return (sizes.fill_null(0) if sizes.null_count else sizes).to_numpy()
+    if isinstance(cells, pa.ChunkedArray) and cells.num_chunks == 1:
+        cells = cells.chunk(0)
+    if isinstance(cells, pa.ChunkedArray) or cells.null_count or not len(cells):
+        return pc.binary_length(cells).fill_null(0).to_numpy()
+    offsets = _offsets(cells)
+    return offsets[1:] - offsets[:-1]
+
+
+def _offsets(cells: pa.Array) -> Integers:
+    size = 8 if isinstance(cells, pa.LargeStringArray) else 4
+    return np.frombuffer(cells.buffers()[1], f"i{size}", len(cells) + 1, size * cells.offset)
+
+
+def small_content(cells: pa.Array) -> bytes | None:
+    """The bytes of text cells end to end, with any that lie under nulls; None if they are many."""
+    content = cells.buffers()[2]
+    if content is None or not len(cells):
+        return b""
+    offsets = _offsets(cells)
+    start, stop = int(offsets[0]), int(offsets[-1])
+    return content[start:stop].to_pybytes() if stop - start <= _SMALL_BYTES else None
 
 
 def may_hold(cells: pa.Array, mark: bytes) -> bool:
-    """False only if no text cell has `mark` in it. A large array is not searched."""
-    content = cells.buffers()[2]
-    return content is not None and (
-        len(content) > 50 * _SMALL_ARRAY or mark in content.to_pybytes()
-    )
+    """False only if no text cell has `mark` in it."""
+    content = small_content(cells)
+    return content is None or mark in content
 
 
 def as_mask(values: pa.Array) -> Mask:
@@ -79,6 +97,14 @@ def as_mask(values: pa.Array) -> Mask:
     return values.to_numpy(zero_copy_only=False)
 
 
+def take(cells: pa.Array, places: Integers | pa.Array) -> pa.Array:
+    """`cells.take`, without the time that Arrow spends on finding out what `places` are."""
+    if isinstance(places, np.ndarray):
+        buffer = pa.py_buffer(np.ascontiguousarray(places, np.int64))
+        places = pa.Array.from_buffers(pa.int64(), len(places), [None, buffer])
+    return _TAKE.call([cells, places])
+
+
 def only(cells: pa.Array, keep: Mask) -> pa.Array:
     """Text cells with null where `keep` is false, sharing their memory. Nulls cannot be kept."""
     if keep.all():
@@ -86,6 +112,12 @@ def only(cells: pa.Array, keep: Mask) -> pa.Array:
     valid = np.packbits(np.concatenate([np.zeros(cells.offset, bool), keep]), bitorder="little")
     buffers = [pa.py_buffer(valid), *cells.buffers()[1:]]
     return pa.Array.from_buffers(cells.type, len(cells), buffers, offset=cells.offset)
+
+
+def median(values: Floats) -> float:
+    """Of finite values. `np.median` takes five times as long for a few."""
+    ranked = np.sort(values)
+    return float(ranked[(len(ranked) - 1) // 2] + ranked[len(ranked) // 2]) / 2
 
 
 def spans(starts: Integers, counts: Integers) -> Integers:

@@ -2,10 +2,10 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache, lru_cache, partial
+from functools import lru_cache
 from itertools import chain, pairwise
 
 import numpy as np
@@ -13,7 +13,7 @@ import numpy as np
 from pvjax.errors import InputError
 from pvjax.io.limits import LimitError
 from pvjax.io.parsing import decoding
-from pvjax.io.parsing.arrays import Integers, lengths, may_hold, spans
+from pvjax.io.parsing.arrays import Integers, lengths, may_hold, spans, take
 from pvjax.io.parsing.numbers import LIST, blurred, decimal_votes, parse_number
 from pvjax.io.parsing.rows import SPACES, TextRows, split_rows
 from pvjax.io.text import option, quoted
@@ -87,9 +87,9 @@ def open_text(blocks: Iterator[bytes], dialect: Dialect, origin: str, sheet: str
         if len(wrapped) > max(3, 0.7 * head.count(b"\n")) and max(map(len, wrapped)) < 400:
             blocks = map(_unwrap, chain([head], blocks))
             head = next(blocks)
-    split = cache(partial(split_rows, head, first_line=first_line))
-    separator = dialect.separator or guess_separator(head, split)
-    rows = split(separator)
+    tried: dict[str, TextRows] = {}
+    separator = dialect.separator or guess_separator(head, first_line, tried)
+    rows = tried.get(separator) or split_rows(head, separator, first_line)
     decimal = dialect.decimal or guess_decimal(rows)
     return Text(rows, blocks, separator, decimal, dialect.decimal is not None, origin, sheet)
 
@@ -98,8 +98,11 @@ def _unwrap(block: bytes) -> bytes:
     return _WRAPPED.sub(lambda line: line[1].replace(b'""', b'"'), block)
 
 
-def guess_separator(head: bytes, split: Callable[[str], TextRows]) -> str:
-    """The separator under which most lines are cleanly cut into numbers."""
+def guess_separator(head: bytes, first_line: int, tried: dict[str, TextRows]) -> str:
+    """The separator under which most lines are cleanly cut into numbers.
+
+    `tried` receives the rows under each separator that was tried.
+    """
     if declared := re.match(rb'"?sep=([^\w\s]|\t)"?\s', head, re.IGNORECASE):
         return declared[1].decode()
     present = [mark for mark in SEPARATORS if mark.encode() in head]
@@ -110,7 +113,8 @@ def guess_separator(head: bytes, split: Callable[[str], TextRows]) -> str:
         if mark == SPACES and max(scores.values()) >= _BEST_OF_SPACES:
             continue
         with suppress(LimitError):  # a mark inside long lists cuts a line into too many cells
-            scores[mark] = _score(split(mark), mark)
+            tried[mark] = split_rows(head, mark, first_line)
+            scores[mark] = _score(tried[mark], mark)
     if any(scores.values()):
         return next(mark for mark in present if scores[mark] > _NEAR_TIE * max(scores.values()))
     return next((mark for mark in "\t," if mark in present), "\t")
@@ -151,7 +155,7 @@ def _sample(rows: TextRows) -> list[tuple[str, ...]]:
     """The first cells of some rows, blurred, so that most rows repeat those of an earlier file."""
     picks = _picks(len(rows))
     counts = np.minimum(rows.widths[picks], _SAMPLED_CELLS)
-    cells = rows.cells.take(spans(rows.offsets[picks], counts))
+    cells = take(rows.cells, spans(rows.offsets[picks], counts))
     texts = cells.to_pylist()
     if lengths(cells).max(initial=0) > 2 * _KEPT_LENGTH:
         texts = [x[:_KEPT_LENGTH] + x[_KEPT_LENGTH:][-_KEPT_LENGTH:] for x in texts]

@@ -3,13 +3,14 @@
 import re
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import accumulate
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from pvjax.errors import InputError
-from pvjax.io.parsing.arrays import Integers, Mask, as_mask
+from pvjax.io.parsing.arrays import Integers, Mask, as_mask, no_rows
 from pvjax.io.parsing.dialect import Text
 from pvjax.io.parsing.grid import ABSENT, BLANK, NUMBER, SERIES, WORDS, Grid, read_grid
 from pvjax.io.parsing.headers import Header, Vocabulary, find_header
@@ -48,7 +49,8 @@ class Finder:
     words: Vocabulary
 
     def stretches(self) -> list[Stretch]:
-        edges = np.flatnonzero(np.diff(self.is_data, prepend=False, append=False)).tolist()
+        padded = np.concatenate([[False], self.is_data, [False]])
+        edges = (padded[1:] != padded[:-1]).nonzero()[0].tolist()
         stretches: list[Stretch] = []
         for start, stop in zip(edges[::2], edges[1::2], strict=True):
             if stretches and self._bridge(stretches[-1], start, stop):
@@ -66,7 +68,9 @@ class Finder:
         grid, rows = self.grid, np.arange(len(self.grid.rows))
         numbers = grid.count(NUMBER)
         data = (numbers >= 1) & (numbers + grid.count(ABSENT) >= 2)
-        named = np.flatnonzero(data & (grid.kinds_at(rows, self._leads) == WORDS))
+        named = (data & (grid.count(WORDS) > 0)).nonzero()[0]
+        if len(named):
+            named = named[grid.kinds_at(named, self._leads[named]) == WORDS]
         if not len(named):
             return data | self._has_list
         lead = self._leads[named]
@@ -134,7 +138,7 @@ class Finder:
         rows = self.grid.rows
         while stretch.stop - stretch.start > 2 and stretch.stop - 1 not in self.grid.bulk:
             row = rows[stretch.stop - 1]
-            if not TOTAL.fullmatch(row.cells[self._leads[stretch.stop - 1]]):
+            if not TOTAL.fullmatch(next(filter(None, row.cells), "")):
                 break
             stretch.stop -= 1
             end = stretch.stop
@@ -280,11 +284,13 @@ def _table(grid: Grid, stretch: Stretch, header: Header, width: int, text: Text)
     if stretch.dropped:
         rows = rows[~np.isin(rows, stretch.dropped)]
     anchors = [row for row in grid.bulk if stretch.start <= row < stretch.stop]
-    runs = np.split(rows, np.searchsorted(rows, anchors, "right"))
+    runs = np.split(rows, np.searchsorted(rows, anchors, "right")) if anchors else [rows]
     bulks = [pa.concat_tables(grid.bulk[row]) for row in anchors]
-    added = np.cumsum([0, *map(len, bulks)])
+    added = np.array([0, *accumulate(map(len, bulks))])
 
     def positions(chosen: Integers | list[int]) -> Integers:
+        if not len(chosen):
+            return no_rows()
         return np.searchsorted(rows, chosen) + added[np.searchsorted(anchors, chosen)]
 
     def lines() -> Integers:
@@ -296,7 +302,8 @@ def _table(grid: Grid, stretch: Stretch, header: Header, width: int, text: Text)
     names = _names(header, grid, rows, width)
     width = max(width, len(names), *(bulk.num_columns for bulk in bulks))
     odd = _misshapen(grid, rows, width)
-    noted = np.setdiff1d(rows[:_NOTED_ROWS], odd)  # a row or two with a note at the side
+    noted = rows[:_NOTED_ROWS]  # a row or two with a note at the side
+    noted = np.setdiff1d(noted, odd) if len(odd) else noted
     width = max(width, min(int(grid.rows.widths[noted].max(initial=0)), width + _NOTED_COLUMNS))
     columns, guess_decimal = [], not text.decimal_given
     for index in range(width):

@@ -3,9 +3,13 @@
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
 
 from pvjax.io.parsing.arrays import Mask
-from pvjax.io.parsing.numbers import parse_number
+from pvjax.io.parsing.numbers import blurred, parse_number
 from pvjax.io.parsing.rows import SPACES, TextRow
 
 COMMENT_MARK = re.compile(r"^(?:[#!*;]+(?=.)|%(?=\s*\w)|//)\s*")
@@ -29,21 +33,36 @@ class Header:
     lines: frozenset[int] = frozenset()
 
 
+class _Columns(NamedTuple):
+    """What a row is judged against, in a form that can be hashed."""
+
+    filled: bytes
+    numeric: bytes
+    separator: str
+    words: Vocabulary
+
+
+class _Traits(NamedTuple):
+    could_head: bool = False
+    sought: int = 0  # how many of its cells are
+    units_alone: bool = False
+    units_under_names: bool = False
+
+
 def find_header(
     above: list[TextRow], filled: Mask, numeric: Mask, separator: str, words: Vocabulary
 ) -> Header:
     """The header among `above`, for columns of which some are `filled` and some `numeric`."""
     rows = [row for row in above[-_ROWS_SEARCHED:] if re.search(r"[^\W_]|%", row.text)]
-    aligned = [_align(row, filled, separator) for row in rows]
-    if separator == SPACES:  # with words left over, no word is known to be over its own column
-        aligned = [[] if any(map(words.is_sought, x[len(filled) :])) else x for x in aligned]
-    fitting = [k for k, cells in enumerate(aligned) if _could_head(cells, numeric, words)]
-    sought = [any(map(words.is_sought, cells)) for cells in aligned]
+    columns = _Columns(filled.tobytes(), numeric.tobytes(), separator, words)
+    traits = [_traits(blurred("\n".join([row.text, *row.cells])), columns) for row in rows]
+    fitting = [k for k, own in enumerate(traits) if own.could_head]
     unit_rows = []
     for k in fitting:
-        if _are_units(aligned[k], numeric, words, under_names=k - 1 in fitting and sought[k - 1]):
+        under_names = k - 1 in fitting and traits[k - 1].sought
+        if traits[k].units_under_names if under_names else traits[k].units_alone:
             unit_rows.append(k)
-    scores = {k: sum(map(words.is_sought, aligned[k])) for k in fitting if k not in unit_rows}
+    scores = {k: traits[k].sought for k in fitting if k not in unit_rows}
     strongest = max(scores, key=lambda k: (scores[k], k), default=0)
     if scores.get(strongest, 0) > 1:  # units stand under names, never above
         unit_rows = [k for k in unit_rows if k > strongest]
@@ -57,6 +76,7 @@ def find_header(
         return Header()
 
     first = end if best is None else best
+    aligned = {k: _align(rows[k], filled, separator) for k in fitting if k >= first}
     names = [] if best is None else aligned[best]
     units = [cell if cell.strip("-[]() ") else "" for cell in aligned[end]] if unit_rows else []
     others = [k for k in scores if k > first and not words.is_known(aligned[k][0] or "?")]
@@ -67,6 +87,21 @@ def find_header(
     groups = _fill_right(aligned[others[0]], len(filled)) if others else []
     used = {first, *unit_rows[-1:], *others[:1]}
     return Header(names, units, groups, frozenset(rows[k].line for k in used))
+
+
+@lru_cache(maxsize=4096)
+def _traits(spelling: str, columns: _Columns) -> _Traits:
+    """Of a row given as its text and its cells, one a line. Other files are likely to repeat it."""
+    filled, numeric = (np.frombuffer(mask, bool) for mask in (columns.filled, columns.numeric))
+    (text, *own), words = spelling.split("\n"), columns.words
+    cells = _align(TextRow(0, own, text), filled, columns.separator)
+    # With words left over, no word is known to be over its own column.
+    if columns.separator == SPACES and any(map(words.is_sought, cells[len(filled) :])):
+        cells = []
+    if not _could_head(cells, numeric, words):
+        return _Traits()
+    units = (_are_units(cells, numeric, words, under_names) for under_names in (False, True))
+    return _Traits(True, sum(map(words.is_sought, cells)), *units)
 
 
 def _listed(above: list[TextRow], width: int) -> Header | None:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -18,6 +19,8 @@ from pvjax.io.parsing.arrays import (
     may_hold,
     no_rows,
     only,
+    small_content,
+    take,
 )
 
 EITHER = ".,"  # as a decimal mark: a lone point or comma is decimal, never a thousands mark
@@ -53,6 +56,9 @@ _LOOK_ALIKES = str.maketrans("\u2212\u2013\u2010\u2011\uff0d\uff0e", "-----.") |
 }
 # Cheap to test on a whole array, and true of all that `parse_number` takes.
 _PROMISING = "^[^0-9A-Za-z]{0,4}[0-9\uff10-\uff19][^:]{0,40}$"
+_OF_PLAIN = b"0123456789+-eE"
+_NOT_OF_PLAIN = ~np.isin(np.arange(256), list(_OF_PLAIN + b"."))
+_CAST, _TO_FLOATS = pc.get_function("cast"), pc.CastOptions(pa.float64())
 _TO_THREES = str.maketrans("1456789", "3333333")
 _INNER_DIGIT = re.compile(r"[02](?:(?<=[0-9].)|(?<=[0-9]\..))")
 
@@ -111,18 +117,12 @@ def to_numbers(cells: pa.Array, decimal: str = ".") -> Numbers:
         plain = only(plain, ~matches(plain, r"\."))
     if decimal != "." and may_hold(cells, b","):
         plain = pc.replace_substring(plain, ",", ".")
-    try:
-        if len(plain) > 32:
-            plain[:32].cast(pa.float64())  # a cast is slow to fail: it words every error
-        values = _floats(plain)
-        if not pointed or not (odd := np.isnan(values) & matches(cells, r"\.")).any():
-            return Numbers(values, no_rows(), {})
-    except pa.ArrowInvalid:
-        values = _floats(only(plain, matches(plain, f"^{PLAIN}$")))
-        odd = np.isnan(values) & filled
+    values, whole = _cast(plain)
+    if whole and not (pointed and matches(cells, r"\.").any()):
+        return Numbers(values, no_rows(), {})
 
-    places = np.flatnonzero(odd)
-    others = cells.take(places)
+    places = np.flatnonzero(np.isnan(values) & (matches(cells, r"\.") if whole else filled))
+    others = take(cells, places)
     present = ~matches_repeating(others, f"^{MISSING}$")
     places, hopeful = places[present], places[present & matches_repeating(others, _PROMISING)]
     if not len(hopeful):
@@ -135,6 +135,32 @@ def to_numbers(cells: pa.Array, decimal: str = ".") -> Numbers:
     units = np.array([suffix for _, suffix in parsed], object)[codes]
     suffixes = {suffix: hopeful[units == suffix] for suffix in dict.fromkeys(units) if suffix}
     return Numbers(values, places[np.isnan(values[places])], suffixes)
+
+
+def all_plain(cells: pa.Array, decimal: str) -> Floats | None:
+    """The numbers of a few cells, if every one is a plain number with this decimal mark."""
+    content = None if cells.null_count else small_content(cells)
+    if not content or content.translate(None, _OF_PLAIN + decimal.encode()):
+        return None
+    with suppress(pa.ArrowInvalid):
+        return _floats(cells if decimal == "." else pc.replace_substring(cells, ",", "."))
+    return None
+
+
+def _cast(cells: pa.Array) -> tuple[Floats, bool]:
+    """The cells that are plain numbers, and whether Arrow could read all the others too."""
+    content = small_content(cells) if not cells.null_count else None
+    with suppress(pa.ArrowInvalid):
+        if content and content.translate(None, _OF_PLAIN + b".()infatyINFATY"):
+            # Some are words. Their letters tell them quicker than a pattern does.
+            letters = np.flatnonzero(_NOT_OF_PLAIN.take(np.frombuffer(content, np.uint8)))
+            figures = np.ones(len(cells), bool)
+            figures[lengths(cells).cumsum().searchsorted(letters, "right")] = False
+            return _floats(only(cells, figures)), False
+        if len(cells) > 32:
+            _floats(cells[:32])  # a cast is slow to fail: it words every error
+        return _floats(cells), True
+    return _floats(only(cells, matches(cells, f"^{PLAIN}$"))), False
 
 
 def decimal_votes(cells: Iterable[str]) -> dict[str, int]:
@@ -151,4 +177,4 @@ def decimal_votes(cells: Iterable[str]) -> dict[str, int]:
 
 
 def _floats(cells: pa.Array) -> Floats:
-    return pc.cast(cells, pa.float64()).to_numpy(zero_copy_only=False)
+    return _CAST.call([cells], _TO_FLOATS).to_numpy(zero_copy_only=False)

@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from pvjax.io import limits
-from pvjax.io.parsing.arrays import Floats, Integers, Mask, lengths, matches, only
+from pvjax.io.parsing.arrays import Floats, Integers, Mask, lengths, matches, only, take
 
 SPACES = " "  # as a separator: any run of spaces and tabs
 
@@ -64,7 +64,7 @@ class TextRows:
     def column(self, index: int | Integers, rows: Integers) -> pa.Array:
         """One cell of each of `rows`; null where a row is too short."""
         places, short = self.offsets[rows] + index, self.widths[rows] <= index
-        return self.cells.take(pa.array(places, mask=short if short.any() else None))
+        return take(self.cells, pa.array(places, mask=short) if short.any() else places)
 
     def filled_widths(self) -> Integers:
         """Each row's width without the empty cells at its end."""

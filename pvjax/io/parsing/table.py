@@ -11,7 +11,9 @@ import pyarrow.compute as pc
 
 from pvjax.io.guesses import outweighs
 from pvjax.io.parsing.arrays import (
+    Floats,
     Integers,
+    as_mask,
     is_list,
     is_numeric,
     is_text,
@@ -21,20 +23,30 @@ from pvjax.io.parsing.arrays import (
     may_hold,
     no_rows,
     only,
+    take,
 )
-from pvjax.io.parsing.numbers import EITHER, IDENTIFIER, LIST, Numbers, decimal_votes, to_numbers
+from pvjax.io.parsing.numbers import (
+    EITHER,
+    IDENTIFIER,
+    LIST,
+    Numbers,
+    all_plain,
+    decimal_votes,
+    to_numbers,
+)
 from pvjax.io.parsing.rows import TextRow
 from pvjax.io.text import quoted
 
 _SAMPLED = 200
+_TEXT = pd.StringDtype()
 
 
 def run_starts(cells: pa.ChunkedArray) -> Integers:
     """Where each run of equal cells starts. A null is equal to nothing."""
     if len(cells) < 2:
         return np.zeros(len(cells), np.int64)
-    differs = pc.not_equal(cells[1:], cells[:-1]).fill_null(True).combine_chunks()
-    return np.append(0, pc.indices_nonzero(differs).to_numpy().astype(np.int64) + 1)
+    cells = cells.chunk(0) if cells.num_chunks == 1 else cells
+    return np.concatenate([[0], (~as_mask(pc.equal(cells[1:], cells[:-1]))).nonzero()[0] + 1])
 
 
 @dataclass(eq=False)
@@ -56,6 +68,17 @@ class Column:
         return self.name or self.unit or f"column {self.position}"
 
     @cached_property
+    def _plain(self) -> Floats | None:
+        """The usual short column of nothing but numbers, about which no more need be asked."""
+        cells, *more = self.pieces
+        return all_plain(cells, self.decimal) if is_text(cells) and not more else None
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether every cell is known to be a number, without a unit."""
+        return self._plain is not None
+
+    @cached_property
     def sample(self) -> pa.Array:
         """Some of the first filled cells, however far down those are."""
         for piece in self.pieces:
@@ -74,6 +97,8 @@ class Column:
 
     @cached_property
     def holds_numbers(self) -> bool:
+        if self._plain is not None:
+            return True
         if not is_text(self.sample):
             return is_numeric(self.sample)
         values, garbled, _ = self.sample_numbers
@@ -81,19 +106,17 @@ class Column:
 
     @cached_property
     def holds_lists(self) -> bool:
+        if self._plain is not None:
+            return False
         if is_text(self.sample):
-            if (
-                self.holds_numbers
-                and not len(self.sample_numbers.garbled)
-                and not may_hold(self.sample, b"(")
-            ):
-                return False  # only `(1,2)` could be both a number and a list
             return bool(4 * matches_repeating(self.sample, LIST).sum() > len(self.sample))
         return is_list(self.sample)
 
     @cached_property
     def parsed(self) -> Numbers:
         """The cells as numbers."""
+        if self._plain is not None:
+            return Numbers(self._plain, no_rows(), {})
         values, garbled, start = [], [no_rows()], 0
         suffixes: dict[str, Integers] = {}
         for piece in self.pieces:
@@ -124,6 +147,8 @@ class Column:
 
     def absent(self) -> list[int]:
         """The rows of a text that end before this column, which is not the same as a blank cell."""
+        if not any(piece.null_count for piece in self.pieces):
+            return []
         starts = np.cumsum([0, *map(len, self.pieces)])
         return [
             row
@@ -135,7 +160,7 @@ class Column:
     def take(self, rows: Integers) -> pa.Array:
         """The cells at `rows`, as they were written."""
         if self.cells.num_chunks == 1:
-            return self.cells.chunk(0).take(rows)
+            return take(self.cells.chunk(0), rows)
         # Arrow would first join all the pieces, which for a long table costs more than the rest.
         order = np.argsort(rows, kind="stable")
         chunks = self.cells.chunks
@@ -150,7 +175,11 @@ class Column:
         if self.typed:
             return cells.to_pandas()
         if is_text(cells):
-            numbers, garbled, suffixes = to_numbers(cells, self._decimal_mark)
+            numbers, garbled, suffixes = (
+                to_numbers(cells, self._decimal_mark)
+                if self._plain is None
+                else (self._plain[rows], no_rows(), {})
+            )
             lossy = bool(len(garbled) or suffixes or matches(cells, IDENTIFIER).any())
         else:
             numbers, lossy = cells.to_numpy(False), False
@@ -158,7 +187,7 @@ class Column:
         numeric = outweighs(f"{topic} numbers", not (is_text(cells) and np.isnan(numbers).all()))
         if outweighs(f"{topic} text", lossy) or not numeric:
             cells = cells.cast(pa.large_string())
-            return only(cells, matches(cells, ".")).to_pandas().astype("string")
+            return pd.Series(_TEXT.__from_arrow__(only(cells, matches(cells, "."))), copy=False)
         whole = (np.abs(numbers) < 2**53).all() and (numbers % 1 == 0).all()
         return pd.Series(numbers.astype(np.int64) if whole else numbers)
 
