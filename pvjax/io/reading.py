@@ -2,13 +2,12 @@
 
 import io
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from typing import Any, NamedTuple, TypeAlias, Unpack
 
-import numpy as np
 import pandas as pd
 
 from pvjax.curves import Curves
@@ -18,7 +17,7 @@ from pvjax.io.inference.finishing import draft_of
 from pvjax.io.inference.raw_curves import RawCurves
 from pvjax.io.joining import gather, of_one_file
 from pvjax.io.layouts import TABLE_LAYOUTS, TEXT_LAYOUTS
-from pvjax.io.layouts.detection import find_curves
+from pvjax.io.layouts.detection import finding_curves
 from pvjax.io.limits import LimitError
 from pvjax.io.options import Options, ReadKeywords
 from pvjax.io.parsing.dialect import Text
@@ -26,10 +25,12 @@ from pvjax.io.parsing.documents import open_document
 from pvjax.io.parsing.frames import from_frame
 from pvjax.io.parsing.table import Table
 from pvjax.io.sources import UNREADABLE, File, cannot_read, find_files, sha256, short_names
+from pvjax.io.turns import Stages, at_once, in_turns
 
 Source: TypeAlias = str | os.PathLike[str] | Iterable[str | os.PathLike[str]] | pd.DataFrame
 
 
+_FILES_IN_TURN, _BYTES_IN_TURN = 32, 2**20  # all are open and in memory at once
 _HASHED_APART = 2**20  # bytes; for a smaller file, the change of thread costs more than the hash
 
 
@@ -139,14 +140,14 @@ def read_files(files: list[File], options: Options) -> Curves:
 
 
 def _read_all(files: list[File], options: Options) -> list[Reading]:
-    readings = [read_file(file, options, len(files) == 1) for file in files]
+    readings = list(readings_of(files, options, len(files) == 1))
     if all(reading.failure for reading in readings):
         raise none_readable(len(files), readings[0].failure)
     return readings
 
 
 def _read_frame(frame: pd.DataFrame, options: Options) -> Reading:
-    return _read_sheets_and_tables([from_frame(frame)], "DataFrame", options, own_sources=True)
+    return at_once(_read_parts([from_frame(frame)], "DataFrame", options, own_sources=True))
 
 
 def as_paths(source: Any) -> list[str | os.PathLike[str]]:
@@ -165,11 +166,29 @@ def as_paths(source: Any) -> list[str | os.PathLike[str]]:
 
 def read_file(file: File, options: Options, alone: bool) -> Reading:
     """One whole file. If it is unusable and was only found among others, one invalid curve."""
+    return at_once(_read_file(file, options, alone))
+
+
+def readings_of(files: Iterable[File], options: Options, alone: bool) -> Iterator[Reading]:
+    """What `read_file` gives for each file, only sooner."""
+    waiting: list[Stages[Reading]] = []
+    size = 0
+    for file in files:
+        if len(waiting) == _FILES_IN_TURN or size + file.size > _BYTES_IN_TURN:
+            yield from in_turns(waiting)
+            waiting, size = [], 0
+        waiting.append(_read_file(file, options, alone))
+        size += file.size
+    yield from in_turns(waiting)
+
+
+def _read_file(file: File, options: Options, alone: bool) -> Stages[Reading]:
     try:
         with file.open() as stream:
-            return _read_sheets_and_tables(
-                open_document(stream, options.dialect), file.name, options
-            )
+            yield
+            parts = open_document(stream, options.dialect)
+            yield
+            return (yield from _read_parts(parts, file.name, options))
     except (InputError, *UNREADABLE) as error:
         reason, failure = explain(file, error)
         if file.named or isinstance(error, LimitError) or alone:
@@ -188,15 +207,15 @@ def none_readable(count: int, first_failure: str) -> InputError:
     return InputError(f"None of the {count:,} files could be read. {first_failure}")
 
 
-def _read_sheets_and_tables(
+def _read_parts(
     parts: Iterable[Text | Table], name: str, options: Options, own_sources: bool = False
-) -> Reading:
-    raws = find_curves(parts, options)
+) -> Stages[Reading]:
+    raws = yield from finding_curves(parts, options)
+    yield
     if not own_sources:
         for raw in raws:
             keep_source(raw)
-    with np.errstate(all="ignore"):
-        drafts = [draft_of(raw, name, options) for raw in raws]
+    drafts = [draft_of(raw, name, options) for raw in raws]
     return Reading(name, drafts, [raw.notes for raw in raws])
 
 

@@ -20,7 +20,7 @@ from pvjax.fitting.options import make_plan
 from pvjax.fitting.pipeline import fit_chunk, has_conditions, why_untimed
 from pvjax.io.joining import Gathered, drop_zoneless_times, gather
 from pvjax.io.options import Options
-from pvjax.io.reading import read_file, read_files
+from pvjax.io.reading import read_files, readings_of
 from pvjax.io.sources import File
 from pvjax.io.splitting.piece import Bookmark, Piece
 from pvjax.io.splitting.reading import Hashes, cut, hashes, read_piece
@@ -138,11 +138,11 @@ class ChunkFitter:
         self._bookmark.close()
 
     def _files(self, task: ChunkTask) -> tuple[Gathered, Note]:
-        readings = []
-        for piece in task.partition.pieces:
+        files, readings = [piece.file for piece in task.partition.pieces], []
+        for reading in readings_of(files, self.options.reading, self.options.alone):
             if self.stop.is_set():
                 raise InterruptedError
-            readings.append(read_file(piece.file, self.options.reading, self.options.alone))
+            readings.append(reading)
         failures = [reading.failure for reading in readings if reading.failure]
         note = Note(failures=len(failures), first_failure=failures[0] if failures else "")
         return gather([reading.drafts for reading in readings]), note

@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from itertools import accumulate, pairwise, product
 
-import numpy as np
 import pandas as pd
 
 from pvjax.errors import InputError
@@ -20,6 +19,7 @@ from pvjax.io.parsing.dialect import Text
 from pvjax.io.parsing.finding import find_tables
 from pvjax.io.parsing.table import Table, titles
 from pvjax.io.text import quoted
+from pvjax.io.turns import Stages, at_once
 from pvjax.schema.columns import KEY_POINTS
 from pvjax.schema.flags import Flag
 
@@ -40,8 +40,14 @@ class _SheetContents:
 
 def find_curves(parts: Iterable[Text | Table], options: Options) -> list[RawCurves]:
     """The curves of all the sheets of one file."""
-    with np.errstate(all="ignore"):  # guesses run on whatever the numbers are, NaN included
-        sheets = [_read_sheet(part, options) for part in parts]
+    return at_once(finding_curves(parts, options))
+
+
+def finding_curves(parts: Iterable[Text | Table], options: Options) -> Stages[list[RawCurves]]:
+    """`find_curves` in stages."""
+    sheets = []
+    for part in parts:
+        sheets.append((yield from _read_sheet(part, options)))
     having = [sheet for sheet in sheets if sheet.tables]
     raws = [raw for sheet in having for table in sheet.tables for raw in table]
     if not raws:
@@ -72,7 +78,7 @@ def _check_piece(sheet: _SheetContents) -> None:
     agree("what is stated beside the table", [(f.quantity, f.values, f.unit) for f in stated])
 
 
-def _read_sheet(part: Text | Table, options: Options) -> _SheetContents:
+def _read_sheet(part: Text | Table, options: Options) -> Stages[_SheetContents]:
     if isinstance(part, Table):
         sheet, tables, decimal, notes = _SheetContents(""), [part], ".", {}
     else:
@@ -83,11 +89,13 @@ def _read_sheet(part: Text | Table, options: Options) -> _SheetContents:
                 raws[0].notes |= notes | {"layout": name}
                 return _SheetContents(sheet.name, [raws], [[], []]) if len(raws[0]) else sheet
         tables = find_tables(part, VOCABULARY)
+        yield
 
     largest = max(tables, key=lambda table: table.size * len(table.columns), default=None)
     for table in tables:
         sheet.gaps[-1] += header_values.in_rows(table.above, decimal)
         beside, points = header_values.beside_points(table)
+        yield
         try:
             raws = _read_table(replace(table, columns=points), sheet.gaps[-1] + beside, options)
         except InputError as error:

@@ -32,7 +32,7 @@ _KEPT_LENGTH = 400  # at each end of a sampled cell; no rule here reads its midd
 _NEAR_TIE = 0.97  # within this share of the best score, precedence decides
 _HEADER_BONUS = 0.05  # for a first row as wide as the usual one
 _SPACES_FACTOR = 0.85  # spaces cut at tabs too, so they must win clearly
-_BEST_OF_SPACES = (1.5 + _HEADER_BONUS) * _SPACES_FACTOR
+_BEST_SCORE = 1.5 + _HEADER_BONUS
 _RUN_ON_FACTOR = 0.3  # for a row with a cell that ends in another separator and a number
 
 
@@ -110,11 +110,13 @@ def guess_separator(head: bytes, first_line: int, tried: dict[str, TextRows]) ->
         return present[0]
     scores = dict.fromkeys(present, 0.0)
     for mark in present:
-        if mark == SPACES and max(scores.values()) >= _BEST_OF_SPACES:
-            continue
+        if mark == SPACES and max(scores.values()) >= _BEST_SCORE * _SPACES_FACTOR:
+            break  # they cannot win
         with suppress(LimitError):  # a mark inside long lists cuts a line into too many cells
             tried[mark] = split_rows(head, mark, first_line)
             scores[mark] = _score(tried[mark], mark)
+        if scores[present[0]] > _NEAR_TIE * _BEST_SCORE:
+            break  # it cannot lose
     if any(scores.values()):
         return next(mark for mark in present if scores[mark] > _NEAR_TIE * max(scores.values()))
     return next((mark for mark in "\t," if mark in present), "\t")

@@ -19,7 +19,8 @@ from pvjax.io.parsing.arrays import Floats, Integers, Mask, lengths, matches, on
 
 SPACES = " "  # as a separator: any run of spaces and tabs
 
-_PADDING = " \t\r\n\0\x1a\x0c\xa0\ufeff\u200b\u3000"
+_ASCII_PADDING = " \t\r\n\0\x1a\x0c"
+_PADDING = _ASCII_PADDING + "\xa0\ufeff\u200b\u3000"
 _MOST_LINES_A_CELL = 5000
 _TOP_ROWS = 12
 
@@ -93,13 +94,15 @@ def split_rows(block: bytes, separator: str, first_line: int = 1) -> TextRows:
     ends = np.flatnonzero(np.frombuffer(block, np.uint8) == ord("\n")) + 1
     starts = pa.py_buffer(np.concatenate([[0], ends]))
     texts = pa.Array.from_buffers(pa.large_string(), len(ends), [None, starts, pa.py_buffer(block)])
-    texts = pc.utf8_trim(texts, _PADDING.replace("\t", "") if separator == "\t" else _PADDING)
+    is_ascii = block.isascii()
+    trim, padding = (pc.ascii_trim, _ASCII_PADDING) if is_ascii else (pc.utf8_trim, _PADDING)
+    texts = trim(texts, padding.replace("\t", "") if separator == "\t" else padding)
     quotes = b'"' in block
     if quotes and (pc.count_substring(texts, '"').to_numpy() % 2).any():
         texts = pa.array(_join_open_quotes(texts.to_pylist(), separator), pa.large_string())
     filled = lengths(pc.ascii_ltrim(texts, f'{separator}" \t\n\f\r')) > 0
-    lines = first_line + np.flatnonzero(filled)
-    texts = texts if filled.all() else texts.filter(filled)
+    kept = filled.nonzero()[0]
+    lines, texts = first_line + kept, texts if len(kept) == len(texts) else take(texts, kept)
 
     if separator == SPACES:
         lists = pc.utf8_split_whitespace(texts, max_splits=limits.COLUMNS)
@@ -112,13 +115,13 @@ def split_rows(block: bytes, separator: str, first_line: int = 1) -> TextRows:
         order[again] = len(lists) + np.arange(len(again))
         lists = pa.concat_arrays([lists, pa.array(cut, lists.type)]).take(order)
     cells, offsets = lists.flatten(), lists.offsets.to_numpy().astype(np.int64)
-    if (too_wide := np.diff(offsets) > limits.COLUMNS).any():
+    if len(cells) > limits.COLUMNS and (too_wide := np.diff(offsets) > limits.COLUMNS).any():
         raise limits.LimitError(
             f"Line {lines[too_wide][0]} has more than the limit of {limits.COLUMNS:,} cells. "
             "Write one point a line."
         )
-    if b" " in block or (separator != "\t" and b"\t" in block) or not block.isascii():
-        cells = pc.utf8_trim(cells, _PADDING)
+    if b" " in block or (separator != "\t" and b"\t" in block) or not is_ascii:
+        cells = trim(cells, padding)
     return TextRows(cells, offsets, lines, texts, first_line + len(ends))
 
 
