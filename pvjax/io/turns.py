@@ -5,7 +5,9 @@ them, which saves about a third of the time. Each file still has a reading of it
 generator that yields between its stages. So no `with` that sets a global may span a `yield`.
 """
 
-from collections.abc import Generator, Iterable
+import gc
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import contextmanager
 from typing import TypeAlias, TypeVar
 
 import numpy as np
@@ -18,7 +20,8 @@ def in_turns(readings: Iterable[Stages[_Result]]) -> list[_Result]:
     """What each reading returns. If several fail, the error is that of the first in order."""
     waiting, results = dict(enumerate(readings)), {}
     failure: Exception | None = None
-    with np.errstate(all="ignore"):  # guesses run on whatever the numbers are, NaN included
+    # Guesses run on whatever the numbers are, NaN included.
+    with np.errstate(all="ignore"), _collector_paused(len(waiting) > 1):
         while waiting:
             for place, reading in list(waiting.items()):
                 try:
@@ -34,6 +37,18 @@ def in_turns(readings: Iterable[Stages[_Result]]) -> list[_Result]:
     if failure:
         raise failure
     return [results[place] for place in sorted(results)]
+
+
+@contextmanager
+def _collector_paused(wanted: bool) -> Iterator[None]:
+    """What waits for its turn looks long-lived, and would set off searches of all memory."""
+    if paused := wanted and gc.isenabled():
+        gc.disable()
+    try:
+        yield
+    finally:
+        if paused:
+            gc.enable()
 
 
 def at_once(reading: Stages[_Result]) -> _Result:

@@ -112,7 +112,9 @@ def group_rows(
         merged = np.union1d(runs, own_runs) if len(runs) > 1 else own_runs
         outer = codes[np.searchsorted(runs, merged, "right") - 1]
         inner = own_codes[np.searchsorted(own_runs, merged, "right") - 1]
-        joint = pd.factorize(outer * (own_codes.max() + 1) + inner)[0]
+        joint = (
+            pd.factorize(outer * (own_codes.max() + 1) + inner)[0] if len(merged) > 1 else merged
+        )
         finer = _gather(merged, joint, groups, series, odd)
         interleaved = _INTERLEAVED * len(finer.starts) < len(merged) or not named
         plausible = 2 * len(finer.starts) <= max(finer.size, 2)  # two points a curve at least
@@ -134,7 +136,7 @@ def group_rows(
 
 
 def can_compare(column: Column) -> bool:
-    kind = column.sample.type
+    kind = column.pieces[0].type if column.is_plain else column.sample.type
     return not (pa.types.is_nested(kind) or isinstance(kind, pa.BaseExtensionType))
 
 

@@ -139,7 +139,7 @@ def beside_points(table: Table) -> tuple[list[HeaderValue], list[Column]]:
     def texts(k: int) -> list[str]:
         if not 0 <= k < len(columns) or not is_text(columns[k].pieces[0]):
             return [""] * (top + 1)
-        cells = columns[k].pieces[0][:top].fill_null("").to_pylist()
+        cells = [cell or "" for cell in columns[k].pieces[0][:top].to_pylist()]
         return [columns[k].name, *cells, *[""] * (top - len(cells))]
 
     for k, column in enumerate(columns):

@@ -67,8 +67,8 @@ def add_columns(raw: RawCurves, others: list[Channel], groups: Groups, ids: list
             steady = not outweighs(f"column {series.column.position} varies", not steady)
         if (firsts < 0).all():
             continue
-        rows = groups.rows(firsts.clip(0))
-        if quantity in MEASURED and len(series.column.sample):
+        rows = groups.rows(np.maximum(firsts, 0))
+        if quantity in MEASURED and (series.column.is_plain or len(series.column.sample)):
             agree(f"whether {series.column.title} holds numbers", series.column.holds_numbers)
         if quantity in MEASURED and series.column.holds_numbers and not series.column.holds_lists:
             if steady or quantity in _DRIFTING:
@@ -182,7 +182,7 @@ def _counts_time(series: Channel, values: pd.Series) -> bool:
 
 
 def _mostly(column: Column, test: Callable[[str], bool]) -> bool:
-    cells = column.sample[:: len(column.sample) // 5 + 1].to_pylist()
+    cells = column.sample.to_pylist()[:: len(column.sample) // 5 + 1]
     return 2 * sum(test(str(cell)) for cell in cells) > len(cells)
 
 

@@ -17,8 +17,10 @@ Integers = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
 _FEW_CELLS, _SHORT = 64, 80  # Python's patterns can be slow on a long text
+_INT32, _INT64 = np.dtype(np.int32), np.dtype(np.int64)
 _TAKE = pc.get_function("take")
-_SMALL_ARRAY, _SMALL_BYTES = 2000, 2**18
+_SMALL_BYTES = 2**18
+_TO_ZEROS = bytes.maketrans(b"123456789", b"0" * 9)
 
 
 def no_rows() -> Integers:
@@ -51,12 +53,23 @@ def _compiled(pattern: str) -> re.Pattern[str]:
     return re.compile(pattern, re.ASCII)
 
 
-def matches_repeating(cells: pa.Array, pattern: str) -> Mask:
-    """`matches` for cells that are likely to repeat, as names and dates do. None may be null."""
-    if not _FEW_CELLS < len(cells) <= _SMALL_ARRAY:
+def matches_any_digits(cells: pa.Array, pattern: str) -> Mask:
+    """`matches` for a pattern to which all digits are alike, so that a column of dates is one."""
+    content = small_content(cells) if len(cells) > _FEW_CELLS and not cells.null_count else None
+    if not content:
         return matches(cells, pattern)
-    spellings = cells.dictionary_encode()
+    offsets = _offsets(cells)
+    buffers = [None, *map(pa.py_buffer, (offsets - offsets[0], content.translate(_TO_ZEROS)))]
+    spellings = pa.Array.from_buffers(cells.type, len(cells), buffers).dictionary_encode()
     return matches(spellings.dictionary, pattern)[spellings.indices.to_numpy()]
+
+
+def are_equal(cells: pa.Array) -> bool:
+    """Whether a few text cells, none of them null, are all the same."""
+    if not (content := small_content(cells)) or cells.null_count:
+        return False
+    size = len(content) // len(cells)
+    return content == content[:size] * len(cells) and bool((lengths(cells) == size).all())
 
 
 def lengths(cells: pa.Array) -> Integers:
@@ -70,8 +83,8 @@ def lengths(cells: pa.Array) -> Integers:
 
 
 def _offsets(cells: pa.Array) -> Integers:
-    size = 8 if isinstance(cells, pa.LargeStringArray) else 4
-    return np.frombuffer(cells.buffers()[1], f"i{size}", len(cells) + 1, size * cells.offset)
+    kind = _INT64 if isinstance(cells, pa.LargeStringArray) else _INT32
+    return np.frombuffer(cells.buffers()[1], kind, len(cells) + 1, kind.itemsize * cells.offset)
 
 
 def small_content(cells: pa.Array) -> bytes | None:

@@ -93,6 +93,7 @@ def _from_texts(written: list[Any], order: str | None) -> Dates:
     return Dates(_from_iso(list(map(best.get, written))), False)
 
 
+@lru_cache(maxsize=256)
 def is_date(text: str) -> bool:
     """Whether `text` is a date, perhaps with a time, and nothing else."""
     part = _parts(text)

@@ -24,7 +24,7 @@ _LEGACY = ("cp1252", "cp932", "gb18030", "cp949", "cp1251", "mac_roman", "cp850"
 _TELLING = re.compile(
     r"[µμ][AVW]\b|m²|°[CF]|℃|电[压流]|電[圧壓流]|温度|전[압류]|(?i:напряжение|\bток\b)"  # noqa: RUF001
 )
-_CONTROLS = re.compile(rb"[\x00-\x08\x0e-\x19]")
+_CONTROLS = bytes([*range(0x09), *range(0x0E, 0x1A)])
 _LONGEST_QUOTE = 2**20
 
 
@@ -90,7 +90,8 @@ def _chunks(stream: IO[bytes], encoding: str) -> Iterator[bytes]:
 def _check_text(head: bytes) -> None:
     start = head[:4096].rstrip(b"\0\n")  # a logger that loses power leaves zeros at the end
     # Text has a few control characters at most: 8, or one byte in twenty.
-    if len(_CONTROLS.findall(start)) > max(8, 0.05 * len(start)) and b"\0" * 16 not in start[64:]:
+    controls = len(start) - len(start.translate(None, _CONTROLS))
+    if controls > max(8, 0.05 * len(start)) and b"\0" * 16 not in start[64:]:
         raise InputError(
             "It is neither text nor a format that pvjax knows. Export it as text, "
             "a workbook (.xlsx) or Parquet."

@@ -330,7 +330,7 @@ def _table(grid: Grid, stretch: Stretch, header: Header, width: int, text: Text)
 def _names(header: Header, grid: Grid, rows: Integers, width: int) -> list[str]:
     """The header's names, placed with care where it has fewer than the rows have cells."""
     names = header.names
-    if len(names) >= width or width > 64:
+    if len(names) >= width or width > 64 or (not names and width <= 3):
         return names
     values = grid.rough_values(rows[:50], width)
     if 0 < len(names) == width - 1 and len(values) > 2 and (np.diff(values[:, 0]) == 1).all():
@@ -339,7 +339,7 @@ def _names(header: Header, grid: Grid, rows: Integers, width: int) -> list[str]:
     if names:
         in_halves = "," in text and bool(np.isfinite(values[:, len(names)]).mean() > 0.5)
     else:
-        in_halves = width > 3 and bool(re.search(r"\d,0\d", text))
+        in_halves = bool(re.search(r"\d,0\d", text))
     if in_halves and not re.search(r"\d\.\d|[;|\t\"]|\d +[-+\d]", text):
         raise InputError(
             f"Line {grid.rows.lines[rows[0]]} has more cells than expected: the comma seems to be "

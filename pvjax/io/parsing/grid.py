@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 from pyarrow import csv
 
-from pvjax.io.parsing.arrays import Floats, Integers, lengths, matches, matches_repeating, take
+from pvjax.io.parsing.arrays import Floats, Integers, lengths, matches, matches_any_digits, take
 from pvjax.io.parsing.dialect import Text
 from pvjax.io.parsing.numbers import EITHER, IDENTIFIER, LIST, Numbers, to_numbers
 from pvjax.io.parsing.rows import TextRows, split_rows
@@ -39,7 +39,7 @@ class Grid:
         values, garbled, _ = self._numbers
         kinds = np.where((lengths(self.rows.cells) > 0), ABSENT, BLANK).astype(np.int8)
         kinds[~np.isnan(values)] = NUMBER
-        listed = matches_repeating(take(self.rows.cells, garbled), LIST)
+        listed = matches_any_digits(take(self.rows.cells, garbled), LIST)
         kinds[garbled] = np.where(listed, SERIES, WORDS)
         return kinds
 

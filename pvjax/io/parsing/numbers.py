@@ -15,7 +15,7 @@ from pvjax.io.parsing.arrays import (
     Integers,
     lengths,
     matches,
-    matches_repeating,
+    matches_any_digits,
     may_hold,
     no_rows,
     only,
@@ -122,9 +122,9 @@ def to_numbers(cells: pa.Array, decimal: str = ".") -> Numbers:
         return Numbers(values, no_rows(), {})
 
     places = np.flatnonzero(np.isnan(values) & (matches(cells, r"\.") if whole else filled))
-    others = take(cells, places)
-    present = ~matches_repeating(others, f"^{MISSING}$")
-    places, hopeful = places[present], places[present & matches_repeating(others, _PROMISING)]
+    others = cells if len(places) == len(cells) else take(cells, places)
+    present = ~matches(others, f"^{MISSING}$")
+    places, hopeful = places[present], places[present & matches_any_digits(others, _PROMISING)]
     if not len(hopeful):
         return Numbers(values, places, {})
     spellings = pc.dictionary_encode(cells.take(hopeful))
@@ -156,7 +156,8 @@ def _cast(cells: pa.Array) -> tuple[Floats, bool]:
             letters = np.flatnonzero(_NOT_OF_PLAIN.take(np.frombuffer(content, np.uint8)))
             figures = np.ones(len(cells), bool)
             figures[lengths(cells).cumsum().searchsorted(letters, "right")] = False
-            return _floats(only(cells, figures)), False
+            values = _floats(only(cells, figures)) if figures.any() else np.full(len(cells), np.nan)
+            return values, False
         if len(cells) > 32:
             _floats(cells[:32])  # a cast is slow to fail: it words every error
         return _floats(cells), True

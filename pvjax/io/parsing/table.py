@@ -13,13 +13,14 @@ from pvjax.io.guesses import outweighs
 from pvjax.io.parsing.arrays import (
     Floats,
     Integers,
+    are_equal,
     as_mask,
     is_list,
     is_numeric,
     is_text,
     lengths,
     matches,
-    matches_repeating,
+    matches_any_digits,
     may_hold,
     no_rows,
     only,
@@ -73,6 +74,11 @@ class Column:
         cells, *more = self.pieces
         return all_plain(cells, self.decimal) if is_text(cells) and not more else None
 
+    @cached_property
+    def _is_constant(self) -> bool:
+        cells, *more = self.pieces
+        return is_text(cells) and not more and are_equal(cells)
+
     @property
     def is_plain(self) -> bool:
         """Whether every cell is known to be a number, without a unit."""
@@ -80,7 +86,9 @@ class Column:
 
     @cached_property
     def sample(self) -> pa.Array:
-        """Some of the first filled cells, however far down those are."""
+        """Some of the first filled cells, however far down those are. One stands for equal ones."""
+        if self._is_constant:
+            return self.pieces[0][:1]
         for piece in self.pieces:
             known = piece.drop_null() if piece.null_count else piece
             for first in range(0, len(known), 50 * _SAMPLED):
@@ -109,7 +117,7 @@ class Column:
         if self._plain is not None:
             return False
         if is_text(self.sample):
-            return bool(4 * matches_repeating(self.sample, LIST).sum() > len(self.sample))
+            return bool(4 * matches_any_digits(self.sample, LIST).sum() > len(self.sample))
         return is_list(self.sample)
 
     @cached_property
@@ -138,12 +146,12 @@ class Column:
         """The cells in one type, in which equal cells compare equal."""
         textual = list(map(is_text, self.pieces))
         if all(textual) or (any(textual) and len(self.parsed.garbled)):
-            return pa.chunked_array([piece.cast(pa.large_string()) for piece in self.pieces])
+            return pa.chunked_array(list(map(_as_large_text, self.pieces)))
         return pa.chunked_array([self.parsed.values] if any(textual) else self.pieces)
 
     @cached_property
     def run_starts(self) -> Integers:
-        return run_starts(self.cells)
+        return np.zeros(1, np.int64) if self._is_constant else run_starts(self.cells)
 
     def absent(self) -> list[int]:
         """The rows of a text that end before this column, which is not the same as a blank cell."""
@@ -186,7 +194,7 @@ class Column:
         topic = f"column {self.position} has"
         numeric = outweighs(f"{topic} numbers", not (is_text(cells) and np.isnan(numbers).all()))
         if outweighs(f"{topic} text", lossy) or not numeric:
-            cells = cells.cast(pa.large_string())
+            cells = _as_large_text(cells)
             return pd.Series(_TEXT.__from_arrow__(only(cells, matches(cells, "."))), copy=False)
         whole = (np.abs(numbers) < 2**53).all() and (numbers % 1 == 0).all()
         return pd.Series(numbers.astype(np.int64) if whole else numbers)
@@ -201,6 +209,10 @@ class Column:
             votes = decimal_votes(self.sample.to_pylist())
             return "".join(mark for mark in EITHER if votes[mark]) or self.decimal
         return self.decimal
+
+
+def _as_large_text(cells: pa.Array) -> pa.Array:
+    return cells if isinstance(cells, pa.LargeStringArray) else cells.cast(pa.large_string())
 
 
 def titles(columns: Sequence[Column], most: int = 12) -> str:
