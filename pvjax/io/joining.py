@@ -19,7 +19,7 @@ from pvjax.schema.columns import KEY
 from pvjax.schema.flags import Flag
 
 
-class _Place(NamedTuple):
+class _FileRows(NamedTuple):
     """Where a file's curves are."""
 
     part: int
@@ -32,7 +32,7 @@ class Gathered:
     """The curves of many files, with one part for each kind, in order of first appearance."""
 
     parts: list[Curves]
-    places: list[_Place]  # one a file
+    places: list[_FileRows]  # one a file
 
     def joined(self) -> Curves:
         """All curves, in the order of the files."""
@@ -52,7 +52,7 @@ class Gathered:
             places = list(run)
             yield self._curves(places[0]._replace(stop=places[-1].stop))
 
-    def _curves(self, place: _Place) -> Curves:
+    def _curves(self, place: _FileRows) -> Curves:
         part = self.parts[place.part]
         return part if place.stop - place.start == len(part) else part[place.start : place.stop]
 
@@ -71,7 +71,7 @@ def gather(files: Sequence[list[Draft]]) -> Gathered:
         members[part].append(drafts)
         start = sizes[part]
         sizes[part] += sum(len(draft.counts) for draft in drafts)
-        places.append(_Place(part, start, sizes[part]))
+        places.append(_FileRows(part, start, sizes[part]))
     parts = [
         of_one_file(alike[0]) if len(alike) == 1 else to_curves([d for own in alike for d in own])
         for alike in members

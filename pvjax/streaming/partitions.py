@@ -12,7 +12,7 @@ from pvjax.io.splitting.piece import Piece
 # These sizes are empirical. Larger partitions take more memory, and smaller ones more time, which
 # `benchmarks/scaling.py` measures.
 PARTITION_BYTES = 2**25  # about 11,000 curves of 185 points
-_LEAST_FILE_BYTES = 2**17  # opening a file costs as much as reading and fitting this much
+_LEAST_FILE_BYTES = 2**16  # opening a file costs as much as reading and fitting this much
 # With accelerators, a partition has PARTITION_BYTES for every so many points of their batches,
 # which gives each thread a block of its own. The host's memory limits the multiple.
 _POINTS_A_MULTIPLE, _MOST_MULTIPLE = 2**22, 8

@@ -11,7 +11,8 @@ import pytest
 
 import pvjax
 from pvjax.circuits.registry import MODELS
-from pvjax.streaming import scheduler
+from pvjax.streaming import partitions, scheduler
+from tests.io.mixed_folders import write_folder
 from tests.streaming.inputs import POINTS, curves, lists, long, nrel
 
 COUNT = 600
@@ -50,6 +51,14 @@ def test_nrel(packing, check):
     invalid = fits[fits["status"] == "invalid"]
     assert invalid["curve_id"].tolist() == [1, 296, 586]
     assert invalid["message"].str.extract(r"line (\d+)")[0].tolist() == ["5", "300", "590"]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_mixed_folders_of_small_files(seed, check, monkeypatch):
+    monkeypatch.setattr(partitions, "_LEAST_FILE_BYTES", 2**12)
+    write_folder(Path("scans"), seed, 40)
+    fits = check("scans", suffix=["parquet", "csv"][seed // 3])
+    assert fits["source"].nunique() == 40
 
 
 @pytest.mark.parametrize("name", ["big.csv", "big.parquet"])

@@ -5,17 +5,18 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import lru_cache
-from itertools import chain, pairwise
+from functools import cached_property, lru_cache
+from itertools import chain
 
 import numpy as np
+import pyarrow as pa
 
 from pvjax.errors import InputError
 from pvjax.io.limits import LimitError
 from pvjax.io.parsing import decoding
-from pvjax.io.parsing.arrays import Integers, lengths, may_hold, spans, take
+from pvjax.io.parsing.arrays import may_hold, take
 from pvjax.io.parsing.numbers import LIST, blurred, decimal_votes, parse_number
-from pvjax.io.parsing.rows import SPACES, TextRows, split_rows
+from pvjax.io.parsing.rows import SPACES, TextRows, split_line, split_rows
 from pvjax.io.text import option, quoted
 
 # A spreadsheet that opened the file with the wrong separator saves each line as one cell.
@@ -27,7 +28,7 @@ _LIST = re.compile(LIST)
 _MISCUT = re.compile(r"[-+.,0-9eE]*[0-9.]\s*[\s,;|]\s*(?:[-+.,;|0-9eE\s]*)|[,;|].*")
 _RUNS_INTO_A_NUMBER = re.compile(r'[,;|\t]["\s]*[\[(]?[-+]?[0-9][-+.,0-9eE]*$')
 _SAMPLED_ROWS, _SAMPLED_CELLS = 48, 24
-_KEPT_LENGTH = 400  # at each end of a sampled cell; no rule here reads its middle
+_KEPT_LENGTH = 400  # characters a row; longer rows seldom repeat
 # A separator's score is from 0 to about 1.5.
 _NEAR_TIE = 0.97  # within this share of the best score, precedence decides
 _HEADER_BONUS = 0.05  # for a first row as wide as the usual one
@@ -66,6 +67,19 @@ class Text:
             yield (rows := split_rows(block, self.separator, rows.next_line))
 
 
+@dataclass(frozen=True)
+class _SampledRow:
+    cells: list[str]
+    size: int  # bytes
+    cleanness: float
+
+    @cached_property
+    def votes(self) -> dict[str, int]:
+        """For the decimal mark."""
+        numbers = [cell for cell in self.cells if parse_number(cell)]
+        return decimal_votes(numbers if len(numbers) > 1 else [])
+
+
 def open_text(blocks: Iterator[bytes], dialect: Dialect, origin: str, sheet: str = "") -> Text:
     first_line = 1
     for block in blocks:
@@ -90,7 +104,7 @@ def open_text(blocks: Iterator[bytes], dialect: Dialect, origin: str, sheet: str
     tried: dict[str, TextRows] = {}
     separator = dialect.separator or guess_separator(head, first_line, tried)
     rows = tried.get(separator) or split_rows(head, separator, first_line)
-    decimal = dialect.decimal or guess_decimal(rows)
+    decimal = dialect.decimal or guess_decimal(rows, separator)
     return Text(rows, blocks, separator, decimal, dialect.decimal is not None, origin, sheet)
 
 
@@ -122,13 +136,13 @@ def guess_separator(head: bytes, first_line: int, tried: dict[str, TextRows]) ->
     return next((mark for mark in "\t," if mark in present), "\t")
 
 
-def guess_decimal(rows: TextRows) -> str:
+def guess_decimal(rows: TextRows, separator: str) -> str:
     """The decimal mark of the rows that hold several numbers."""
     if not may_hold(rows.cells, b","):
         return "."
     votes = decimal_votes([])
-    for cells, count in Counter(_sample(rows)).items():
-        for spelling, own in _row_votes(cells).items():
+    for row, count in _sample(rows, separator):
+        for spelling, own in row.votes.items():
             votes[spelling] += count * own
     if votes["1,234"] and not (votes["."] or votes[","] or votes["1.234"]):
         cells = [cell for cell in rows.cells.to_pylist() if "," in cell or "." in cell]
@@ -142,45 +156,47 @@ def guess_decimal(rows: TextRows) -> str:
     return "," if votes[","] > votes["."] else "."
 
 
-@lru_cache(maxsize=4096)
-def _row_votes(cells: tuple[str, ...]) -> dict[str, int]:
-    numbers = [cell for cell in cells if parse_number(cell)]
-    return decimal_votes(numbers if len(numbers) > 1 else [])
-
-
 @lru_cache(maxsize=1024)
-def _picks(count: int) -> Integers:
-    return np.linspace(0, count - 1, min(count, _SAMPLED_ROWS)).astype(np.int64)
+def _picks(count: int) -> pa.Array:
+    return pa.array(np.linspace(0, count - 1, min(count, _SAMPLED_ROWS)).astype(np.int64))
 
 
-def _sample(rows: TextRows) -> list[tuple[str, ...]]:
-    """The first cells of some rows, blurred, so that most rows repeat those of an earlier file."""
-    picks = _picks(len(rows))
-    counts = np.minimum(rows.widths[picks], _SAMPLED_CELLS)
-    cells = take(rows.cells, spans(rows.offsets[picks], counts))
-    texts = cells.to_pylist()
-    if lengths(cells).max(initial=0) > 2 * _KEPT_LENGTH:
-        texts = [x[:_KEPT_LENGTH] + x[_KEPT_LENGTH:][-_KEPT_LENGTH:] for x in texts]
-    flat = tuple(blurred("\n".join(texts)).split("\n"))
-    return [flat[a:b] for a, b in pairwise([0, *np.cumsum(counts).tolist()])]
+def _sample(rows: TextRows, separator: str) -> list[tuple[_SampledRow, int]]:
+    """The different spellings among some rows, in order, and how many rows have each."""
+    written = "\n".join(take(rows.texts, _picks(len(rows))).to_pylist())
+    if len(written) > _SAMPLED_ROWS * _KEPT_LENGTH:
+        return [(_judge.__wrapped__(text, separator), 1) for text in written.split("\n")]
+    return [(_judge(text, separator), count) for text, count in _spellings(written).items()]
+
+
+@lru_cache(maxsize=64)  # each separator is tried on much the same rows
+def _spellings(written: str) -> Counter[str]:
+    """Blurred, most rows repeat those of an earlier file, and have been judged already."""
+    return Counter(blurred(written).split("\n") if written else [])
+
+
+@lru_cache(maxsize=4096)
+def _judge(text: str, separator: str) -> _SampledRow:
+    cells = split_line(text, separator)[:_SAMPLED_CELLS]
+    return _SampledRow(cells, len(text.encode()), _cleanness(cells, separator))
 
 
 def _score(rows: TextRows, separator: str) -> float:
     """The share of the text that is cleanly cut, and half again for rows of one width."""
-    sample, sizes = _sample(rows), lengths(rows.texts)[_picks(len(rows))].tolist()
+    sample = _sample(rows, separator)
     by_width: dict[int, float] = defaultdict(float)
-    for cells, size in zip(sample, sizes, strict=True):
-        by_width[len(cells)] += size * _cleanness(cells, separator)
+    for row, count in sample:
+        by_width[len(row.cells)] += count * row.size * row.cleanness
     if not any(by_width.values()):
         return 0
     width = max(by_width, key=by_width.__getitem__)
-    score = (sum(by_width.values()) + by_width[width] / 2) / sum(sizes)
-    score += _HEADER_BONUS if len(sample[0]) == width else 0
+    size = sum(count * row.size for row, count in sample)
+    score = (sum(by_width.values()) + by_width[width] / 2) / size
+    score += _HEADER_BONUS if len(sample[0][0].cells) == width else 0
     return score * _SPACES_FACTOR if separator == SPACES else score
 
 
-@lru_cache(maxsize=4096)
-def _cleanness(cells: tuple[str, ...], separator: str) -> float:
+def _cleanness(cells: list[str], separator: str) -> float:
     """1 for a row of several numbers; less if another separator seems to be left in a cell."""
     numbers, cleanness = 0, 1.0
     for cell in cells:

@@ -244,6 +244,8 @@ def _column_kinds(grid: Grid, rows: Integers) -> tuple[Mask, Mask]:
     if len(rows) > most:
         rows = np.concatenate([rows[: most // 2], rows[:: 2 * len(rows) // most]])
     kinds = grid.kinds_at(rows[:, None], np.arange(width))
+    if (kinds == NUMBER).all():
+        return np.ones(width, bool), np.ones(width, bool)
     filled = (kinds != BLANK).any(axis=0)
     numbers, texts = (kinds == NUMBER).sum(axis=0), (kinds == WORDS).sum(axis=0)
     numeric = numbers > np.maximum(texts, len(rows) / 3)

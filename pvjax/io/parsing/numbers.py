@@ -127,7 +127,7 @@ def to_numbers(cells: pa.Array, decimal: str = ".") -> Numbers:
     places, hopeful = places[present], places[present & matches_any_digits(others, _PROMISING)]
     if not len(hopeful):
         return Numbers(values, places, {})
-    spellings = pc.dictionary_encode(cells.take(hopeful))
+    spellings = take(cells, hopeful).dictionary_encode()
     parsed = [parse_number(x, decimal) or (np.nan, "") for x in spellings.dictionary.to_pylist()]
     codes = spellings.indices.to_numpy()
     values = values.copy()
@@ -153,9 +153,11 @@ def _cast(cells: pa.Array) -> tuple[Floats, bool]:
     with suppress(pa.ArrowInvalid):
         if content and content.translate(None, _OF_PLAIN + b".()infatyINFATY"):
             # Some are words. Their letters tell them quicker than a pattern does.
-            letters = np.flatnonzero(_NOT_OF_PLAIN.take(np.frombuffer(content, np.uint8)))
+            codes, ends = np.frombuffer(content, np.uint8), lengths(cells).cumsum()
             figures = np.ones(len(cells), bool)
-            figures[lengths(cells).cumsum().searchsorted(letters, "right")] = False
+            figures[ends.searchsorted(_NOT_OF_PLAIN.take(codes).nonzero()[0], "right")] = False
+            pointed = ends.searchsorted((codes == ord(".")).nonzero()[0], "right")
+            figures[pointed[1:][pointed[1:] == pointed[:-1]]] = False  # as in 21.06.2024
             values = _floats(only(cells, figures)) if figures.any() else np.full(len(cells), np.nan)
             return values, False
         if len(cells) > 32:

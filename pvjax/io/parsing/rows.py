@@ -125,6 +125,15 @@ def split_rows(block: bytes, separator: str, first_line: int = 1) -> TextRows:
     return TextRows(cells, offsets, lines, texts, first_line + len(ends))
 
 
+def split_line(text: str, separator: str) -> list[str]:
+    """The cells that `split_rows` makes of one of its `texts`."""
+    if '"' in text:
+        cells = _split_quoted(text, separator)
+    else:
+        cells = text.split(None if separator == SPACES else separator)
+    return [cell.strip(_PADDING) for cell in cells]
+
+
 def _split_quoted(text: str, separator: str) -> list[str]:
     """The cells of one line, in which quotes protect separators."""
     if separator == SPACES:
