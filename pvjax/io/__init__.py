@@ -5,8 +5,11 @@
 1. `sources` finds the files in folders, globs and archives, and opens their bytes.
 2. `parsing/` turns bytes into tables of cells. It knows nothing of curves.
 3. `layouts/` finds `RawCurves` in those tables, still in the file's units and signs.
-4. `inference/` works out the units, signs and conditions, and makes `Curves`. The layouts also ask
+4. `inference/` works out the units, signs and conditions, and makes a `Draft`. The layouts also ask
    it what a heading means and where a curve ends.
+
+`turns` takes several small files through each stage together, and `joining` makes one `Curves` of
+all their drafts.
 
 `splitting/` cuts a large file into pieces that take the same path apart, and `guesses` keeps their
 decisions equal to the whole file's. `inspection` says in words how a file was understood.

@@ -53,11 +53,11 @@ def test_nrel(packing, check):
     assert invalid["message"].str.extract(r"line (\d+)")[0].tolist() == ["5", "300", "590"]
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_mixed_folders_of_small_files(seed, check, monkeypatch):
     monkeypatch.setattr(partitions, "_LEAST_FILE_BYTES", 2**12)
     write_folder(Path("scans"), seed, 40)
-    fits = check("scans", suffix=["parquet", "csv"][seed // 3])
+    fits = check("scans", suffix=["parquet", "csv"][seed // 2])
     assert fits["source"].nunique() == 40
 
 

@@ -6,5 +6,6 @@ The layouts use these to make `raw_curves.RawCurves`:
 - `pairing` finds the columns of voltage and current.
 - `grouping` and `sweeps` find where one curve ends, and `per_curve` adds the other columns.
 
-`finishing.finish` then makes `Curves`, with the factors from `scales` and the signs from `signs`.
+`finishing` then applies the factors from `scales` and the signs from `signs`, and `drafts` turns
+what it makes of one file or of many into `Curves`.
 """

@@ -57,7 +57,9 @@ class Draft(NamedTuple):
 def _type(column: Any) -> Hashable | None:
     dtype = column.dtype
     if isinstance(dtype, np.dtype):
-        return {"O": None, "U": "text"}.get(dtype.kind, (type(column), dtype))
+        if dtype.kind == "U":  # of any length
+            return "text"
+        return None if dtype.kind == "O" else (type(column).__name__, dtype.str)
     return dtype if isinstance(dtype, pd.StringDtype | pd.DatetimeTZDtype) else None
 
 

@@ -79,7 +79,7 @@ class Groups:
         cells = column.cells if self.order is None else column.cells.take(self.order)
         places = column.run_starts if self.order is None else run_starts(cells)
         if column.is_plain:
-            complete = True
+            complete = np.True_
         elif 10 * len(places) < len(cells):
             complete = _filled(pa.chunked_array([column.take(self.rows(places))])).all()
         else:
