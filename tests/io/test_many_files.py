@@ -89,6 +89,12 @@ def test_files_of_one_kind_share_one_table(tmp_path, monkeypatch):
     assert made == [25, 25]
 
 
+def test_the_points_of_a_small_file_can_be_changed(read_text):
+    curves = read_text(PLAIN)
+    curves.current[:] = curves.voltage[:] = 1
+    assert curves.current.sum() == len(V)
+
+
 def test_the_error_is_the_first_files_though_a_later_one_fails_sooner(tmp_path):
     texts = {"a.csv": PLAIN, "b.csv": "V (V),I (10^-3 A)\n" + rows(V, LIGHT), "c.csv": ""}
     for name, text in texts.items():

@@ -13,15 +13,7 @@ import pyarrow.compute as pc
 from pvjax.io.inference.labels import IDENTIFIERS
 from pvjax.io.inference.pairing import Channel
 from pvjax.io.inference.sweeps import neighbours_overlap
-from pvjax.io.parsing.arrays import (
-    Floats,
-    Integers,
-    Mask,
-    is_text,
-    lengths,
-    no_rows,
-    spans,
-)
+from pvjax.io.parsing.arrays import Floats, Integers, Mask, is_text, lengths, no_rows, spans
 from pvjax.io.parsing.table import Column, run_starts
 
 _LEAST_POINTS = 3
@@ -112,9 +104,8 @@ def group_rows(
         merged = np.union1d(runs, own_runs) if len(runs) > 1 else own_runs
         outer = codes[np.searchsorted(runs, merged, "right") - 1]
         inner = own_codes[np.searchsorted(own_runs, merged, "right") - 1]
-        joint = (
-            pd.factorize(outer * (own_codes.max() + 1) + inner)[0] if len(merged) > 1 else merged
-        )
+        joint = outer * (own_codes.max() + 1) + inner
+        joint = pd.factorize(joint)[0] if len(merged) > 1 else merged
         finer = _gather(merged, joint, groups, series, odd)
         interleaved = _INTERLEAVED * len(finer.starts) < len(merged) or not named
         plausible = 2 * len(finer.starts) <= max(finer.size, 2)  # two points a curve at least

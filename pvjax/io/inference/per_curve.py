@@ -169,11 +169,7 @@ def _counts_time(series: Channel, values: pd.Series) -> bool:
     """Whether numbers under a heading such as `time` are dates, rather than seconds of a sweep."""
     if not series.column.holds_numbers:
         return False
-    if (
-        isinstance(values.dtype, np.dtype)
-        and values.dtype.kind in "if"
-        and not (values.to_numpy() > SHEET_DAYS[0]).any()
-    ):
+    if series.column.is_plain and series.column.parsed.values.max() <= SHEET_DAYS[0]:
         return False
     middle = pd.to_numeric(values, errors="coerce").median()
     days = "date" in series.column.name.lower() or "stamp" in series.column.name.lower()

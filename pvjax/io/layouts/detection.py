@@ -88,12 +88,15 @@ def _read_sheet(part: Text | Table, options: Options) -> Stages[_SheetContents]:
             if options.layout in (None, name) and (raws := layout(part, options)):
                 raws[0].notes |= notes | {"layout": name}
                 return _SheetContents(sheet.name, [raws], [[], []]) if len(raws[0]) else sheet
+        yield
         tables = find_tables(part, VOCABULARY)
+        yield
         yield
 
     largest = max(tables, key=lambda table: table.size * len(table.columns), default=None)
     for table in tables:
         sheet.gaps[-1] += header_values.in_rows(table.above, decimal)
+        yield
         beside, points = header_values.beside_points(table)
         yield
         try:

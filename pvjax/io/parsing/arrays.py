@@ -74,9 +74,11 @@ def are_equal(cells: pa.Array) -> bool:
 
 def lengths(cells: pa.Array) -> Integers:
     """The bytes in each text cell; 0 in a null."""
+    if not len(cells):
+        return no_rows()
     if isinstance(cells, pa.ChunkedArray) and cells.num_chunks == 1:
         cells = cells.chunk(0)
-    if isinstance(cells, pa.ChunkedArray) or cells.null_count or not len(cells):
+    if isinstance(cells, pa.ChunkedArray) or cells.null_count:
         return pc.binary_length(cells).fill_null(0).to_numpy()
     offsets = _offsets(cells)
     return offsets[1:] - offsets[:-1]
@@ -112,6 +114,8 @@ def as_mask(values: pa.Array) -> Mask:
 
 def take(cells: pa.Array, places: Integers | pa.Array) -> pa.Array:
     """`cells.take`, without the time that Arrow spends on finding out what `places` are."""
+    if not len(places):
+        return cells[:0]
     if isinstance(places, np.ndarray):
         buffer = pa.py_buffer(np.ascontiguousarray(places, np.int64))
         places = pa.Array.from_buffers(pa.int64(), len(places), [None, buffer])
@@ -128,7 +132,7 @@ def only(cells: pa.Array, keep: Mask) -> pa.Array:
 
 
 def median(values: Floats) -> float:
-    """Of finite values. `np.median` takes five times as long for a few."""
+    """Of finite values. `np.median` is slow to call."""
     ranked = np.sort(values)
     return float(ranked[(len(ranked) - 1) // 2] + ranked[len(ranked) // 2]) / 2
 

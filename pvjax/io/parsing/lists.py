@@ -7,15 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pvjax.io.parsing.arrays import (
-    Floats,
-    Integers,
-    is_list,
-    is_numeric,
-    is_text,
-    lengths,
-    matches,
-)
+from pvjax.io.parsing.arrays import Floats, Integers, is_list, is_numeric, is_text, lengths, matches
 from pvjax.io.parsing.numbers import to_numbers
 from pvjax.io.parsing.table import Column
 from pvjax.io.text import quoted

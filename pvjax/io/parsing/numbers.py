@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 from pvjax.io.parsing.arrays import (
     Floats,
     Integers,
+    Mask,
     lengths,
     matches,
     matches_any_digits,
@@ -82,11 +83,8 @@ def parse_number(text: str, decimal: str = EITHER) -> tuple[float, str] | None:
     """The number in one cell and the unit written after it; None if it holds anything else."""
     if decimal != "," and _PLAIN.fullmatch(text):
         return float(text), ""
-    return (
-        _parse_spelled(text, decimal)
-        if len(text) < 400
-        else _parse_spelled.__wrapped__(text, decimal)
-    )
+    parse = _parse_spelled if len(text) < 400 else _parse_spelled.__wrapped__  # keep no long text
+    return parse(text, decimal)
 
 
 @lru_cache(maxsize=4096)
@@ -149,21 +147,29 @@ def all_plain(cells: pa.Array, decimal: str) -> Floats | None:
 
 def _cast(cells: pa.Array) -> tuple[Floats, bool]:
     """The cells that are plain numbers, and whether Arrow could read all the others too."""
-    content = small_content(cells) if not cells.null_count else None
     with suppress(pa.ArrowInvalid):
-        if content and content.translate(None, _OF_PLAIN + b".()infatyINFATY"):
-            # Some are words. Their letters tell them quicker than a pattern does.
-            codes, ends = np.frombuffer(content, np.uint8), lengths(cells).cumsum()
-            figures = np.ones(len(cells), bool)
-            figures[ends.searchsorted(_NOT_OF_PLAIN.take(codes).nonzero()[0], "right")] = False
-            pointed = ends.searchsorted((codes == ord(".")).nonzero()[0], "right")
-            figures[pointed[1:][pointed[1:] == pointed[:-1]]] = False  # as in 21.06.2024
+        if (figures := _figures_among_words(cells)) is not None:
             values = _floats(only(cells, figures)) if figures.any() else np.full(len(cells), np.nan)
             return values, False
         if len(cells) > 32:
             _floats(cells[:32])  # a cast is slow to fail: it words every error
         return _floats(cells), True
     return _floats(only(cells, matches(cells, f"^{PLAIN}$"))), False
+
+
+def _figures_among_words(cells: pa.Array) -> Mask | None:
+    """Of a few cells that surely hold some words, those with only the characters of a number."""
+    content = small_content(cells)
+    if not content or not content.translate(None, _OF_PLAIN + b".()infatyINFATY"):
+        return None
+    codes, sizes = np.frombuffer(content, np.uint8), lengths(cells)
+    figures, ends = sizes > 0, sizes.cumsum()
+    if ends[-1] < len(content):  # the words may lie under nulls
+        return None
+    figures[ends.searchsorted(_NOT_OF_PLAIN.take(codes).nonzero()[0], "right")] = False
+    pointed = ends.searchsorted((codes == ord(".")).nonzero()[0], "right")
+    figures[pointed[1:][pointed[1:] == pointed[:-1]]] = False  # as in 21.06.2024
+    return figures
 
 
 def decimal_votes(cells: Iterable[str]) -> dict[str, int]:

@@ -124,7 +124,7 @@ class Column:
     def parsed(self) -> Numbers:
         """The cells as numbers."""
         if self._plain is not None:
-            return Numbers(self._plain, no_rows(), {})
+            return Numbers(self._plain.copy(), no_rows(), {})  # Arrow's memory is read-only
         values, garbled, start = [], [no_rows()], 0
         suffixes: dict[str, Integers] = {}
         for piece in self.pieces:
@@ -197,15 +197,14 @@ class Column:
             cells = _as_large_text(cells)
             return pd.Series(_TEXT.__from_arrow__(only(cells, matches(cells, "."))), copy=False)
         whole = (np.abs(numbers) < 2**53).all() and (numbers % 1 == 0).all()
-        return pd.Series(numbers.astype(np.int64) if whole else numbers)
+        return pd.Series(numbers.astype(np.int64) if whole else numbers.copy(), copy=False)
 
     @cached_property
     def _decimal_mark(self) -> str:
         foreign = "," if self.decimal == "." else "."
-        differs = (
-            self.guess_decimal and is_text(self.sample) and may_hold(self.sample, foreign.encode())
-        )
-        if differs and matches(self.sample, f"[{foreign}]").any():
+        if not (self.guess_decimal and is_text(self.sample)):
+            return self.decimal
+        if may_hold(self.sample, foreign.encode()) and matches(self.sample, f"[{foreign}]").any():
             votes = decimal_votes(self.sample.to_pylist())
             return "".join(mark for mark in EITHER if votes[mark]) or self.decimal
         return self.decimal
