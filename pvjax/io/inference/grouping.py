@@ -71,11 +71,11 @@ class Groups:
         cells = column.cells if self.order is None else column.cells.take(self.order)
         places = column.run_starts if self.order is None else run_starts(cells)
         if column.is_plain:
-            complete = np.True_
+            complete = True
         elif 10 * len(places) < len(cells):
-            complete = _filled(pa.chunked_array([column.take(self.rows(places))])).all()
+            complete = bool(_filled(pa.chunked_array([column.take(self.rows(places))])).all())
         else:
-            complete = _filled(cells).all()
+            complete = bool(_filled(cells).all())
         if complete:
             return self.starts, places[self.starts[self.owners(places)] != places]
         kept = np.flatnonzero(filled := _filled(cells))
