@@ -1,10 +1,9 @@
 """One row for every curve, whatever happened to it, with a status and flags that can be trusted."""
 
 import json
-
-import jax
 from functools import partial
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest

@@ -39,7 +39,7 @@ def diagnose(
     columns: dict[str, NDArray],
     vague: NDArray,
 ) -> Diagnostics:
-    """`columns` are the fit's parameters and key points, in physical units. `vague` is `unresolved`."""
+    """`columns` are the fit's parameters and key points, unscaled. `vague` is `unresolved`."""
     diagnostics = Diagnostics(len(block.table))
     diagnostics.refuse_each(result.scales.fault)
     diagnostics.flags.extend(block.remarks.flags)

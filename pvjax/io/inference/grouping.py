@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from pvjax.io.inference.labels import IDENTIFIERS
 from pvjax.io.inference.pairing import Channel
 from pvjax.io.inference.sweeps import neighbours_overlap
-from pvjax.io.parsing.arrays import Floats, Integers, Mask, as_mask, is_text, no_rows, spans
+from pvjax.io.parsing.arrays import Floats, Integers, Mask, is_text, lengths, no_rows, spans
 from pvjax.io.parsing.table import Column, run_starts
 
 _LEAST_POINTS = 3
@@ -37,7 +37,7 @@ class Groups:
 
     @cached_property
     def counts(self) -> Integers:
-        return np.diff(self.starts, append=self.size)
+        return np.concatenate([self.starts[1:], [self.size]]) - self.starts
 
     def arrange(self, values: Floats) -> Floats:
         return values if self.order is None else values[self.order]
@@ -52,6 +52,8 @@ class Groups:
         return np.searchsorted(self.starts, places, "right") - 1
 
     def cut(self, places: Integers, key: Channel | None = None) -> Groups:
+        if not (len(places) or key):
+            return self
         keys = [*self.keys, key] if key else self.keys
         return replace(self, starts=np.union1d(self.starts, places), keys=keys)
 
@@ -68,10 +70,12 @@ class Groups:
         """Each curve's first filled place in `column`, or -1; and where it changes within one."""
         cells = column.cells if self.order is None else column.cells.take(self.order)
         places = column.run_starts if self.order is None else run_starts(cells)
-        if 10 * len(places) < len(cells):
-            complete = _filled(pa.chunked_array([column.take(self.rows(places))])).all()
+        if column.is_plain:
+            complete = True
+        elif 10 * len(places) < len(cells):
+            complete = bool(_filled(pa.chunked_array([column.take(self.rows(places))])).all())
         else:
-            complete = _filled(cells).all()
+            complete = bool(_filled(cells).all())
         if complete:
             return self.starts, places[self.starts[self.owners(places)] != places]
         kept = np.flatnonzero(filled := _filled(cells))
@@ -100,7 +104,8 @@ def group_rows(
         merged = np.union1d(runs, own_runs) if len(runs) > 1 else own_runs
         outer = codes[np.searchsorted(runs, merged, "right") - 1]
         inner = own_codes[np.searchsorted(own_runs, merged, "right") - 1]
-        joint = pd.factorize(outer * (own_codes.max() + 1) + inner)[0]
+        joint = outer * (own_codes.max() + 1) + inner
+        joint = pd.factorize(joint)[0] if len(merged) > 1 else merged
         finer = _gather(merged, joint, groups, series, odd)
         interleaved = _INTERLEAVED * len(finer.starts) < len(merged) or not named
         plausible = 2 * len(finer.starts) <= max(finer.size, 2)  # two points a curve at least
@@ -122,13 +127,13 @@ def group_rows(
 
 
 def can_compare(column: Column) -> bool:
-    kind = column.sample.type
+    kind = column.pieces[0].type if column.is_plain else column.sample.type
     return not (pa.types.is_nested(kind) or isinstance(kind, pa.BaseExtensionType))
 
 
 def _filled(cells: pa.ChunkedArray) -> Mask:
     if is_text(cells):
-        return as_mask(pc.binary_length(cells))
+        return lengths(cells) > 0
     return pc.invert(pc.is_null(cells, nan_is_null=True)).to_numpy()
 
 
@@ -138,6 +143,8 @@ def _runs(column: Column, damaged: Integers) -> tuple[Integers, Integers, Intege
     A blank cell repeats the one above, as in merged cells. So does one that is not to be trusted.
     """
     starts = column.run_starts
+    if len(starts) == 1:
+        return starts, np.ones(1, np.int64), no_rows()
     values = pa.chunked_array([column.take(starts)])
     codes = pc.dictionary_encode(values[:].combine_chunks()).indices.fill_null(0).to_numpy()
     codes = np.where(_filled(values), codes + 1, 0).astype(np.int64)
@@ -168,6 +175,8 @@ def _gather(runs: Integers, codes: Integers, base: Groups, key: Channel, odd: In
 def _rests(column: Column) -> bool:
     """Whether the first cells stay the same for a few rows at a time."""
     top = column.cells[:10_000]
+    if len(top) == len(column.cells) and (column.is_plain or _filled(top).all()):
+        return len(column.run_starts) * _LEAST_POINTS <= len(top)
     return len(run_starts(top.filter(_filled(top)))) * _LEAST_POINTS <= len(top)
 
 

@@ -30,7 +30,8 @@ def damage(table: Table, columns: Iterable[Column]) -> dict[int, str]:
     """What is wrong with each row that spoils one of `columns`."""
     problems = table.shape_problems()
     for column in columns:
-        rows = column.parsed.garbled
+        if not len(rows := column.parsed.garbled):
+            continue
         for row, cell in zip(rows.tolist(), column.take(rows).to_pylist(), strict=True):
             where = f"of line {column.line} " if column.line else ""
             problems[row] = f"{where}has {quoted(cell)} where a number should be"
@@ -39,10 +40,11 @@ def damage(table: Table, columns: Iterable[Column]) -> dict[int, str]:
 
 def blame(raw: RawCurves, table: Table, groups: Groups, problems: dict[int, str]) -> None:
     """Give each curve the first of its rows' problems as its fault."""
-    rows = np.array(sorted(problems), np.int64)
-    curves, firsts = np.unique(groups.owners(groups.places(rows)), return_index=True)
-    for curve, row in zip(curves.tolist(), rows[firsts].tolist(), strict=True):
-        raw.faults.setdefault(curve, f"{table.place(row)} {problems[row]}")
+    if problems:
+        rows = np.array(sorted(problems), np.int64)
+        curves, firsts = np.unique(groups.owners(groups.places(rows)), return_index=True)
+        for curve, row in zip(curves.tolist(), rows[firsts].tolist(), strict=True):
+            raw.faults.setdefault(curve, f"{table.place(row)} {problems[row]}")
     for row, (line, _, text) in table.skipped.items():
         curve = groups.owners(groups.places(np.array([min(row, table.size - 1)])))
         raw.flag(Flag.line_skipped, f"line {line}, {quoted(text)}, was left out", curve)
@@ -60,13 +62,13 @@ def add_columns(raw: RawCurves, others: list[Channel], groups: Groups, ids: list
             continue
         else:
             firsts, changes = groups.changes(series.column)
-            spoiled = groups.owners(changes[:100_000])
-            steady = series in groups.keys or bool(np.isin(spoiled, list(raw.faults)).all())
+            spoiled = groups.owners(changes[:100_000]).tolist()
+            steady = series in groups.keys or raw.faults.keys() >= set(spoiled)
             steady = not outweighs(f"column {series.column.position} varies", not steady)
         if (firsts < 0).all():
             continue
-        rows = groups.rows(firsts.clip(0))
-        if quantity in MEASURED and len(series.column.sample):
+        rows = groups.rows(np.maximum(firsts, 0))
+        if quantity in MEASURED and (series.column.is_plain or len(series.column.sample)):
             agree(f"whether {series.column.title} holds numbers", series.column.holds_numbers)
         if quantity in MEASURED and series.column.holds_numbers and not series.column.holds_lists:
             if steady or quantity in _DRIFTING:
@@ -74,7 +76,7 @@ def add_columns(raw: RawCurves, others: list[Channel], groups: Groups, ids: list
         elif steady or quantity == "timestamp" or _holds_dates(series.column):
             values = series.column.values(rows)
             values = values if (firsts >= 0).all() else values.where(firsts >= 0)
-            if values.notna().any() or series.column.typed:
+            if series.column.typed or series.column.is_plain or not values.array.isna().all():
                 passing[series] = values
             if not steady:
                 running.append(series)
@@ -132,9 +134,9 @@ def _name_columns(
     times.sort(key=lambda s: (s.column.name != "timestamp", not _holds_dates(s.column)))
     if times and (times[0] not in taken or _holds_dates(times[0].column)):
         series, stamps = times[0], passing[times[0]]
-        texts = stamps.astype("string").str.removesuffix("T00:00:00")
-        for other in times[1:]:
-            if _mostly(other.column, is_clock) and not texts.str.contains(":").any():
+        for other in (s for s in times[1:] if _mostly(s.column, is_clock)):
+            texts = passing[series].astype("string").str.removesuffix("T00:00:00")
+            if not texts.str.contains(":").any():
                 stamps, taken[other] = texts + " " + passing[other].astype("string"), ""
         if _holds_dates(series.column) or _counts_time(series, stamps):
             raw.columns["timestamp"] = stamps
@@ -156,6 +158,8 @@ def _name(column: Column) -> str:
 
 
 def _holds_dates(column: Column) -> bool:
+    if column.is_plain:
+        return False
     kind = str(column.sample.type)
     written = "string" in kind and not column.holds_numbers and _mostly(column, is_date)
     return written or kind.startswith(("timestamp", "date"))
@@ -165,6 +169,8 @@ def _counts_time(series: Channel, values: pd.Series) -> bool:
     """Whether numbers under a heading such as `time` are dates, rather than seconds of a sweep."""
     if not series.column.holds_numbers:
         return False
+    if series.column.is_plain and series.column.parsed.values.max() <= SHEET_DAYS[0]:
+        return False
     middle = pd.to_numeric(values, errors="coerce").median()
     days = "date" in series.column.name.lower() or "stamp" in series.column.name.lower()
     # 1e9 Unix seconds is in 2001.
@@ -172,7 +178,7 @@ def _counts_time(series: Channel, values: pd.Series) -> bool:
 
 
 def _mostly(column: Column, test: Callable[[str], bool]) -> bool:
-    cells = column.sample[:: len(column.sample) // 5 + 1].to_pylist()
+    cells = column.sample.to_pylist()[:: len(column.sample) // 5 + 1]
     return 2 * sum(test(str(cell)) for cell in cells) > len(cells)
 
 

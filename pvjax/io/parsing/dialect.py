@@ -1,21 +1,22 @@
 """Which separator and decimal mark a text uses, from its content, and the text opened with them."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from itertools import chain
 
 import numpy as np
-import pyarrow.compute as pc
+import pyarrow as pa
 
 from pvjax.errors import InputError
 from pvjax.io.limits import LimitError
 from pvjax.io.parsing import decoding
-from pvjax.io.parsing.arrays import Integers
-from pvjax.io.parsing.numbers import LIST, decimal_votes, parse_number
-from pvjax.io.parsing.rows import SPACES, TextRows, split_rows
+from pvjax.io.parsing.arrays import may_hold, take
+from pvjax.io.parsing.numbers import LIST, blurred, decimal_votes, parse_number
+from pvjax.io.parsing.rows import SPACES, TextRows, split_line, split_rows
 from pvjax.io.text import option, quoted
 
 # A spreadsheet that opened the file with the wrong separator saves each line as one cell.
@@ -27,10 +28,12 @@ _LIST = re.compile(LIST)
 _MISCUT = re.compile(r"[-+.,0-9eE]*[0-9.]\s*[\s,;|]\s*(?:[-+.,;|0-9eE\s]*)|[,;|].*")
 _RUNS_INTO_A_NUMBER = re.compile(r'[,;|\t]["\s]*[\[(]?[-+]?[0-9][-+.,0-9eE]*$')
 _SAMPLED_ROWS, _SAMPLED_CELLS = 48, 24
+_KEPT_LENGTH = 400  # characters a row; longer rows seldom repeat
 # A separator's score is from 0 to about 1.5.
 _NEAR_TIE = 0.97  # within this share of the best score, precedence decides
 _HEADER_BONUS = 0.05  # for a first row as wide as the usual one
 _SPACES_FACTOR = 0.85  # spaces cut at tabs too, so they must win clearly
+_BEST_SCORE = 1.5 + _HEADER_BONUS
 _RUN_ON_FACTOR = 0.3  # for a row with a cell that ends in another separator and a number
 
 
@@ -64,6 +67,19 @@ class Text:
             yield (rows := split_rows(block, self.separator, rows.next_line))
 
 
+@dataclass(frozen=True)
+class _SampledRow:
+    cells: list[str]
+    size: int  # bytes
+    cleanness: float
+
+    @cached_property
+    def votes(self) -> dict[str, int]:
+        """For the decimal mark."""
+        numbers = [cell for cell in self.cells if parse_number(cell)]
+        return decimal_votes(numbers if len(numbers) > 1 else [])
+
+
 def open_text(blocks: Iterator[bytes], dialect: Dialect, origin: str, sheet: str = "") -> Text:
     first_line = 1
     for block in blocks:
@@ -85,9 +101,10 @@ def open_text(blocks: Iterator[bytes], dialect: Dialect, origin: str, sheet: str
         if len(wrapped) > max(3, 0.7 * head.count(b"\n")) and max(map(len, wrapped)) < 400:
             blocks = map(_unwrap, chain([head], blocks))
             head = next(blocks)
-    separator = dialect.separator or guess_separator(head)
-    rows = split_rows(head, separator, first_line)
-    decimal = dialect.decimal or guess_decimal(rows)
+    tried: dict[str, TextRows] = {}
+    separator = dialect.separator or guess_separator(head, first_line, tried)
+    rows = tried.get(separator) or split_rows(head, separator, first_line)
+    decimal = dialect.decimal or guess_decimal(rows, separator)
     return Text(rows, blocks, separator, decimal, dialect.decimal is not None, origin, sheet)
 
 
@@ -95,8 +112,11 @@ def _unwrap(block: bytes) -> bytes:
     return _WRAPPED.sub(lambda line: line[1].replace(b'""', b'"'), block)
 
 
-def guess_separator(head: bytes) -> str:
-    """The separator under which most lines are cleanly cut into numbers."""
+def guess_separator(head: bytes, first_line: int, tried: dict[str, TextRows]) -> str:
+    """The separator under which most lines are cleanly cut into numbers.
+
+    `tried` receives the rows under each separator that was tried.
+    """
     if declared := re.match(rb'"?sep=([^\w\s]|\t)"?\s', head, re.IGNORECASE):
         return declared[1].decode()
     present = [mark for mark in SEPARATORS if mark.encode() in head]
@@ -104,18 +124,26 @@ def guess_separator(head: bytes) -> str:
         return present[0]
     scores = dict.fromkeys(present, 0.0)
     for mark in present:
+        if mark == SPACES and max(scores.values()) >= _BEST_SCORE * _SPACES_FACTOR:
+            break  # they cannot win
         with suppress(LimitError):  # a mark inside long lists cuts a line into too many cells
-            scores[mark] = _score(split_rows(head, mark), mark)
+            tried[mark] = split_rows(head, mark, first_line)
+            scores[mark] = _score(tried[mark], mark)
+        if scores[present[0]] > _NEAR_TIE * _BEST_SCORE:
+            break  # it cannot lose
     if any(scores.values()):
         return next(mark for mark in present if scores[mark] > _NEAR_TIE * max(scores.values()))
     return next((mark for mark in "\t," if mark in present), "\t")
 
 
-def guess_decimal(rows: TextRows) -> str:
+def guess_decimal(rows: TextRows, separator: str) -> str:
     """The decimal mark of the rows that hold several numbers."""
-    numeric = [[cell for cell in row if parse_number(cell)] for row in _sample(rows)]
-    cells = [cell for row in numeric if len(row) > 1 for cell in row]
-    votes = decimal_votes(cells)
+    if not may_hold(rows.cells, b","):
+        return "."
+    votes = decimal_votes([])
+    for row, count in _sample(rows, separator):
+        for spelling, own in row.votes.items():
+            votes[spelling] += count * own
     if votes["1,234"] and not (votes["."] or votes[","] or votes["1.234"]):
         cells = [cell for cell in rows.cells.to_pylist() if "," in cell or "." in cell]
         votes = decimal_votes(cells)
@@ -128,27 +156,43 @@ def guess_decimal(rows: TextRows) -> str:
     return "," if votes[","] > votes["."] else "."
 
 
-def _picks(rows: TextRows) -> Integers:
-    return np.linspace(0, len(rows) - 1, min(len(rows), _SAMPLED_ROWS)).astype(np.int64)
+@lru_cache(maxsize=1024)
+def _picks(count: int) -> pa.Array:
+    return pa.array(np.linspace(0, count - 1, min(count, _SAMPLED_ROWS)).astype(np.int64))
 
 
-def _sample(rows: TextRows) -> list[list[str]]:
-    picks = _picks(rows)
-    ends = np.minimum(rows.offsets[picks + 1], rows.offsets[picks] + _SAMPLED_CELLS)
-    return [rows.cells[a:b].to_pylist() for a, b in zip(rows.offsets[picks], ends, strict=True)]
+def _sample(rows: TextRows, separator: str) -> list[tuple[_SampledRow, int]]:
+    """The different spellings among some rows, in order, and how many rows have each."""
+    written = "\n".join(take(rows.texts, _picks(len(rows))).to_pylist())
+    if len(written) > _SAMPLED_ROWS * _KEPT_LENGTH:
+        return [(_judge.__wrapped__(text, separator), 1) for text in written.split("\n")]
+    return [(_judge(text, separator), count) for text, count in _spellings(written).items()]
+
+
+@lru_cache(maxsize=64)  # each separator is tried on much the same rows
+def _spellings(written: str) -> Counter[str]:
+    """Blurred, most rows repeat those of an earlier file, and have been judged already."""
+    return Counter(blurred(written).split("\n") if written else [])
+
+
+@lru_cache(maxsize=4096)
+def _judge(text: str, separator: str) -> _SampledRow:
+    cells = split_line(text, separator)[:_SAMPLED_CELLS]
+    return _SampledRow(cells, len(text.encode()), _cleanness(cells, separator))
 
 
 def _score(rows: TextRows, separator: str) -> float:
     """The share of the text that is cleanly cut, and half again for rows of one width."""
-    sample, sizes = _sample(rows), pc.binary_length(rows.texts.take(_picks(rows))).to_pylist()
+    sample = _sample(rows, separator)
     by_width: dict[int, float] = defaultdict(float)
-    for cells, size in zip(sample, sizes, strict=True):
-        by_width[len(cells)] += size * _cleanness(cells, separator)
+    for row, count in sample:
+        by_width[len(row.cells)] += count * row.size * row.cleanness
     if not any(by_width.values()):
         return 0
     width = max(by_width, key=by_width.__getitem__)
-    score = (sum(by_width.values()) + by_width[width] / 2) / sum(sizes)
-    score += _HEADER_BONUS if len(sample[0]) == width else 0
+    size = sum(count * row.size for row, count in sample)
+    score = (sum(by_width.values()) + by_width[width] / 2) / size
+    score += _HEADER_BONUS if len(sample[0][0].cells) == width else 0
     return score * _SPACES_FACTOR if separator == SPACES else score
 
 

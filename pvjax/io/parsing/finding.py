@@ -3,13 +3,14 @@
 import re
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import accumulate
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from pvjax.errors import InputError
-from pvjax.io.parsing.arrays import Integers, Mask, as_mask
+from pvjax.io.parsing.arrays import Integers, Mask, as_mask, no_rows
 from pvjax.io.parsing.dialect import Text
 from pvjax.io.parsing.grid import ABSENT, BLANK, NUMBER, SERIES, WORDS, Grid, read_grid
 from pvjax.io.parsing.headers import Header, Vocabulary, find_header
@@ -48,7 +49,8 @@ class Finder:
     words: Vocabulary
 
     def stretches(self) -> list[Stretch]:
-        edges = np.flatnonzero(np.diff(self.is_data, prepend=False, append=False)).tolist()
+        padded = np.concatenate([[False], self.is_data, [False]])
+        edges = (padded[1:] != padded[:-1]).nonzero()[0].tolist()
         stretches: list[Stretch] = []
         for start, stop in zip(edges[::2], edges[1::2], strict=True):
             if stretches and self._bridge(stretches[-1], start, stop):
@@ -66,7 +68,11 @@ class Finder:
         grid, rows = self.grid, np.arange(len(self.grid.rows))
         numbers = grid.count(NUMBER)
         data = (numbers >= 1) & (numbers + grid.count(ABSENT) >= 2)
-        named = np.flatnonzero(data & (grid.kinds_at(rows, self._leads) == WORDS))
+        named = (data & (grid.count(WORDS) > 0)).nonzero()[0]
+        if len(named):
+            named = named[grid.kinds_at(named, self._leads[named]) == WORDS]
+        if not len(named):
+            return data | self._has_list
         lead = self._leads[named]
         beside_number = repeated = np.zeros(len(named), bool)
         for neighbour in (np.maximum(named - 1, 0), np.minimum(named + 1, rows[-1])):
@@ -132,7 +138,7 @@ class Finder:
         rows = self.grid.rows
         while stretch.stop - stretch.start > 2 and stretch.stop - 1 not in self.grid.bulk:
             row = rows[stretch.stop - 1]
-            if not TOTAL.fullmatch(row.cells[self._leads[stretch.stop - 1]]):
+            if not TOTAL.fullmatch(next(filter(None, row.cells), "")):
                 break
             stretch.stop -= 1
             end = stretch.stop
@@ -238,6 +244,8 @@ def _column_kinds(grid: Grid, rows: Integers) -> tuple[Mask, Mask]:
     if len(rows) > most:
         rows = np.concatenate([rows[: most // 2], rows[:: 2 * len(rows) // most]])
     kinds = grid.kinds_at(rows[:, None], np.arange(width))
+    if (kinds == NUMBER).all():
+        return np.ones(width, bool), np.ones(width, bool)
     filled = (kinds != BLANK).any(axis=0)
     numbers, texts = (kinds == NUMBER).sum(axis=0), (kinds == WORDS).sum(axis=0)
     numeric = numbers > np.maximum(texts, len(rows) / 3)
@@ -278,11 +286,13 @@ def _table(grid: Grid, stretch: Stretch, header: Header, width: int, text: Text)
     if stretch.dropped:
         rows = rows[~np.isin(rows, stretch.dropped)]
     anchors = [row for row in grid.bulk if stretch.start <= row < stretch.stop]
-    runs = np.split(rows, np.searchsorted(rows, anchors, "right"))
+    runs = np.split(rows, np.searchsorted(rows, anchors, "right")) if anchors else [rows]
     bulks = [pa.concat_tables(grid.bulk[row]) for row in anchors]
-    added = np.cumsum([0, *map(len, bulks)])
+    added = np.array([0, *accumulate(map(len, bulks))])
 
     def positions(chosen: Integers | list[int]) -> Integers:
+        if not len(chosen):
+            return no_rows()
         return np.searchsorted(rows, chosen) + added[np.searchsorted(anchors, chosen)]
 
     def lines() -> Integers:
@@ -294,7 +304,8 @@ def _table(grid: Grid, stretch: Stretch, header: Header, width: int, text: Text)
     names = _names(header, grid, rows, width)
     width = max(width, len(names), *(bulk.num_columns for bulk in bulks))
     odd = _misshapen(grid, rows, width)
-    noted = np.setdiff1d(rows[:_NOTED_ROWS], odd)  # a row or two with a note at the side
+    noted = rows[:_NOTED_ROWS]  # a row or two with a note at the side
+    noted = np.setdiff1d(noted, odd) if len(odd) else noted
     width = max(width, min(int(grid.rows.widths[noted].max(initial=0)), width + _NOTED_COLUMNS))
     columns, guess_decimal = [], not text.decimal_given
     for index in range(width):
@@ -321,7 +332,7 @@ def _table(grid: Grid, stretch: Stretch, header: Header, width: int, text: Text)
 def _names(header: Header, grid: Grid, rows: Integers, width: int) -> list[str]:
     """The header's names, placed with care where it has fewer than the rows have cells."""
     names = header.names
-    if len(names) >= width or width > 64:
+    if len(names) >= width or width > 64 or (not names and width <= 3):
         return names
     values = grid.rough_values(rows[:50], width)
     if 0 < len(names) == width - 1 and len(values) > 2 and (np.diff(values[:, 0]) == 1).all():
@@ -330,7 +341,7 @@ def _names(header: Header, grid: Grid, rows: Integers, width: int) -> list[str]:
     if names:
         in_halves = "," in text and bool(np.isfinite(values[:, len(names)]).mean() > 0.5)
     else:
-        in_halves = width > 3 and bool(re.search(r"\d,0\d", text))
+        in_halves = bool(re.search(r"\d,0\d", text))
     if in_halves and not re.search(r"\d\.\d|[;|\t\"]|\d +[-+\d]", text):
         raise InputError(
             f"Line {grid.rows.lines[rows[0]]} has more cells than expected: the comma seems to be "

@@ -6,6 +6,7 @@ import csv
 import re
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -14,12 +15,14 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from pvjax.io import limits
-from pvjax.io.parsing.arrays import Floats, Integers, Mask, as_mask, matches, only
+from pvjax.io.parsing.arrays import Floats, Integers, Mask, lengths, matches, only, take
 
 SPACES = " "  # as a separator: any run of spaces and tabs
 
-_PADDING = " \t\r\n\0\x1a\x0c\xa0\ufeff\u200b\u3000"
+_ASCII_PADDING = " \t\r\n\0\x1a\x0c"
+_PADDING = _ASCII_PADDING + "\xa0\ufeff\u200b\u3000"
 _MOST_LINES_A_CELL = 5000
+_TOP_ROWS = 12
 
 
 class TextRow(NamedTuple):
@@ -42,21 +45,31 @@ class TextRows:
         return len(self.lines)
 
     def __getitem__(self, k: int) -> TextRow:
+        if 0 <= k < len(self._top):
+            return self._top[k]
         cells = self.cells[self.offsets[k] : self.offsets[k + 1]].to_pylist()
         return TextRow(int(self.lines[k]), cells, self.texts[k].as_py())
 
     @cached_property
+    def _top(self) -> list[TextRow]:
+        """The first rows, which every layout looks at."""
+        offsets = self.offsets[: _TOP_ROWS + 1].tolist()
+        cells, texts = self.cells[: offsets[-1]].to_pylist(), self.texts[:_TOP_ROWS].to_pylist()
+        own = [cells[a:b] for a, b in pairwise(offsets)]
+        return list(map(TextRow, self.lines[:_TOP_ROWS].tolist(), own, texts))
+
+    @cached_property
     def widths(self) -> Integers:
-        return np.diff(self.offsets)
+        return self.offsets[1:] - self.offsets[:-1]
 
     def column(self, index: int | Integers, rows: Integers) -> pa.Array:
         """One cell of each of `rows`; null where a row is too short."""
-        places = pa.array(self.offsets[rows] + index, mask=self.widths[rows] <= index)
-        return self.cells.take(places)
+        places, short = self.offsets[rows] + index, self.widths[rows] <= index
+        return take(self.cells, pa.array(places, mask=short) if short.any() else places)
 
     def filled_widths(self) -> Integers:
         """Each row's width without the empty cells at its end."""
-        filled = as_mask(pc.binary_length(self.cells))
+        filled = lengths(self.cells) > 0
         if filled[self.offsets[1:] - 1].all():
             return self.widths
         places = np.concatenate([[-1], np.flatnonzero(filled)])
@@ -81,13 +94,15 @@ def split_rows(block: bytes, separator: str, first_line: int = 1) -> TextRows:
     ends = np.flatnonzero(np.frombuffer(block, np.uint8) == ord("\n")) + 1
     starts = pa.py_buffer(np.concatenate([[0], ends]))
     texts = pa.Array.from_buffers(pa.large_string(), len(ends), [None, starts, pa.py_buffer(block)])
-    texts = pc.utf8_trim(texts, _PADDING.replace("\t", "") if separator == "\t" else _PADDING)
+    is_ascii = block.isascii()
+    trim, padding = (pc.ascii_trim, _ASCII_PADDING) if is_ascii else (pc.utf8_trim, _PADDING)
+    texts = trim(texts, padding.replace("\t", "") if separator == "\t" else padding)
     quotes = b'"' in block
     if quotes and (pc.count_substring(texts, '"').to_numpy() % 2).any():
         texts = pa.array(_join_open_quotes(texts.to_pylist(), separator), pa.large_string())
-    filled = matches(texts, f'[^{re.escape(separator)}\\s"]')
-    lines = first_line + np.flatnonzero(filled)
-    texts = texts if filled.all() else texts.filter(filled)
+    filled = lengths(pc.ascii_ltrim(texts, f'{separator}" \t\n\f\r')) > 0
+    kept = filled.nonzero()[0]
+    lines, texts = first_line + kept, texts if len(kept) == len(texts) else take(texts, kept)
 
     if separator == SPACES:
         lists = pc.utf8_split_whitespace(texts, max_splits=limits.COLUMNS)
@@ -100,14 +115,23 @@ def split_rows(block: bytes, separator: str, first_line: int = 1) -> TextRows:
         order[again] = len(lists) + np.arange(len(again))
         lists = pa.concat_arrays([lists, pa.array(cut, lists.type)]).take(order)
     cells, offsets = lists.flatten(), lists.offsets.to_numpy().astype(np.int64)
-    if (too_wide := np.diff(offsets) > limits.COLUMNS).any():
+    if len(cells) > limits.COLUMNS and (too_wide := np.diff(offsets) > limits.COLUMNS).any():
         raise limits.LimitError(
             f"Line {lines[too_wide][0]} has more than the limit of {limits.COLUMNS:,} cells. "
             "Write one point a line."
         )
-    if b" " in block or (separator != "\t" and b"\t" in block) or not block.isascii():
-        cells = pc.utf8_trim(cells, _PADDING)
+    if b" " in block or (separator != "\t" and b"\t" in block) or not is_ascii:
+        cells = trim(cells, padding)
     return TextRows(cells, offsets, lines, texts, first_line + len(ends))
+
+
+def split_line(text: str, separator: str) -> list[str]:
+    """The cells that `split_rows` makes of one of its `texts`."""
+    if '"' in text:
+        cells = _split_quoted(text, separator)
+    else:
+        cells = text.split(None if separator == SPACES else separator)
+    return [cell.strip(_PADDING) for cell in cells]
 
 
 def _split_quoted(text: str, separator: str) -> list[str]:

@@ -10,20 +10,44 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pvjax.io.guesses import outweighs
-from pvjax.io.parsing.arrays import Integers, is_list, is_numeric, is_text, matches, no_rows, only
-from pvjax.io.parsing.numbers import EITHER, IDENTIFIER, LIST, Numbers, decimal_votes, to_numbers
+from pvjax.io.parsing.arrays import (
+    Floats,
+    Integers,
+    are_equal,
+    as_mask,
+    is_list,
+    is_numeric,
+    is_text,
+    lengths,
+    matches,
+    matches_any_digits,
+    may_hold,
+    no_rows,
+    only,
+    take,
+)
+from pvjax.io.parsing.numbers import (
+    EITHER,
+    IDENTIFIER,
+    LIST,
+    Numbers,
+    all_plain,
+    decimal_votes,
+    to_numbers,
+)
 from pvjax.io.parsing.rows import TextRow
 from pvjax.io.text import quoted
 
 _SAMPLED = 200
+_TEXT = pd.StringDtype()
 
 
 def run_starts(cells: pa.ChunkedArray) -> Integers:
     """Where each run of equal cells starts. A null is equal to nothing."""
     if len(cells) < 2:
         return np.zeros(len(cells), np.int64)
-    differs = pc.not_equal(cells[1:], cells[:-1]).fill_null(True).combine_chunks()
-    return np.append(0, pc.indices_nonzero(differs).to_numpy().astype(np.int64) + 1)
+    cells = cells.chunk(0) if cells.num_chunks == 1 else cells
+    return np.concatenate([[0], (~as_mask(pc.equal(cells[1:], cells[:-1]))).nonzero()[0] + 1])
 
 
 @dataclass(eq=False)
@@ -45,14 +69,32 @@ class Column:
         return self.name or self.unit or f"column {self.position}"
 
     @cached_property
+    def _plain(self) -> Floats | None:
+        """The usual short column of nothing but numbers, about which no more need be asked."""
+        cells, *more = self.pieces
+        return all_plain(cells, self.decimal) if is_text(cells) and not more else None
+
+    @cached_property
+    def _is_constant(self) -> bool:
+        cells, *more = self.pieces
+        return is_text(cells) and not more and are_equal(cells)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether every cell is known to be a number, without a unit."""
+        return self._plain is not None
+
+    @cached_property
     def sample(self) -> pa.Array:
-        """Some of the first filled cells, however far down those are."""
+        """Some of the first filled cells, however far down those are. One stands for equal ones."""
+        if self._is_constant:
+            return self.pieces[0][:1]
         for piece in self.pieces:
             known = piece.drop_null() if piece.null_count else piece
             for first in range(0, len(known), 50 * _SAMPLED):
                 cells = known[first : first + 50 * _SAMPLED]
-                if is_text(cells):
-                    cells = cells.filter(pc.greater(pc.binary_length(cells), 0))
+                if is_text(cells) and not (filled := lengths(cells) > 0).all():
+                    cells = cells.filter(filled)
                 if len(cells):
                     return cells[:: len(cells) // _SAMPLED + 1]
         return self.pieces[0][:0]
@@ -63,6 +105,8 @@ class Column:
 
     @cached_property
     def holds_numbers(self) -> bool:
+        if self._plain is not None:
+            return True
         if not is_text(self.sample):
             return is_numeric(self.sample)
         values, garbled, _ = self.sample_numbers
@@ -70,13 +114,17 @@ class Column:
 
     @cached_property
     def holds_lists(self) -> bool:
+        if self._plain is not None:
+            return False
         if is_text(self.sample):
-            return bool(4 * matches(self.sample, LIST).sum() > len(self.sample))
+            return bool(4 * matches_any_digits(self.sample, LIST).sum() > len(self.sample))
         return is_list(self.sample)
 
     @cached_property
     def parsed(self) -> Numbers:
         """The cells as numbers."""
+        if self._plain is not None:
+            return Numbers(self._plain.copy(), no_rows(), {})  # Arrow's memory is read-only
         values, garbled, start = [], [no_rows()], 0
         suffixes: dict[str, Integers] = {}
         for piece in self.pieces:
@@ -98,15 +146,17 @@ class Column:
         """The cells in one type, in which equal cells compare equal."""
         textual = list(map(is_text, self.pieces))
         if all(textual) or (any(textual) and len(self.parsed.garbled)):
-            return pa.chunked_array([piece.cast(pa.large_string()) for piece in self.pieces])
+            return pa.chunked_array(list(map(_as_large_text, self.pieces)))
         return pa.chunked_array([self.parsed.values] if any(textual) else self.pieces)
 
     @cached_property
     def run_starts(self) -> Integers:
-        return run_starts(self.cells)
+        return np.zeros(1, np.int64) if self._is_constant else run_starts(self.cells)
 
     def absent(self) -> list[int]:
         """The rows of a text that end before this column, which is not the same as a blank cell."""
+        if not any(piece.null_count for piece in self.pieces):
+            return []
         starts = np.cumsum([0, *map(len, self.pieces)])
         return [
             row
@@ -117,6 +167,8 @@ class Column:
 
     def take(self, rows: Integers) -> pa.Array:
         """The cells at `rows`, as they were written."""
+        if self.cells.num_chunks == 1:
+            return take(self.cells.chunk(0), rows)
         # Arrow would first join all the pieces, which for a long table costs more than the rest.
         order = np.argsort(rows, kind="stable")
         chunks = self.cells.chunks
@@ -131,25 +183,35 @@ class Column:
         if self.typed:
             return cells.to_pandas()
         if is_text(cells):
-            numbers, garbled, suffixes = to_numbers(cells, self._decimal_mark)
+            numbers, garbled, suffixes = (
+                to_numbers(cells, self._decimal_mark)
+                if self._plain is None
+                else (self._plain[rows], no_rows(), {})
+            )
             lossy = bool(len(garbled) or suffixes or matches(cells, IDENTIFIER).any())
         else:
             numbers, lossy = cells.to_numpy(False), False
         topic = f"column {self.position} has"
         numeric = outweighs(f"{topic} numbers", not (is_text(cells) and np.isnan(numbers).all()))
         if outweighs(f"{topic} text", lossy) or not numeric:
-            cells = cells.cast(pa.large_string())
-            return only(cells, matches(cells, ".")).to_pandas().astype("string")
+            cells = _as_large_text(cells)
+            return pd.Series(_TEXT.__from_arrow__(only(cells, matches(cells, "."))), copy=False)
         whole = (np.abs(numbers) < 2**53).all() and (numbers % 1 == 0).all()
-        return pd.Series(numbers.astype(np.int64) if whole else numbers)
+        return pd.Series(numbers.astype(np.int64) if whole else numbers.copy(), copy=False)
 
     @cached_property
     def _decimal_mark(self) -> str:
-        foreign = "," if self.decimal == "." else r"\."
-        if self.guess_decimal and is_text(self.sample) and matches(self.sample, foreign).any():
+        foreign = "," if self.decimal == "." else "."
+        if not (self.guess_decimal and is_text(self.sample)):
+            return self.decimal
+        if may_hold(self.sample, foreign.encode()) and matches(self.sample, f"[{foreign}]").any():
             votes = decimal_votes(self.sample.to_pylist())
             return "".join(mark for mark in EITHER if votes[mark]) or self.decimal
         return self.decimal
+
+
+def _as_large_text(cells: pa.Array) -> pa.Array:
+    return cells if isinstance(cells, pa.LargeStringArray) else cells.cast(pa.large_string())
 
 
 def titles(columns: Sequence[Column], most: int = 12) -> str:
