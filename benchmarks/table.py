@@ -238,6 +238,8 @@ def cores() -> None:
     for copies in (1, 10):
         ratio = gain([{first, second}], _FIT, SDLE_FILE, copies)
         print(f"  pvjax.fit on SDLE's curves x {copies:<3} {ratio:.2f}")
+    ratio = gain([{first}, {second}], _FIT, SDLE_FILE, 10)
+    print(f"  the same fit in two processes    {ratio:.2f}")
     return print(f"  a plain loop in two processes    {gain([{first}, {second}], _LOOP):.2f}")
 
 

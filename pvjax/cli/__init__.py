@@ -64,7 +64,6 @@ def main() -> None:
     """
     # Importing JAX and pandas makes a million objects, which the collector need not keep sifting.
     gc.set_threshold(1_000_000)
-    atexit.register(gc.freeze)
     # Nothing here needs BLAS's threads, which spin as they start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -74,14 +73,25 @@ def run() -> None:
     # A thread that is back from NumPy, Arrow or XLA should not wait long for the interpreter.
     sys.setswitchinterval(_SWITCH_SECONDS)
     _keep_freed_memory()
+    endings: list[int] = []
+    # Registered first, it runs after every other clean-up but Python's slow freeing of modules.
+    atexit.register(lambda: _exit_at_once(*endings) if endings else None)
     try:
         main(prog_name="pvjax")
     except SystemExit as end:
-        compiler = sys.modules.get("pvjax.runtime.compiler")
-        if compiler and compiler.COMPILING.under_way and isinstance(end.code, int):
-            sys.stdout.flush()  # Python would wait for XLA, which cannot be interrupted
-            os._exit(end.code)
+        if isinstance(end.code, int):
+            endings.append(end.code)
+            compiler = sys.modules.get("pvjax.runtime.compiler")
+            if compiler and compiler.COMPILING.under_way:  # for which Python would wait
+                _exit_at_once(end.code)
         raise
+
+
+def _exit_at_once(status: int) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(OSError, ValueError, AttributeError):  # click has flushed what it wrote
+            stream.flush()
+    os._exit(status)
 
 
 def _keep_freed_memory() -> None:

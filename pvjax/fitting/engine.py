@@ -13,12 +13,13 @@ from numpy.typing import NDArray
 from pvjax.circuits.solvers.base import KeyPoints
 from pvjax.fitting.options import ModelSettings
 from pvjax.fitting.prepare.batches import (
+    LOOPED_WIDTHS,
     USUAL_WIDTH,
+    WIDTHS,
     BatchShape,
     in_order_of_segments,
-    looped_widths_for,
     memory_budget,
-    widths_for,
+    queues,
     within_memory,
 )
 from pvjax.fitting.prepare.bounds import NEEDS_CONDITIONS, ThetaBounds, ns_vth_of
@@ -172,11 +173,9 @@ def fit_block(
             continue
         may_loop = settings.may_loop(dark) and not memory_budget(current_device()).accelerator
         # A search's time goes almost wholly to the points, so it keeps the closest width.
-        widths = (widths_for if settings.search or not may_loop else looped_widths_for)(
-            points.counts
-        )
-        for width in np.unique(widths[alike]).tolist():
-            queue = in_order_of_segments(np.flatnonzero(alike & (widths == width)), points.counts)
+        widths = WIDTHS if settings.search or not may_loop else LOOPED_WIDTHS
+        for width, rows in queues(points.counts, np.flatnonzero(alike), widths):
+            queue = in_order_of_segments(rows, points.counts)
             while len(queue):
                 done = within_memory(partial(fit_some, queue, dark), width, may_loop)
                 queue = queue[done:]

@@ -14,22 +14,23 @@ from pvjax.runtime.compiled import compiled
 from pvjax.runtime.devices import current_device, is_accelerator
 
 _ALIGNMENT = 64  # [B], at which XLA's CPU back end uses an array without copying it
-_REUSED_SIZE = 2**20  # that of a CPU's blocks
+# The points of a CPU's block: enough that what a block costs in pandas hardly counts.
+BLOCK_SIZE = 2**21
 # Fresh memory takes the system longer to map than the points take to copy, so some is kept.
-_SPARE: deque[NDArray] = deque(maxlen=8)
+_SPARE: deque[NDArray] = deque(maxlen=4)
 
 
 def host_array(size: int) -> NDArray:
     """An unset array of floats, aligned so that a CPU device takes it over without a copy."""
     memory = None
-    if size == _REUSED_SIZE:
+    if size == BLOCK_SIZE:
         with suppress(IndexError):
             memory = _SPARE.pop()
     if memory is None:
         memory = np.empty(size + _ALIGNMENT // 8)
     # Through a memoryview, so that views of the array keep the array itself alive.
     array = np.asarray(memory[-memory.ctypes.data % _ALIGNMENT // 8 :][:size].data)
-    if size == _REUSED_SIZE:
+    if size == BLOCK_SIZE:
         weakref.finalize(array, _SPARE.append, memory)
     return array
 
@@ -40,8 +41,10 @@ def zeros_like_rows(tree: Any, rows: int) -> Any:
 
 def set_rows(tree: Any, rows: NDArray, values: Any) -> None:
     """Fill these rows of each of a tree's NumPy arrays from the first rows of `values`."""
+    in_a_run = len(rows) and (np.diff(rows) == 1).all()
+    places = slice(rows[0], rows[-1] + 1) if in_a_run else rows  # a slice is much quicker
     for column, given in zip(jax.tree.leaves(tree), jax.tree.leaves(values), strict=True):
-        column[rows] = given[: len(rows)]
+        column[places] = given[: len(rows)]
 
 
 def upload(tree: Any, rows: int) -> Any:

@@ -42,8 +42,9 @@ class Diagnostics:
 
     def refuse_each(self, faults: NDArray) -> None:
         """`refuse` each row that has a text of its own in `faults`."""
-        self.faults.extend(faults if self.valid.all() else np.where(self.valid, faults, ""))
-        self.valid &= ~faults.astype(bool)
+        if (rows := self.valid & faults.astype(bool)).any():
+            self.faults.extend(np.where(rows, faults, ""))
+            self.valid &= ~rows
 
     def note(self, rows: NDArray, text: str, *values: NDArray) -> None:
         self.messages.append(rows, text, *values)

@@ -13,7 +13,7 @@ from pvjax.fitting.prepare.staging import StagedPoints, stage_selected
 from pvjax.fitting.solve.covariance import _running_sums
 from pvjax.fitting.survey import survey
 from pvjax.runtime.compiler import COMPILING
-from pvjax.runtime.transfer import host_array
+from pvjax.runtime.transfer import BLOCK_SIZE, host_array
 from tests.fitting.devices import FIVE, VOC, exact, noise
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
@@ -126,11 +126,11 @@ def test_a_fit_in_segments_is_the_fit_of_the_whole_curve():
 
 
 def test_an_array_is_not_lent_again_while_a_part_of_it_is_in_use():
-    part = host_array(2**20)[5:9]
+    part = host_array(BLOCK_SIZE)[5:9]
     part[:] = 1
-    others = [host_array(2**20) for _ in range(10)]
+    others = [host_array(BLOCK_SIZE) for _ in range(10)]
     assert not any(np.shares_memory(part, other) for other in others)
     places = {other.ctypes.data for other in others}
     assert {place % 64 for place in places} == {0}
     del others
-    assert host_array(2**20).ctypes.data in places
+    assert host_array(BLOCK_SIZE).ctypes.data in places

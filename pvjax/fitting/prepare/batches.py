@@ -5,7 +5,7 @@ programs to compile, and on a CPU a curve's result does not depend on the other 
 one exception is a small job, which has shapes and programs of its own.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,12 +17,16 @@ from pvjax.fitting.solve.curve import Segments
 from pvjax.fitting.solve.search import SearchConfig
 from pvjax.runtime.compiler import is_quick
 from pvjax.runtime.devices import current_device, memory_of, out_of_memory, power_of_two
+from pvjax.runtime.transfer import BLOCK_SIZE
 
 # Tracers usually record about 30, 60, 185 or 380 points. Past that, each width doubles.
 WIDTHS = np.array([32, 64, 192, *(384 << k for k in range(MOST_POINTS.bit_length() - 8))])
 # A CPU reads curves of up to the longest of these widths in segments, where the fit allows it.
 # Only the assessment, which stores a value for each point, has another program for the longer one.
 USUAL_WIDTH, _LONGEST_LOOPED, _SEGMENT = 384, 3072, 96
+# The narrowest keeps a batch of its own, since its curves are never condensed.
+LOOPED_WIDTHS = np.array([WIDTHS[0], USUAL_WIDTH, *WIDTHS[WIDTHS >= _LONGEST_LOOPED]])
+_FEW_CHANGES = 200  # rows for each change in the number of segments: several tiles' worth
 # The points evaluated in one call of a search: some seconds' worth, so that Ctrl-C is heard.
 _SEARCH_CALL_POINTS = 2**30
 # What a point of a batch may take on an accelerator, over all threads and with temporary arrays.
@@ -60,7 +64,7 @@ class MemoryBudget(NamedTuple):
     @property
     def block(self) -> int:
         """The size of the arrays that hold a block's points."""
-        return max(self.batch[0], MemoryBudget().batch[0] * (not self.quick))
+        return self.batch[0] if self.quick else max(self.batch[0], BLOCK_SIZE)
 
     def halved(self) -> "MemoryBudget | None":
         if self.batch[0] <= _LEAST_BATCH_POINTS:
@@ -176,13 +180,19 @@ def widths_for(counts: NDArray) -> NDArray:
     return WIDTHS[np.minimum(np.searchsorted(WIDTHS, counts), len(WIDTHS) - 1)]
 
 
-def looped_widths_for(counts: NDArray) -> NDArray:
-    """Fewer widths, for a fit in segments. The narrowest stays, since it is never condensed."""
-    widths = widths_for(counts)
-    longer = np.maximum(widths, np.where(widths > USUAL_WIDTH, _LONGEST_LOOPED, USUAL_WIDTH))
-    return np.where(widths == WIDTHS[0], widths, longer)
+def queues(counts: NDArray, rows: NDArray, widths: NDArray) -> Iterator[tuple[int, NDArray]]:
+    """Each of `widths` that is needed, with those of `rows` that fit in it and in no narrower."""
+    counts, narrower = counts[rows], -1
+    for width in widths[: np.searchsorted(widths, counts.max(initial=0)) + 1].tolist():
+        fitting = counts <= width if width < widths[-1] else True
+        if (queue := rows[(counts > narrower) & fitting]).size:
+            yield width, queue
+        narrower = width
 
 
 def in_order_of_segments(rows: NDArray, counts: NDArray) -> NDArray:
-    """So that the rows of a tile take about as many turns each."""
-    return rows[np.argsort(((counts[rows] - 1) // _SEGMENT).astype(np.uint16), kind="stable")]
+    """So that the rows of a tile take about as many turns each. A few odd ones hardly matter."""
+    turns = ((counts[rows] - 1) // _SEGMENT).astype(np.uint16)
+    if np.count_nonzero(turns[1:] != turns[:-1]) * _FEW_CHANGES < len(rows):
+        return rows
+    return rows[np.argsort(turns, kind="stable")]

@@ -57,7 +57,9 @@ def _at_compliance(points: RaggedPoints) -> NDArray:
     for a tracer that reads 0 in place of negative currents, too.
     """
     level, tolerance, negative, onset, suspect = level_run(points)
-    suspects = np.flatnonzero(suspect)
+    at_limit = np.zeros(len(level), bool)
+    if not (suspects := np.flatnonzero(suspect)).size:
+        return at_limit
     some, theirs = points.curves(suspects), points.positions(suspects)
     _, v_max, i_min, i_max = (extreme[suspects] for extreme in points.extremes)
     negative, tolerance, onset = negative[suspects], tolerance[suspects], onset[suspects]
@@ -71,7 +73,6 @@ def _at_compliance(points: RaggedPoints) -> NDArray:
     both_ways &= some.total(some.current >= some.spread(i_max - tolerance)) > 1
     both_ways &= some.most(some.voltage, some.current >= some.spread(i_max - tolerance)) < 0
     ceiling = np.where(both_ways, i_max - tolerance, np.inf)
-    at_limit = np.zeros(len(level), bool)
     at_limit[theirs] = (level[theirs] & some.spread(clipped)) | (
         some.current >= some.spread(ceiling)
     )

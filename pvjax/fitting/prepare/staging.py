@@ -8,8 +8,10 @@ from numpy.typing import NDArray
 
 from pvjax.fitting.prepare.batches import (
     USUAL_WIDTH,
+    WIDTHS,
     BatchShape,
     memory_budget,
+    queues,
     widths_for,
     within_memory,
 )
@@ -36,10 +38,10 @@ class StagedPoints:
 
     def __init__(self, given: RaggedPoints) -> None:
         self.given, self.starts, self.counts = given, _LEAD + given.starts, given.counts.copy()
-        self._widths = np.maximum(widths_for(self.counts), USUAL_WIDTH)
+        widest = int(widths_for(self.counts.max(initial=USUAL_WIDTH)))
         budget, needed = (
             memory_budget(current_device()),
-            (self.starts + self._widths).max(initial=1),
+            _LEAD + len(given.voltage) + widest,
         )
         sent = power_of_two(2 * needed - 1, 2 * needed)
         self._size = max(budget.block, sent)
@@ -101,8 +103,8 @@ class StagedPoints:
             set_rows(found, rows, download(some, len(sent)))
             return len(rows)
 
-        for width in np.unique(self._widths).tolist():
-            queue = np.flatnonzero(self._widths == width)
+        everyone = np.arange(len(self.counts))
+        for width, queue in queues(self.counts, everyone, WIDTHS[WIDTHS >= USUAL_WIDTH]):
             while len(queue):
                 queue = queue[within_memory(partial(survey_some, queue), width, False) :]
         return found if gives_results(device) else survey(self.given)
