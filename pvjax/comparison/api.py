@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 from pvjax.backend import cpu_device
 from pvjax.errors import DeviceError, InputError
 from pvjax.fitting.api import as_curves, progress_bar, with_defaults
-from pvjax.fitting.engine import CurveBlock
 from pvjax.fitting.options import FitPlan, make_plan, whole_number
 from pvjax.fitting.pipeline import MakeBlock, blocks_of, check_job, cut, fit_blocks
+from pvjax.fitting.prepare.blocks import CurveBlock
 from pvjax.fitting.results.table import describe_fits
 from pvjax.optimize.catalogue import describe_method, resolve_search
 from pvjax.optimize.protocol import Optimizer

@@ -1,20 +1,18 @@
 """Fit one model to a block of curves, one batch at a time."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from pvjax.circuits.solvers.base import KeyPoints
 from pvjax.fitting.options import ModelSettings
 from pvjax.fitting.prepare.batches import (
     LOOPED_WIDTHS,
-    USUAL_WIDTH,
     WIDTHS,
     BatchShape,
     in_order_of_segments,
@@ -22,10 +20,9 @@ from pvjax.fitting.prepare.batches import (
     queues,
     within_memory,
 )
-from pvjax.fitting.prepare.bounds import NEEDS_CONDITIONS, ThetaBounds, ns_vth_of
-from pvjax.fitting.prepare.points import RaggedPoints
+from pvjax.fitting.prepare.blocks import CurveBlock
+from pvjax.fitting.prepare.bounds import NEEDS_CONDITIONS, ThetaBounds
 from pvjax.fitting.prepare.scales import CurveScales, current_floor, measure_scales
-from pvjax.fitting.prepare.staging import StagedPoints
 from pvjax.fitting.prepare.sweep_times import time_scales
 from pvjax.fitting.solve.assess import Assessment, assess_rows, key_point_rows
 from pvjax.fitting.solve.covariance import Uncertainty
@@ -44,43 +41,6 @@ from pvjax.runtime.devices import current_device
 from pvjax.runtime.transfer import download, set_rows, upload
 
 _REVERSE_BIAS = -0.5  # of Voc: a sweep must reach this far to tell of breakdown
-
-
-class Remarks(NamedTuple):
-    """What was found before the fit, as a text for each curve. A fault makes its row invalid."""
-
-    fault: NDArray
-    flags: NDArray
-    message: NDArray
-
-    @classmethod
-    def of(cls, table: pd.DataFrame) -> "Remarks":
-        by_name = dict(zip(table.columns.tolist(), table.to_numpy(object).T, strict=True))
-        return cls(*(by_name[name] for name in cls._fields))
-
-    def rows(self, rows: NDArray | slice) -> "Remarks":
-        return Remarks(*(texts[rows] for texts in self))
-
-
-@dataclass(frozen=True)
-class CurveBlock:
-    """The curves that one thread fits, with their selected points and what is known of each."""
-
-    points: StagedPoints
-    clipped: NDArray  # whether points at an instrument's limit were left out
-    table: pd.DataFrame  # as `Curves` has it
-    remarks: Remarks
-    start: NDArray  # the user's physical parameters, or NaN
-    run: NDArray  # tells repeats of a curve apart, in a comparison
-
-    @cached_property
-    def ns_vth(self) -> NDArray:
-        return ns_vth_of(self.table)
-
-    def rows(self, rows: NDArray) -> "CurveBlock":
-        table, remarks = self.table.iloc[rows].reset_index(drop=True), self.remarks.rows(rows)
-        points, clipped = StagedPoints(self.points.curves(rows)), self.clipped[rows]
-        return CurveBlock(points, clipped, table, remarks, self.start[rows], self.run[rows])
 
 
 class BatchResult(NamedTuple):
@@ -118,46 +78,15 @@ def fit_block(
     block: CurveBlock, settings: ModelSettings, checkpoints: NDArray, tick: Callable[[int], Any]
 ) -> BlockResult:
     """`tick` hears of each batch's number of curves as it is finished."""
-    points, layout, ns_vth = block.points, settings.bounds.layout, block.ns_vth
+    points = block.points
     scales = measure_scales(points, points.survey, len(settings.bounds.free()))
     fault = np.where(block.remarks.fault.astype(bool), block.remarks.fault, scales.fault)
     if any(settings.bounds.by_ideality):
-        fault[(fault == "") & np.isnan(ns_vth)] = f"a limit on {NEEDS_CONDITIONS}"
+        fault[(fault == "") & np.isnan(block.ns_vth)] = f"a limit on {NEEDS_CONDITIONS}"
     scales, valid = scales._replace(fault=fault), ~fault.astype(bool)
     tick(int(np.sum(~valid)))
 
-    v_scale, i_scale, (v_min, _, i_min, _) = scales.v_scale, scales.i_scale, points.survey.extremes
-    t_scale, v_min = time_scales(points.given, v_scale), v_min * (1 / v_scale)
-    units = layout.scales(v_scale, i_scale, t_scale)
-    bounds = settings.bounds.of_theta(units, ns_vth, scales.dark, v_min <= _REVERSE_BIAS)
-    floor = np.ones(len(valid))
-    if (rows := np.flatnonzero(valid & (scales.dark | settings.objective.floored))).size:
-        floor[rows] = current_floor(points.curves(rows), i_scale[rows])
-    start = np.full(units.shape, np.nan)
-    if not np.isnan(block.start).all():
-        rows = np.flatnonzero(~np.isnan(block.start).any(axis=1))
-        start[rows] = layout.invert(block.start / units).clip(bounds.low, bounds.high)[rows]
-    breaks_down = any(p.unless_reversed is not None for p in layout.parameters)
-    unit_weight, end_current = 1 / np.sqrt(points.total_weights), np.maximum(i_min / i_scale, 0)
-    fields: Any = (
-        points.starts,
-        points.counts,
-        v_scale,
-        i_scale,
-        unit_weight,
-        end_current,
-        floor,
-        bounds.low,
-        bounds.high,
-    )
-    curves = ScaledCurve(*fields)._replace(
-        t_scale=t_scale if settings.model.timed else None,
-        least_voltage=np.full(len(valid), -np.inf) if breaks_down else None,
-    )
-    known = (bounds.stated_low, bounds.stated_high, np.nan_to_num(ns_vth, nan=1), start, block.run)
-    is_used = settings.search or not np.isnan(start).all()
-    on_host = _HostRows(curves, SearchInputs(*known) if is_used else None, v_min)  # type: ignore[arg-type]
-
+    on_host, bounds, units = _host_rows(block, settings, scales, valid)
     scaled = _unfitted(len(valid), units.shape[1], len(checkpoints))
 
     def fit_some(queue: NDArray, dark: bool, shape: BatchShape) -> int:
@@ -186,18 +115,44 @@ def fit_block(
     return BlockResult(scaled, scales, bounds, units)
 
 
-def fit_placeholder(settings: ModelSettings) -> None:
-    """Call the programs that a block of the usual curves needs, with a made-up one."""
-    voltage = np.linspace(0, 1, USUAL_WIDTH)
-    points = RaggedPoints(voltage, 1 - voltage**20, None, np.array([len(voltage)]))
-    staged = StagedPoints(points)
-    staged.replace(np.array([0]), points)  # since the device's survey of it is all zeros
-    conditions = pd.DataFrame({"temperature": [25], "cells_in_series": [1]})
-    start, zero = np.full((1, len(settings.model.parameters)), np.nan), np.zeros(1, int)
-    block = CurveBlock(
-        staged, zero > 0, conditions, Remarks(*np.full((3, 1), "", object)), start, zero
-    )
-    fit_block(block, settings, np.zeros(0, int), lambda _: None)
+def _host_rows(
+    block: CurveBlock, settings: ModelSettings, scales: CurveScales, valid: NDArray
+) -> tuple[_HostRows, ThetaBounds, NDArray]:
+    """The block's rows in scaled units, with their bounds and their parameters' scales."""
+    points, layout, (v_scale, i_scale, dark, _) = block.points, settings.bounds.layout, scales
+    extremes, t_scale = points.survey.extremes, time_scales(points.given, v_scale)
+    v_min, units = extremes.v_min * (1 / v_scale), layout.scales(v_scale, i_scale, t_scale)
+    bounds = settings.bounds.of_theta(units, block.ns_vth, dark, v_min <= _REVERSE_BIAS)
+    floor = np.ones(len(valid))
+    if (rows := np.flatnonzero(valid & (dark | settings.objective.floored))).size:
+        floor[rows] = current_floor(points.curves(rows), i_scale[rows])
+    breaks_down = any(p.unless_reversed is not None for p in layout.parameters)
+    fields: dict[str, Any] = {
+        "start": points.starts,
+        "length": points.counts,
+        "v_scale": v_scale,
+        "i_scale": i_scale,
+        "unit_weight": 1 / np.sqrt(points.total_weights),
+        "end_current": np.maximum(extremes.i_min / i_scale, 0),
+        "current_floor": floor,
+        "low": bounds.low,
+        "high": bounds.high,
+        "t_scale": t_scale if settings.model.timed else None,
+        "least_voltage": np.full(len(valid), -np.inf) if breaks_down else None,
+    }
+    inputs: Any = None
+    if settings.search or not np.isnan(block.start).all():
+        start = layout.invert(block.start / units).clip(bounds.low, bounds.high)
+        start[np.isnan(block.start).any(axis=1)] = np.nan
+        known: Any = (
+            bounds.stated_low,
+            bounds.stated_high,
+            np.nan_to_num(block.ns_vth, nan=1),
+            start,
+            block.run,
+        )
+        inputs = SearchInputs(*known)
+    return _HostRows(ScaledCurve(**fields), inputs, v_min), bounds, units
 
 
 def _fit_batch(

@@ -19,10 +19,11 @@ from numpy.typing import NDArray
 
 from pvjax.curves import Curves
 from pvjax.errors import InputError
-from pvjax.fitting.engine import BlockResult, CurveBlock, Remarks, fit_block, fit_placeholder
+from pvjax.fitting.engine import BlockResult, fit_block
 from pvjax.fitting.options import FitPlan
 from pvjax.fitting.prepare import sweep_times
 from pvjax.fitting.prepare.batches import memory_budget
+from pvjax.fitting.prepare.blocks import CurveBlock, Remarks, placeholder_block
 from pvjax.fitting.prepare.bounds import NEEDS_CONDITIONS, ns_vth_of
 from pvjax.fitting.prepare.pooling import groups_of, pooled
 from pvjax.fitting.prepare.selection import BAD_WEIGHTS, select, weighted_points
@@ -108,9 +109,14 @@ def prepare_programs(plan: FitPlan, until: Future) -> None:
     """
     settings, device = plan.simplest, plan.workers[0]
     usual = settings.may_loop(dark=False) and plan.weights is None and not settings.search
+
+    def fit_placeholder() -> None:
+        block = placeholder_block(len(settings.model.parameters))
+        fit_block(block, settings, plan.checkpoints, lambda _: None)
+
     if usual and not is_accelerator(device):
         with jax.enable_x64(True), np.errstate(all="ignore"), using(device):
-            begin_programs(partial(fit_placeholder, settings), until)
+            begin_programs(fit_placeholder, until)
 
 
 def blocks_of(curves: Curves, plan: FitPlan) -> Iterator[MakeBlock]:

@@ -1,1 +1,1 @@
-"""NumPy on the host: from ragged curves and the options to padded batches in scaled units."""
+"""NumPy on the host: from ragged curves and the options to batches of rows for the device."""

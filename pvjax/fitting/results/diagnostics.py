@@ -5,8 +5,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pvjax.circuits.parameters import R_SERIES, ParameterLayout
-from pvjax.fitting.engine import BlockResult, CurveBlock
+from pvjax.fitting.engine import BlockResult
 from pvjax.fitting.options import ModelSettings
+from pvjax.fitting.prepare.blocks import CurveBlock
 from pvjax.fitting.survey import Extremes
 from pvjax.schema import flags
 from pvjax.schema.diagnostics import Diagnostics

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pvjax.fitting.engine import BlockResult, CurveBlock
+from pvjax.fitting.engine import BlockResult
 from pvjax.fitting.options import OF_THE_MACHINE, FitPlan, ModelSettings
+from pvjax.fitting.prepare.blocks import CurveBlock
 from pvjax.fitting.results.diagnostics import diagnose, unresolved
 from pvjax.optimize.catalogue import describe_method
 from pvjax.schema.columns import circuit_columns, in_physical_units, units_of

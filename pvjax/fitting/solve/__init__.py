@@ -1,1 +1,1 @@
-"""JAX on the device: from a batch of scaled curves to their parameters and covariances."""
+"""JAX on the device: from the points of a batch to its parameters and covariances."""
