@@ -82,7 +82,9 @@ def test_a_garbled_id_makes_no_curve_of_its_own(read_text):
     assert_only_lost(read_text(text.replace("b,0.2,", "b?x,0.2,")), 1, 44, read_text(text))
 
 
-@pytest.mark.parametrize("marker", ["", "NaN", "N/A", "#N/A", "--", "-9999", "9.91E+37", "inf"])
+@pytest.mark.parametrize(
+    "marker", ["", "NaN", "N/A", "#N/A", "--", "-9999", "9.91E+37", "inf", "-nan(ind)", "nan(snan)"]
+)
 def test_a_missing_reading_costs_only_its_point(marker, read_text):
     for k in (0, 7, 31):
         current = [*LIGHT[:k], marker, *LIGHT[k + 1 :]]

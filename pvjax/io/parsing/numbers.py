@@ -29,8 +29,8 @@ PLAIN = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 # Digits that are a name, and would not survive as a float: "007", or a long serial number.
 IDENTIFIER = r"^(0[0-9]+|[0-9]{16,})$"
 MISSING = (
-    r"(?i:[-+]?(?:nan|inf|infinity|1\.#[a-z]+0*)|na|n/a|n\.a\.|#n/a|#nv|<na>|nat|null|none|nil"
-    r"|missing|-+|—|–|\?|over|overflow|ovfl?w?|ol|#div/0!|#value!|#num!)"  # noqa: RUF001
+    r"(?i:[-+]?(?:nan(?:\([a-z0-9_]*\))?|inf|infinity|1\.#[a-z]+0*)|na|n/a|n\.a\.|#n/a|#nv|<na>"
+    r"|nat|null|none|nil|missing|-+|—|–|\?|over|overflow|ovfl?w?|ol|#div/0!|#value!|#num!)"  # noqa: RUF001
 )
 # Several numbers in one cell. Unbracketed, it takes five to tell them from a time or a date.
 _ITEM = rf"(?:np\.float[0-9]+\()?(?:{PLAIN}|(?i:nan|none|null|-?inf))"
