@@ -114,8 +114,7 @@ def _scaled(voltage: Array, current: Array, mask: Array, model: Model) -> tuple[
     low, high = jnp.array(bounds, float).T
     weight = (jnp.arange(len(point_mask)) < length) / jnp.sqrt(length.astype(float))
     points = [jnp.where(usable, x, 0) for x in (voltage / v_scale, current / i_scale)]
-    end_current = jnp.maximum(jnp.min(i) / i_scale, 0)
-    scales = (v_scale, i_scale, jnp.ones_like(v_scale), end_current, i_scale)
+    scales = (v_scale, i_scale, jnp.ones_like(v_scale), jnp.min(i) / i_scale, i_scale)
     curve = ScaledCurve(jnp.zeros_like(length), length, *scales, low, high)
     return curve._replace(voltage=points[0], current=points[1], weight=weight), usable
 

@@ -133,7 +133,7 @@ def _host_rows(
         "v_scale": v_scale,
         "i_scale": i_scale,
         "unit_weight": 1 / np.sqrt(points.total_weights),
-        "end_current": np.maximum(extremes.i_min / i_scale, 0),
+        "least_current": extremes.i_min / i_scale,
         "current_floor": floor,
         "low": bounds.low,
         "high": bounds.high,

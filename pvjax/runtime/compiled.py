@@ -15,7 +15,7 @@ from jax.stages import Compiled, Traced
 from pvjax.backend import TARGET
 from pvjax.jax_compat import is_traced
 from pvjax.runtime import program_store
-from pvjax.runtime.compiler import COMPILING, compile_soon, is_quick, options_for
+from pvjax.runtime.compiler import COMPILING, at_hand, compile_soon, is_quick, options_for
 from pvjax.runtime.devices import SimulatedDevice, current_device
 from pvjax.runtime.scope import announce_compiling
 from pvjax.runtime.threads import stop_if_asked, stopped_by
@@ -112,6 +112,16 @@ def begin_programs(work: Callable[[], object], until: Future) -> None:
 
 
 @contextmanager
+def real_results() -> Iterator[None]:
+    """Within this, no program answers with zeros. A user's code must never be given them."""
+    token = _AHEAD.set(None)
+    try:
+        yield
+    finally:
+        _AHEAD.reset(token)
+
+
+@contextmanager
 def usual_promotion() -> Iterator[None]:
     """Broadcast and mix types as NumPy does, however strict the caller has made JAX."""
     with jax.numpy_dtype_promotion("standard"), jax.numpy_rank_promotion("allow"):
@@ -132,9 +142,9 @@ class _Program:
         self.results: Any = None
 
     def begin(self) -> Future[Compiled]:
-        """Load it, or trace it and have it compiled."""
+        """Load it, or trace it and have it compiled. The cause of a failure may have passed."""
         with self._lock:
-            if self._made is None or self._made.cancelled():
+            if self._made is None or self._made.cancelled() or _has_failed(self._made):
                 stop_if_asked()
                 COMPILING.count(+1)
                 try:
@@ -146,27 +156,28 @@ class _Program:
             return self._made
 
     def get(self) -> Compiled:
-        while not (made := self.begin()).done() or made.cancelled():
+        made = self.begin()
+        while not made.done():
             wait([made], _LISTENING)
             stop_if_asked()
-        if made.exception():
-            self._made = None  # the cause may pass, as a lack of memory does
-        return made.result()
+        return self.get() if made.cancelled() else made.result()
 
     def _load_or_compile(self) -> Future[Compiled]:
         function, _, settings, structure, shapes = self._signature
         recipe = (settings, str(structure), str(shapes), self._options)
         name = program_store.name_for(function, *recipe)
         if (program := program_store.load(name)) is not None:
-            loaded: Future[Compiled] = Future()
-            loaded.set_result(program)
             self.results = program.out_info
-            return loaded
+            return at_hand(program)
         announce_compiling()
-        with usual_promotion():
+        with usual_promotion(), real_results():
             lowered = self._signature.trace(current_device().platform).lower()
         self.results = lowered.out_info
         return compile_soon(lowered, self._options, name)
+
+
+def _has_failed(made: Future) -> bool:
+    return made.done() and made.exception() is not None
 
 
 _program = lru_cache(_MOST_PROGRAMS)(_Program)

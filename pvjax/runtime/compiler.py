@@ -104,7 +104,16 @@ def compile_soon(lowered: Lowered, options: dict[str, Any], name: str | None) ->
         program_store.save(name, program)
         return program
 
-    return _THREADS.submit(make)
+    try:
+        return _THREADS.submit(make)
+    except RuntimeError:  # once the main thread has ended, Python gives its pools no more work
+        return at_hand(make())
+
+
+def at_hand(program: Compiled) -> Future[Compiled]:
+    made: Future[Compiled] = Future()
+    made.set_result(program)
+    return made
 
 
 def _compile(lowered: Lowered, options: dict[str, Any]) -> Compiled:

@@ -33,7 +33,7 @@ _CURRENT: ContextVar[Scope | None] = ContextVar("scope", default=None)
 def announce_compiling() -> None:
     if (scope := _CURRENT.get()) and scope.say and not scope.compiled:
         scope.compiled = True
-        scope.say("Compiling for these settings. Later runs can use the same programs.")
+        scope.say("Compiling the programs for these settings.")
 
 
 @contextmanager

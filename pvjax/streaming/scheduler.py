@@ -155,7 +155,7 @@ class ChunkScheduler:
             self._run(self._first_tasks(partitions))
             for round_ in count(1):
                 self.finished.partitions = list(self._with_uncut_files_whole())
-                if not (unsound := self._unsound_chunks()):
+                if not (unsound := self._unsound_chunks() or self._settle_size()):
                     break
                 self._run(self._task(*chunk) for chunk in unsound)
                 for partition, _ in unsound:
@@ -192,13 +192,18 @@ class ChunkScheduler:
             self._warn_of_size(whole, uncut[file])
             yield self.folder.sizes.partition_of(whole)
 
+    def _all_chunks(self) -> list[tuple[Partition, int]]:
+        return [(each, k) for each in self.finished.partitions for k in range(each.chunks)]
+
     def _unsound_chunks(self) -> list[tuple[Partition, int]]:
-        chunks = [(each, k) for each in self.finished.partitions for k in range(each.chunks)]
+        chunks = self._all_chunks()
         for chunk in chunks:  # all the evidence must be in before any chunk is judged
             self._recover(*chunk)
-        if unsound := [chunk for chunk in chunks if not self.finished.is_sound(*chunk)]:
-            return unsound
-        # Only now is it known whether the job is small.
+        return [chunk for chunk in chunks if not self.finished.is_sound(*chunk)]
+
+    def _settle_size(self) -> list[tuple[Partition, int]]:
+        """Decide whether the job is small, and give the chunks that were made as if otherwise."""
+        chunks = self._all_chunks()
         notes = [self.finished.chunks[each.chunk_name(k)].note for each, k in chunks]
         if not self.plan or any(note.points is None for note in notes):
             return []

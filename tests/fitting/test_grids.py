@@ -10,7 +10,7 @@ from jax import random
 
 import pvjax
 from pvjax.runtime import compiled
-from pvjax.runtime.compiled import COMPILING
+from pvjax.runtime.compiler import COMPILING
 from tests.datasheet.sheets import KC200GT
 
 CURVE = pvjax.datasets.classic("rtc_france")

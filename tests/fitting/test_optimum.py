@@ -176,3 +176,17 @@ def test_only_a_fit_that_stays_far_from_good_is_given_up(data):
     assert (patient["status"][given_up] == "poor_fit").all()
     assert (usual["rmse"] <= 1.1 * patient["rmse"]).all()
     assert usual["rmse"][~given_up].equals(patient["rmse"][~given_up])
+
+
+def test_no_curve_that_one_diode_describes_is_given_up():
+    """Sweeps that stop short of Voc or go far beyond it, of good devices and very bad ones."""
+    rng, count = np.random.default_rng(0), 4000
+    nNsVth, series, shunt = 10 ** rng.uniform([-0.3, -2, 0.3], [1.2, 1.3, 3.5], (count, 3)).T
+    ends = rng.choice([-40, -10, 0, 15], count), 38 * rng.choice([0.6, 1, 1.3, 2, 4], count)
+    voltage = np.linspace(*ends, 100)
+    current = pvlib.pvsystem.i_from_v(voltage, 9, 9 * np.exp(-38 / nNsVth), series, shunt, nNsVth)
+    curves = Curves.from_arrays(voltage.T, (current + rng.normal(0, 0.003, current.shape)).T)
+    usual, patient = (pvjax.fit(curves, iterations=steps) for steps in (300, 1500))
+    slow = (patient["iterations"] > 60) & (patient["iterations"] < 300)
+    assert (patient["status"][slow] == "ok").sum() > 100
+    assert usual["rmse"][slow].equals(patient["rmse"][slow])

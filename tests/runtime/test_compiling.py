@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 from concurrent.futures import Future
 
 import numpy as np
@@ -20,6 +21,7 @@ from pvjax.runtime.compiled import compiled, compiling_ahead
 from pvjax.runtime.devices import workers_for
 from pvjax.runtime.scope import one_job
 from pvjax.runtime.threads import in_threads
+from tests.circuits.test_fits import Leaky
 from tests.fitting.devices import repeats
 
 ONES = np.ones(3, np.float32)
@@ -49,6 +51,56 @@ def test_an_error_that_the_zeros_cause_is_not_raised_and_a_real_one_is():
     assert compiling_ahead(lambda: 1 / float(double(ONES)[0])) == 0.5
     with pytest.raises(KeyError):
         compiling_ahead(lambda: {}[float(triple(ONES)[0])])
+
+
+def test_a_program_that_is_called_while_another_is_traced_gives_its_real_result():
+    seven = compiled(lambda x: 7 * x)
+    first, second = compiled(lambda x: x + 1), compiled(lambda x: x * np.asarray(seven(ONES)))
+    np.testing.assert_array_equal(compiling_ahead(lambda: second(first(ONES))), 14 * ONES)
+
+
+def test_a_user_s_starts_are_given_only_the_real_fit():
+    seen = []
+
+    class Watched(Leaky):
+        def starts(self, p):
+            seen.append(np.log(p["photocurrent"][0] / p["saturation_current"][0]))
+            return super().starts(p)
+
+    compiling._program.cache_clear()
+    fits = pvjax.fit(repeats(1), model=Watched())
+    fitted = np.log(fits["photocurrent"][0] / fits["saturation_current"][0])
+    assert seen and seen == pytest.approx([fitted] * len(seen), rel=0.01)
+
+
+def test_a_failure_to_compile_is_not_raised_again_once_its_cause_has_passed(monkeypatch):
+    programs = [compiled(lambda x, k=k: k * x) for k in range(3)]
+
+    def work():
+        return [program(ONES)[0] for program in programs]
+
+    with monkeypatch.context() as patch:
+        patch.setattr(compiler, "_compile", lambda *_: time.sleep(0.05) or 1 / 0)
+        with pytest.raises(ZeroDivisionError):
+            compiling_ahead(work)
+        while compiler.COMPILING.under_way:
+            time.sleep(0.01)
+    assert compiling_ahead(work) == [0, 1, 2]
+
+
+OUTLIVING = """
+import threading, numpy
+from pvjax.runtime.compiled import compiled
+def job():
+    threading.main_thread().join()
+    print(compiled(lambda x: x + 1)(numpy.float32(2)))
+threading.Thread(target=job).start()
+"""
+
+
+def test_a_thread_can_compile_after_the_main_one_has_ended():
+    ended = subprocess.run([sys.executable, "-c", OUTLIVING], capture_output=True, text=True)
+    assert ended.stdout == "3.0\n", ended.stderr
 
 
 @pytest.mark.parametrize("threads", [1, 2])

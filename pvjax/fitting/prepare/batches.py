@@ -22,7 +22,7 @@ from pvjax.runtime.transfer import BLOCK_SIZE
 # Tracers usually record about 30, 60, 185 or 380 points. Past that, each width doubles.
 WIDTHS = np.array([32, 64, 192, *(384 << k for k in range(MOST_POINTS.bit_length() - 8))])
 # A CPU reads curves of up to the longest of these widths in segments, where the fit allows it.
-# Only the assessment, which stores a value for each point, has another program for the longer one.
+# Only the survey and the assessment, which hold a whole curve, have more programs for longer ones.
 USUAL_WIDTH, _LONGEST_LOOPED, _SEGMENT = 384, 3072, 96
 # The narrowest keeps a batch of its own, since its curves are never condensed.
 LOOPED_WIDTHS = np.array([WIDTHS[0], USUAL_WIDTH, *WIDTHS[WIDTHS >= _LONGEST_LOOPED]])

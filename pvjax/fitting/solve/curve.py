@@ -37,7 +37,7 @@ class ScaledCurve(NamedTuple):
     v_scale: Array  # the volts in one unit of `voltage`
     i_scale: Array  # the amperes in one unit of `current`
     unit_weight: Array  # the factor that makes the squares of the weights sum to 1
-    end_current: Array  # where the voltage is 1; it is 0 if the sweep reaches Voc
+    least_current: Array  # above 0 if the sweep ends before Voc, and below if it goes beyond
     current_floor: Array  # the least current that relative and logarithmic errors resolve
     low: Array  # the bounds of theta
     high: Array
@@ -55,7 +55,7 @@ class ScaledCurve(NamedTuple):
 
     def end_junction(self, r_series: Array) -> Array:
         """The junction voltage where the terminal voltage is 1."""
-        return 1 + self.end_current * r_series
+        return 1 + jnp.maximum(self.least_current, 0) * r_series
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from jax import Array, lax
 from pvjax.fitting.solve.curve import CurveReader, FlatPoints, ScaledCurve, Segments
 from pvjax.fitting.solve.losses import Smoothing
 from pvjax.fitting.solve.problem import LeastSquaresProblem
+from pvjax.fitting.survey import PAST_AXIS
 from pvjax.optimize.bounded_problem import BoundedProblem, Tolerance
 from pvjax.optimize.lifting import lifting
 from pvjax.optimize.polishes.lm import LevenbergMarquardt
@@ -31,6 +32,11 @@ class PolishPath(NamedTuple):
     def at(cls, starts: Any) -> "PolishPath":
         return cls(starts, starts, np.zeros(len(starts), int))
 
+    @property
+    def is_new(self) -> bool:
+        """Whether `at` made it. To compare the values would be to wait for the device."""
+        return self.theta is self.origin
+
 
 class PolishResult(NamedTuple):
     """In scaled units. `loss_before` is the loss at the path's origin."""
@@ -42,7 +48,11 @@ class PolishResult(NamedTuple):
 
 
 class Limits(NamedTuple):
-    """When a polish ends. It gives up a row that is over `poor_cost` after `patience` steps."""
+    """When a polish ends. It gives up a row that is over `poor_cost` after `patience` steps.
+
+    It gives up no sweep that goes beyond Voc. There the errors of a fit that will end well can be
+    many times Isc for a hundred steps.
+    """
 
     steps: Any  # in all
     tolerance: Tolerance
@@ -125,6 +135,7 @@ def polish_rows(
 
         def unfinished(state: PolishState) -> Array:
             given_up = (state.steps >= limits.patience) & (state.value > limits.poor_cost)
+            given_up &= curves.least_current > -PAST_AXIS
             return row_mask & ~state.done & ~given_up & (state.steps < allowed)
 
         start = jax.vmap(polish.init)(x)

@@ -48,8 +48,8 @@ _ADDED = ((0.15, jnp.min, 1.0), (0.5, jnp.mean, 1.0), (2.2, jnp.max, 1.0), (2.4,
 _STRETCHES = list(product((1.0, 1.15, 1.4), repeat=2))
 # Early rounds go as far as float32 sees: a residual to 1e-6 of Isc, so a good fit's cost to 1e-4.
 _EARLY_TOLERANCE, _EARLY_STEPS = Tolerance(1e-4, 1e-12), 30
-# From the initial guess, one diode fits a curve that it describes in under 20 steps. A fit that is
-# far from good after many more stays poor, and may creep along a valley for hundreds.
+# From the initial guess, one diode comes near a curve that it describes in under 20 steps. A fit
+# that is far from good after many more stays poor, and may creep along a valley for hundreds.
 _HOPELESS_RMSE, _LEAST_PATIENCE = 2 * POOR_RMSE, 60
 _SAME_LOSS = 1e-9  # as a share: the tolerance of a polish
 _CONDENSED_POINTS = 32  # enough to tell the starts apart
@@ -87,9 +87,9 @@ class MultiStart:
         limits = Limits(steps[0], tolerance, steps[1], np.float64(self.hopeless**2 / 2))
         settings = {"problem": self.problem, "polish": self.polish, "tiles": self.tiles}
         before: Any = np.full(len(row_mask), np.nan)
-        from_origin = path.theta is path.origin and not any(
-            self.problem.parametrization.logarithmic
-        )
+        # The first step gives the loss at the origin, unless the path has left it or the polish
+        # begins by switching a diode on.
+        from_origin = path.is_new and not any(self.problem.parametrization.logarithmic)
         if knows_losses(self.problem, self.polish) and not (from_origin and self.iterations):
             static = {"problem": self.problem, "segments": self.segments, "tile": self.tiles[0]}
             before = loss_rows(self.points, self.curves, path.origin, row_mask, **static)

@@ -5,6 +5,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from pvjax.fitting.solve.initial_guess.multistart import MultiStart, better_of, 
 from pvjax.fitting.solve.objectives import OBJECTIVES, UserFunction
 from pvjax.fitting.solve.parametrization import FAINT_DIODE
 from pvjax.fitting.solve.polish import PolishResult
+from pvjax.runtime.compiled import compiling_ahead, real_results
 from pvjax.runtime.transfer import download, upload
 
 # The shares of the polish's steps that each start gets: close to where it began, and in all. They
@@ -34,7 +36,8 @@ def from_contained_fit(
     `on_host` holds the first rows of `fit.curves`, in NumPy. `v_min` is their least voltages.
     """
     size = len(row_mask)
-    first, *others = _starts(fit, on_host, v_min, row_mask)
+    with real_results():  # `Model.starts` may be a user's
+        first, *others = _starts(fit, on_host, v_min, row_mask)
     if not others:
         return fit.polish_from(upload(first, size), row_mask)
     trial = replace(fit, iterations=int(_TRIAL_SHARE * fit.iterations))
@@ -82,7 +85,8 @@ def _starts(
         contained = replace(contained, problem=replace(contained.problem, objective=objective))
 
     def from_fit(contained: MultiStart, rows: NDArray) -> list[NDArray]:
-        fitted = layout.invert(download(contained.from_initial_guess(rows).path.theta, sent))
+        best = compiling_ahead(partial(contained.from_initial_guess, rows))
+        fitted = layout.invert(download(best.path.theta, sent))
         values = dict(zip(layout.names, fitted.T, strict=True))
         starts = model.starts(values | {"least_voltage": v_min})
         if not (isinstance(starts, Sequence) and starts):
