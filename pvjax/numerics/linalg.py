@@ -86,7 +86,7 @@ def totals(terms: Sequence[Array]) -> list[Array]:
     """The sum of each of these vectors.
 
     A CPU takes them in one pass. On a GPU that is one kernel with shared memory for every sum,
-    which is more than a card has; XLA groups separate sums within that limit.
+    which can be more than a card has; XLA groups separate sums within that limit.
     """
 
     def together(*terms: Array) -> list[Array]:

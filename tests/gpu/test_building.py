@@ -22,6 +22,7 @@ from pvjax.fitting.solve.losses import ROBUST
 from pvjax.fitting.solve.objectives import OBJECTIVES
 from pvjax.fitting.solve.problem import EVALUATION
 from pvjax.laws.catalogue import LAWS
+from pvjax.numerics.linalg import gram
 from pvjax.optimize.bound_rules import BOUND_RULES
 from pvjax.optimize.catalogue import POLISHES
 from pvjax.optimize.polishes.protocol import STEP
@@ -90,20 +91,38 @@ def test_the_default_fit_has_no_loop_of_unknown_count_inside_a_step():
     assert loops["polish_rows"][1:] == loops["assess_rows"][1:] == [0, 0]
 
 
-def test_the_forms_that_suit_a_cpu_would_fail_both_checks(monkeypatch):
+def use_the_forms_for_a_cpu(monkeypatch):
     trace = compiled.Signature.trace
     monkeypatch.setattr(compiled.Signature, "trace", lambda own, _, where: trace(own, "cpu", where))
-    result, loops = doctor("a100")
+
+
+def test_the_loops_that_suit_a_cpu_would_be_found(monkeypatch):
+    use_the_forms_for_a_cpu(monkeypatch)
+    assert min(doctor("a100")[1]["polish_rows"]) > 0
+
+
+def test_the_sums_that_suit_a_cpu_would_fail_to_build(monkeypatch, x64):
+    def grams(columns):
+        return jax.vmap(lambda own: gram(list(own)), in_axes=-1)(columns)
+
+    def build_grams(card, curves, **options):
+        with using(card):
+            compiled.compiled(grams)(np.broadcast_to(1.0, (9, 96, 16_384)))
+
+    monkeypatch.setattr("pvjax.doctor.building.build_fit", build_grams)
+    assert doctor("a100")[0].exit_code == 0
+    use_the_forms_for_a_cpu(monkeypatch)
+    result, _ = doctor("a100")
     assert result.exit_code == 1
-    assert re.search("assess_rows .* failed: .*too much shared data", result.stdout)
-    assert min(loops["polish_rows"]) > 0
+    assert re.search("grams .* failed: .*too much shared data", result.stdout)
 
 
 def test_a_job_s_own_programs_are_built(tmp_path):
     repeats(40, voltage=np.linspace(0, VOC, 20)).to_frame().to_parquet(tmp_path / "short.parquet")
     result, loops = doctor("T4", str(tmp_path / "short.parquet"), "--search", "de")
     assert result.exit_code == 0, result.output
-    assert re.search(r"pad_rows +64 x 32 ", result.stdout) and "search_rows" in loops
+    # The 40 curves go to the card as 64 rows, where the usual curve would go as 32.
+    assert re.search(r"pad_rows +64 x 5 ", result.stdout) and "search_rows" in loops
 
 
 @pytest.mark.parametrize("case", cases([(c, m) for c in CARDS for m in MODELS], [("h100", "ddm")]))
