@@ -80,7 +80,7 @@ def gather(files: Sequence[list[Draft]]) -> Gathered:
 
 
 def _kind(drafts: list[Draft]) -> Hashable | None:
-    """The kind that a file's drafts share. The ids of several tables may clash, so have none."""
+    """The kind that a file's drafts share. It is None if their ids may clash."""
     kinds = {draft.kind() for draft in drafts}
     may_clash = len(drafts) > 1 and "curve_id" in drafts[0].columns
     return kinds.pop() if len(kinds) == 1 and not may_clash else None

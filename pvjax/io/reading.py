@@ -24,13 +24,21 @@ from pvjax.io.parsing.dialect import Text
 from pvjax.io.parsing.documents import open_document
 from pvjax.io.parsing.frames import from_frame
 from pvjax.io.parsing.table import Table
-from pvjax.io.sources import UNREADABLE, File, cannot_read, find_files, sha256, short_names
+from pvjax.io.sources import (
+    SMALL_FILE_BYTES,
+    UNREADABLE,
+    File,
+    cannot_read,
+    find_files,
+    sha256,
+    short_names,
+)
 from pvjax.io.turns import Stages, at_once, in_turns
 
 Source: TypeAlias = str | os.PathLike[str] | Iterable[str | os.PathLike[str]] | pd.DataFrame
 
 
-_FILES_IN_TURN, _BYTES_IN_TURN = 32, 2**20  # all are open and in memory at once
+_FILES_IN_TURN, _BYTES_IN_TURN = 32, SMALL_FILE_BYTES  # all are in memory at once
 _HASHED_APART = 2**20  # bytes; for a smaller file, the change of thread costs more than the hash
 
 
@@ -170,7 +178,7 @@ def read_file(file: File, options: Options, alone: bool) -> Reading:
 
 
 def readings_of(files: Iterable[File], options: Options, alone: bool) -> Iterator[Reading]:
-    """What `read_file` gives for each file, only sooner."""
+    """What `read_file` gives for each file. Small files are read in turns, which is quicker."""
     waiting: list[Stages[Reading]] = []
     size = 0
     for file in files:

@@ -25,6 +25,8 @@ from pvjax.io.text import distinct, printable
 # What opening or unpacking a damaged, locked or encrypted file raises.
 UNREADABLE = (OSError, EOFError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, RuntimeError)
 
+SMALL_FILE_BYTES = 2**20
+
 # What lies beside measurements in a folder, and never holds any.
 _NOT_DATA = re.compile(
     r"(^|/)(\.[^./]|~\$|__MACOSX/|(readme|licen[cs]e|thumbs\.db|desktop\.ini)[^/]*$)"
@@ -199,6 +201,9 @@ class _Reopened:
 
 
 def _open_file(path: Path, size: int) -> IO[bytes]:
+    """A small file is read at once, so that many can wait for their turn without a descriptor."""
+    if size <= SMALL_FILE_BYTES:
+        return _gunzip(lambda: io.BytesIO(path.read_bytes()), size)
     return _gunzip(lambda: path.open("rb"), size)
 
 

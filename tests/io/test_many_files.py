@@ -152,6 +152,8 @@ def test_one_line_is_cut_as_a_block_is(separator):
 def test_a_few_cells_are_read_as_many_are(decimal, monkeypatch):
     cells = pa.array(["word", *random_cells(2, 6000)], pa.large_string())
     parts = [cells[k : k + 30] for k in range(0, len(cells), 30)] + [cells[7:900]]
+    for odd in ("0.5\n", "nan\n", "1\v", "mi\u017fsing"):
+        parts.append(pa.array(["--", "1.5", odd], pa.large_string()))
 
     def results():
         for part in parts:
@@ -163,3 +165,28 @@ def test_a_few_cells_are_read_as_many_are(decimal, monkeypatch):
     monkeypatch.setattr(arrays, "_FEW_CELLS", -1)
     monkeypatch.setattr(arrays, "_SMALL_BYTES", -1)
     np.testing.assert_equal(quick, list(results()))
+
+
+def test_cells_may_end_in_a_newline():
+    current = [f"{value:.6f}\n" for value in LIGHT]
+    current[4] = "--"
+    found = read(pd.DataFrame({"V (V)": V, "I (A)": current}))
+    np.testing.assert_allclose(
+        found.current[np.isfinite(found.current)], np.delete(LIGHT, 4), atol=1e-6
+    )
+
+
+def test_a_folder_needs_few_file_descriptors(tmp_path):
+    resource = pytest.importorskip("resource")
+    for k in range(40):
+        (tmp_path / f"{k}.csv").write_text(PLAIN)
+    read(tmp_path / "0.csv")  # imports what reading needs
+    with (tmp_path / "0.csv").open() as file:
+        lowest_free = file.fileno()
+    limits = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (lowest_free + 10, limits[1]))
+    try:
+        found = read(tmp_path)
+    finally:
+        resource.setrlimit(resource.RLIMIT_NOFILE, limits)
+    assert np.diff(found.offsets).tolist() == [len(V)] * 40

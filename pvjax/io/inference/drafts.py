@@ -40,13 +40,14 @@ class Draft(NamedTuple):
         types = {name: _type(column) for name, column in self.columns.items()}
         if None in types.values() or "source" in types or not len(self.counts):
             return None
-        ids: tuple[bool, ...] = ()
+        ids = "absent"
         if "curve_id" in types:
             column = self.columns["curve_id"]
             if column.dtype.kind == "f":  # whole numbers become integers
                 return None
             missing = pd.isna(column.array)
-            ids = missing.all(), not missing.any() and (len(column) == 1 or column.is_unique)
+            usable = not missing.any() and (len(column) == 1 or column.is_unique)
+            ids = "missing" if missing.all() else "usable" if usable else "faulty"
         times = self.columns.get("timestamp")
         timed = times is not None and not times.isna().all()
         if times is not None and not timed and times.tz:  # a join drops a zone that no time has

@@ -21,7 +21,7 @@ _CURRENT = r"(current( density)?|[ij])"
 _DEVICE = r"(module|sample|device|cell|pixel|serial|dut|panel|string|channel|substrate|wafer|probe)"
 _RUN = r"(curve|iv|sweep|scan|trace|run|cycle|loop|measurement|test|flash|repeat|file|record)"
 _NAMING = r"( ?(id|identifier|name|no|nr|num|number|index|idx|label|count))"
-# The first pattern that is found in a label's words says what the label names. A pattern cannot
+# The first pattern that is found in a label's words says what the label names. None of these can
 # ask for a certain number, as in `AM1.5`, because `quantity_of` blurs the digits.
 _NAMES = {
     "timestamp": r"\b(date ?time|time ?stamp|tmst|date|datum|fecha|time|zeit|uhrzeit|heure|hora"

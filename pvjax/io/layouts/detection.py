@@ -91,7 +91,6 @@ def _read_sheet(part: Text | Table, options: Options) -> Stages[_SheetContents]:
         yield
         tables = find_tables(part, VOCABULARY)
         yield
-        yield
 
     largest = max(tables, key=lambda table: table.size * len(table.columns), default=None)
     for table in tables:

@@ -17,6 +17,8 @@ Integers = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
 _FEW_CELLS, _SHORT = 64, 80  # Python's patterns can be slow on a long text
+# Python and Arrow disagree on `$` before a newline, on `\s`, and on the cases of s and k.
+_MATCHED_DIFFERENTLY = re.compile("[\n\v\u017f\u212a]")
 _INT32, _INT64 = np.dtype(np.int32), np.dtype(np.int64)
 _TAKE = pc.get_function("take")
 _SMALL_BYTES = 2**18
@@ -41,10 +43,12 @@ def is_numeric(cells: pa.Array) -> bool:
 
 
 def matches(cells: pa.Array, pattern: str) -> Mask:
-    """Where `pattern` is found. It must mean the same to Python as to Arrow."""
+    """Where `pattern` is found. Both Python and Arrow must know its syntax."""
     if len(cells) <= _FEW_CELLS and lengths(cells).max(initial=0) <= _SHORT:
-        search = _compiled(pattern).search  # Arrow would compile it again at each call
-        return np.array([x is not None and bool(search(x)) for x in cells.to_pylist()], bool)
+        texts = cells.to_pylist()
+        if not _MATCHED_DIFFERENTLY.search("".join(filter(None, texts))):
+            search = _compiled(pattern).search  # Arrow would compile it again at each call
+            return np.array([text is not None and bool(search(text)) for text in texts], bool)
     return as_mask(pc.match_substring_regex(cells, pattern))
 
 

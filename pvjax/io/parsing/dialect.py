@@ -29,7 +29,7 @@ _MISCUT = re.compile(r"[-+.,0-9eE]*[0-9.]\s*[\s,;|]\s*(?:[-+.,;|0-9eE\s]*)|[,;|]
 _RUNS_INTO_A_NUMBER = re.compile(r'[,;|\t]["\s]*[\[(]?[-+]?[0-9][-+.,0-9eE]*$')
 _SAMPLED_ROWS, _SAMPLED_CELLS = 48, 24
 _KEPT_LENGTH = 400  # characters a row; longer rows seldom repeat
-# A separator's score is from 0 to about 1.5.
+# A separator's score is from 0 to `_BEST_SCORE`.
 _NEAR_TIE = 0.97  # within this share of the best score, precedence decides
 _HEADER_BONUS = 0.05  # for a first row as wide as the usual one
 _SPACES_FACTOR = 0.85  # spaces cut at tabs too, so they must win clearly

@@ -37,7 +37,7 @@ class Grid:
     @cached_property
     def kinds(self) -> NDArray[np.int8]:
         values, garbled, _ = self._numbers
-        kinds = np.where((lengths(self.rows.cells) > 0), ABSENT, BLANK).astype(np.int8)
+        kinds = np.where(lengths(self.rows.cells) > 0, ABSENT, BLANK).astype(np.int8)
         kinds[~np.isnan(values)] = NUMBER
         listed = matches_any_digits(take(self.rows.cells, garbled), LIST)
         kinds[garbled] = np.where(listed, SERIES, WORDS)

@@ -58,6 +58,7 @@ _LOOK_ALIKES = str.maketrans("\u2212\u2013\u2010\u2011\uff0d\uff0e", "-----.") |
 # Cheap to test on a whole array, and true of all that `parse_number` takes.
 _PROMISING = "^[^0-9A-Za-z]{0,4}[0-9\uff10-\uff19][^:]{0,40}$"
 _OF_PLAIN = b"0123456789+-eE"
+_OF_FLOATS = _OF_PLAIN + b".()infatyINFATY"  # Arrow also casts "nan()" and "infinity"
 _NOT_OF_PLAIN = ~np.isin(np.arange(256), list(_OF_PLAIN + b"."))
 _CAST, _TO_FLOATS = pc.get_function("cast"), pc.CastOptions(pa.float64())
 _TO_THREES = str.maketrans("1456789", "3333333")
@@ -160,7 +161,7 @@ def _cast(cells: pa.Array) -> tuple[Floats, bool]:
 def _figures_among_words(cells: pa.Array) -> Mask | None:
     """Of a few cells that surely hold some words, those with only the characters of a number."""
     content = small_content(cells)
-    if not content or not content.translate(None, _OF_PLAIN + b".()infatyINFATY"):
+    if not content or not content.translate(None, _OF_FLOATS):
         return None
     codes, sizes = np.frombuffer(content, np.uint8), lengths(cells)
     figures, ends = sizes > 0, sizes.cumsum()

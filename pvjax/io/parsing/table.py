@@ -86,7 +86,7 @@ class Column:
 
     @cached_property
     def sample(self) -> pa.Array:
-        """Some of the first filled cells, however far down those are. One stands for equal ones."""
+        """Some of the first filled cells, however far down. A constant column gives one cell."""
         if self._is_constant:
             return self.pieces[0][:1]
         for piece in self.pieces:
