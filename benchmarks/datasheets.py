@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 import pvlib
 from pvlib.ivtools import sdm
+from timing import seconds
 
 import pvjax
 
@@ -62,7 +63,7 @@ def main(every: int = 1) -> None:
     sheets = library[list(NAMES)].rename(columns=NAMES).astype(float)
 
     fitted = pvjax.fit_datasheet(sheets)
-    ours = common.seconds(lambda: pvjax.fit_datasheet(sheets), repeats=5)
+    ours = seconds(lambda: pvjax.fit_datasheet(sheets), repeats=5)
     print(f"pvjax: {ours:.3f} s for {len(sheets):,} rows; {grade(sheets, fitted)}")
 
     some = sheets[::every]

@@ -37,6 +37,12 @@ SDLE_FILE = DATA / "outdoor" / "sdle.parquet"
 PEER_STRIDE = 20
 CORES = (2, 1) if len(ALL_CORES) > 1 else (1,)
 LI = {"ideality_1": (0.8, 1.2), "ideality_2": (1.8, 2.2)}
+OTHER_FIRST_FITS = (
+    "--no-quick-compile",
+    "--model ddm",
+    "--model ddm --no-quick-compile",
+    "--search de",
+)
 MODULE = (9.1, 2e-9, 0.33, 420.0, 1.75)
 
 
@@ -150,6 +156,9 @@ def first_curve() -> None:
                 f"  cores: {cores}  SciPy {scipy:.2f} s  pvjax {cold:.2f} s, which is "
                 f"{cold / scipy:.1f} times as long; the next time {warm:.2f} s"
             )
+        for options in OTHER_FIRST_FITS:
+            run = command(curve, Path(tempfile.mkdtemp(dir=name)), CORES[0], options)
+            print(f"  cores: {CORES[0]}  {options:32} {run.seconds:5.1f} s", flush=True)
 
 
 def whole_command() -> None:

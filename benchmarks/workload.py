@@ -84,9 +84,10 @@ def timed(arguments: list, cores: int, cache: Path) -> Run:
     return Run(*seconds, peak / (1e9 if sys.platform == "darwin" else 1e9 / 1024))
 
 
-def command(curves: Path, folder: Path, cores: int = 1) -> Run:
+def command(curves: Path, folder: Path, cores: int = 1, options: str = "") -> Run:
     """`pvjax fit`, with its output and its cache in `folder`."""
-    return timed(["-m", "pvjax", "fit", curves, "-q", "-o", folder / "fits.parquet"], cores, folder)
+    arguments = ["fit", curves, "-q", "-o", folder / "fits.parquet", *options.split()]
+    return timed(["-m", "pvjax", *arguments], cores, folder)
 
 
 def scipy_script(curve: Path, cores: int) -> Run:
