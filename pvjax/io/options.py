@@ -41,6 +41,10 @@ class ReadKeywords(TypedDict, total=False):
     voltage_column: _Columns | None
     current_column: _Columns | None
     id_column: _Columns | None
+    temperature_column: str | int | None
+    irradiance_column: str | int | None
+    device_column: str | int | None
+    device_from: str | None
     voltage_unit: str | None
     current_unit: str | None
     temperature_unit: str | None
@@ -68,6 +72,10 @@ class Options:
     voltage_column: tuple[str | int, ...] = ()
     current_column: tuple[str | int, ...] = ()
     id_column: tuple[str | int, ...] = ()
+    temperature_column: tuple[str | int, ...] = ()
+    irradiance_column: tuple[str | int, ...] = ()
+    device_column: tuple[str | int, ...] = ()
+    device_from: str | None = None
     voltage_unit: str | None = None
     current_unit: str | None = None
     temperature_unit: str | None = None
@@ -130,6 +138,10 @@ def _complaint(name: str, value: Any) -> str | None:
             return "True or False"
         case "date_order" if text not in ORDERS:
             return "dmy, mdy or ymd"
+        case "temperature_column" | "irradiance_column" | "device_column" if len(value) > 1:
+            return "one heading, or one number from 1"
+        case "device_from" if text not in ("file", "folder"):
+            return "file or folder"
         case "layout" | "sheet" if not text:
             return "a name"
         case "encoding" if not _succeeds(

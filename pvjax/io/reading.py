@@ -82,6 +82,11 @@ def read(source: Source, **options: Unpack[ReadKeywords]) -> Curves:
             Give a list for several sweeps side by side.
         current_column (str | int | list): The same for the current.
         id_column (str | int | list): The column, or the columns, that tell curves apart.
+        temperature_column (str | int): The column of the device's temperature.
+        irradiance_column (str | int): The column of the irradiance on the device.
+        device_column (str | int): The column that names the device.
+        device_from (str): `file` or `folder`, to name each device after its file, without the
+            suffix, or after the folder that holds the file.
         voltage_unit (str): The file's unit of voltage, such as `V` or `mV`.
         current_unit (str): The file's unit of current, such as `A`, `mA`, `uA` or `mA/cm2`.
         temperature_unit (str): The file's unit of temperature: `C`, `K` or `degF`.
