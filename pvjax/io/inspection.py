@@ -14,7 +14,7 @@ from pvjax.io.reading import Reading, read_each
 from pvjax.io.text import printable
 from pvjax.schema.columns import KEY_POINTS
 
-_TOPICS = ("format", "layout", "voltage", "current", "split")
+_TOPICS = ("format", "layout", "rows", "padding", "voltage", "current", "split", "curve_id")
 _CONDITIONS = {"irradiance": " W/m2", "temperature": " C", "area": " cm2", "cells_in_series": ""}
 _UNITS = {"i": " A", "v": " V", "p": " W", "f": ""}
 _SHOWN = 8
@@ -44,22 +44,31 @@ def _describe(reading: Reading, curves: Curves) -> Iterator[str]:
 
 def _findings(reading: Reading, curves: Curves) -> Iterator[tuple[str, str]]:
     for topic in _TOPICS:
-        texts = dict.fromkeys(notes[topic] for notes in reading.notes if topic in notes)
-        yield from ((topic, text) for text in list(texts)[:_SHOWN])
+        yield from ((topic, text) for text in _noted(reading, topic))
     table = curves.table
     units = {"device_id": "", "timestamp": ""} | _CONDITIONS | {k: _UNITS[k[0]] for k in KEY_POINTS}
     for name, unit in units.items():
         if name in table and len(known := table[name].dropna()):
             ends = dict.fromkeys(_as_text(value) for value in (known.min(), known.max()))
-            yield name, " to ".join(ends) + unit
+            origin = "".join(f", from {heading}" for heading in _noted(reading, name)[:1])
+            rivals = "".join(f" and not {x}" for x in _noted(reading, f"{name} rivals")[:1])
+            yield name, " to ".join(ends) + unit + origin + rivals
     if passed := [name for name in table.columns[2:] if name not in units]:
         yield "passed on", ", ".join(passed)
+    yield from (("passed over", text) for text in _noted(reading, "passed over"))
     for column, topic in (("flags", "flags"), ("message", "message"), ("fault", "invalid")):
         counted = Counter(filter(None, curves._remarks[column]))
         for text, count in counted.most_common(_SHOWN):
             yield topic, f"{text} ({count:,} curves)" if count > 1 else text
         if len(counted) > _SHOWN:
             yield topic, f"and {len(counted) - _SHOWN:,} more"
+
+
+def _noted(reading: Reading, topic: str) -> list[str]:
+    """What was noted on a topic, for the whole file or for one of its sheets."""
+    notes = (note for own in reading.notes for note in own.items())
+    texts = (text for key, text in notes if key.partition(" on sheet ")[0] == topic and text)
+    return list(dict.fromkeys(texts))[:_SHOWN]
 
 
 def _first_curves(curves: Curves) -> pd.DataFrame:

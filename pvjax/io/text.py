@@ -8,6 +8,8 @@ from typing import Any
 # Controls, line and paragraph separators, overrides of the writing direction, and the lone
 # surrogates that stand for undecodable bytes in a file's name.
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+# A spreadsheet runs such text. Apostrophes count too, so that adding one can be undone.
+FORMULA = "'*\\s*[-+=@\uff0b\uff0d\uff1d\uff20]"
 
 
 def printable(text: str) -> str:
@@ -42,6 +44,9 @@ def distinct(names: list[str]) -> list[str]:
 def option(name: str) -> str:
     """An option as both kinds of user spell it."""
     return f"--{name.replace('_', '-')} ({name}= in Python)"
+
+
+NAME_THEM = f"Name the columns with {option('voltage_column')} and --current-column."
 
 
 def plain(value: Any) -> Any:

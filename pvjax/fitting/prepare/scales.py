@@ -11,6 +11,8 @@ from pvjax.fitting.survey import PAST_AXIS, Survey
 
 MOST_POINTS = 2**22  # in one problem, pooled or not
 LEAST_LIGHT = 1e-4  # of the largest forward current: a photocurrent under this counts as none
+# A meter's offset may be this large. It is told from dim light by the low Voc that it gives.
+_MOST_OFFSET, _VOC_OF_AN_OFFSET = 1e-3, 0.6  # of that current, and of the largest voltage
 
 
 class CurveScales(NamedTuple):
@@ -43,7 +45,9 @@ def is_dark(points: HasCurves, found: Survey, among: NDArray | bool = True) -> N
     i_sc, i_min = found.i_sc, found.extremes.i_min
     dark = among & (i_sc <= 0)
     if (rows := np.flatnonzero(among & ~dark & (i_sc < -PAST_AXIS * i_min))).size:
-        least = np.fmax(3 * _quiet_noise(points.curves(rows)), -LEAST_LIGHT * i_min[rows])
+        early = found.v_oc[rows] < _VOC_OF_AN_OFFSET * found.extremes.v_max[rows]
+        share = np.where(early, _MOST_OFFSET, LEAST_LIGHT)
+        least = np.fmax(3 * _quiet_noise(points.curves(rows)), -share * i_min[rows])
         dark[rows] = i_sc[rows] < least
     return dark
 

@@ -1,46 +1,31 @@
 """From `RawCurves` to `Curves`: volts, amperes and pvjax's signs, with what the file states."""
 
-import math
 import re
 from dataclasses import replace
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pvjax.constants import ZERO_CELSIUS
-from pvjax.curves import Curves, is_cell_count
+from pvjax.curves import Curves
 from pvjax.io import limits
 from pvjax.io.guesses import agree, outweighs
+from pvjax.io.inference.conditions import first_known, incident_power, kind_of, stated_condition
 from pvjax.io.inference.drafts import Draft, to_curves
 from pvjax.io.inference.header_values import HeaderValue, direction_of
 from pvjax.io.inference.labels import STATED_CONDITIONS, to_words
 from pvjax.io.inference.raw_curves import RawCurves
 from pvjax.io.inference.scales import find_scales, key_point
-from pvjax.io.inference.signs import find_signs, outline, restore_signs
+from pvjax.io.inference.signs import Outline, Signs, find_signs, outline, restore_signs
 from pvjax.io.options import Options
 from pvjax.io.parsing.arrays import Floats
 from pvjax.io.parsing.dates import to_dates
-from pvjax.io.text import option
+from pvjax.io.text import option, quoted
 from pvjax.schema.columns import KEY_POINTS
 from pvjax.schema.flags import Flag
 from pvjax.schema.tables import Provenance
 
-_KINDS = {
-    "temperature": {"back surface": r"back|rear|bom", "cell": r"cell|junction|^tc$"},
-    "irradiance": {"effective": r"eff|^ee\b", "plane of array": r"poa|plane|gti"},
-}
 _DIRECTIONS = np.array([None, "forward", "reverse"])
-_TEMPERATURES = (-274, 998)  # in degrees C or in kelvin; beyond are loggers' marks for no reading
-_KELVIN_FROM = 200  # no cell is this hot in degrees C, and few are colder in kelvin
-
-
-@lru_cache(maxsize=4096)
-def kind_of(quantity: str, heading: str) -> str:
-    """Which temperature or irradiance a heading names."""
-    patterns, words = _KINDS.get(quantity, {}), to_words(heading)
-    return next((kind for kind in patterns if re.search(patterns[kind], words)), "unknown")
 
 
 def finish(raw: RawCurves, source: str, options: Options) -> Curves:
@@ -57,32 +42,32 @@ def draft_of(raw: RawCurves, source: str, options: Options) -> Draft:
     if raw.faults:
         sound = ~np.isin(np.arange(len(raw)), list(raw.faults))
         raw.keep_points(np.repeat(sound, raw.counts))
+    if padding := raw.drop_padding():
+        raw.notes["padding"] = f"{padding:,} points at (0, 0) after the curves' ends were left out"
     if re.search(r"(?i)\|[^|]+\||\babs", raw.current_label.text.replace("_", " ")):
         raw.current = restore_signs(raw.voltage, raw.current, raw.counts)
     shapes = outline(raw.voltage, raw.current, raw.counts)
-    given_signs = (options.voltage_sign, options.current_sign)
-    if raw.signs_known:
-        signs = [np.full(len(raw), sign or 1.0) for sign in given_signs]
-    else:
-        signs = list(find_signs(shapes, *given_signs))
-    directions = _directions(raw, signs[0])
+    signs = _signs(raw, shapes, options)
+    directions = _directions(raw, signs.voltage)
     stated = [spread for entry in raw.header_values if (spread := _spread(entry, raw, directions))]
     stated.sort(key=lambda entry: (entry.in_passing, entry.label.second_hand))
 
     table, kinds = dict(raw.columns), {"temperature": "unknown", "irradiance": "unknown"}
     for quantity in STATED_CONDITIONS:
-        entries = [entry for entry in stated if entry.quantity == quantity]
         if (given := getattr(options, quantity)) is not None:
             table[quantity] = np.full(len(raw), float(given))
-        elif entries:
-            table[quantity] = _first([_condition(entry, raw, options) for entry in entries])
-            kinds[quantity] = kind_of(quantity, entries[0].label.text)
+        elif found := stated_condition(quantity, stated, raw, signs.lit, options):
+            table[quantity], heading = found
+            kinds[quantity] = kind_of(quantity, heading)
+            raw.notes[quantity] = heading and quoted(heading)
     area = np.asarray(table.get("area", np.full(len(raw), np.nan)))
     scales = find_scales(raw, stated, shapes, area, options)
+    if (incident := incident_power(stated, scales, shapes)) is not None:
+        table["irradiance"] = first_known([table.get("irradiance", incident), incident])
     for quantity in KEY_POINTS:
         if entries := [entry for entry in stated if entry.quantity == quantity]:
             entries.sort(key=lambda entry: entry.label.per_area)
-            table[quantity] = _first([key_point(entry, scales, shapes) for entry in entries])
+            table[quantity] = first_known([key_point(entry, scales, shapes) for entry in entries])
     for entry in stated:
         if entry.quantity in ("timestamp", "device_id"):
             table.setdefault(entry.quantity, entry.values)
@@ -91,20 +76,35 @@ def draft_of(raw: RawCurves, source: str, options: Options) -> Draft:
     if outweighs("sweeps were cut", raw.was_split):
         table.setdefault("direction", pd.Series(directions, dtype="string"))
 
-    for name, sign in zip(("voltage", "current"), signs, strict=True):
+    for name, sign in zip(("voltage", "current"), signs[:2], strict=True):
         if flipped := np.count_nonzero(sign < 0):
             some = f" in {flipped:,} of {len(raw):,} curves" if flipped < len(raw) else ""
             raw.notes[name] += f"; sign reversed{some}"
     return Draft(
         source,
-        _scaled(raw.voltage, signs[0] * scales.voltage, raw),
-        _scaled(raw.current, signs[1] * scales.current, raw),
+        _scaled(raw.voltage, signs.voltage * scales.voltage, raw),
+        _scaled(raw.current, signs.current * scales.current, raw),
         raw.counts,
         table,
         raw.faults,
         raw.remarks,
         Provenance((), kinds["temperature"], kinds["irradiance"]),
     )
+
+
+def _signs(raw: RawCurves, shapes: Outline, options: Options) -> Signs:
+    given = (options.voltage_sign, options.current_sign)
+    if raw.signs_known:
+        voltage, current = (np.full(len(raw), sign or 1.0) for sign in given)
+        return Signs(voltage, current, *np.zeros((2, len(raw)), bool))
+    signs = find_signs(shapes, *given)
+    if signs.doubtful.any():
+        message = (
+            "a sign was reversed, though the curve hardly shows its signs (to settle them, give "
+            "--voltage-sign and --current-sign)"
+        )
+        raw.flag(Flag.signs_assumed, message, signs.doubtful)
+    return signs
 
 
 def _scaled(values: Floats, factors: Floats, raw: RawCurves) -> Floats:
@@ -141,40 +141,11 @@ def _spread(entry: HeaderValue, raw: RawCurves, directions: np.ndarray) -> Heade
         return replace(entry, values=values)
     if count == 1 and entry.names and entry.names[0].lower().startswith("meas"):  # beside a model's
         return replace(entry, values=values[:1])
-    if entry.quantity not in KEY_POINTS and (values == values[0]).all():
+    if entry.quantity not in KEY_POINTS and len(set(values.tolist())) == 1:
         return replace(entry, values=np.repeat(values[:1], count))
     if entry.quantity == "area" and count % len(values) == 0:  # one a cell, swept several times
         return replace(entry, values=np.repeat(values, count // len(values)))
     return None
-
-
-def _condition(entry: HeaderValue, raw: RawCurves, options: Options) -> Floats:
-    values, unit = entry.values.astype(np.float64), entry.unit
-    if entry.quantity == "cells_in_series":
-        return np.where(is_cell_count(values), values, np.nan)
-    if entry.quantity == "temperature":
-        unit = options.unit_of("temperature") or unit
-        values = np.where((values < _TEMPERATURES[0]) | (values > _TEMPERATURES[1]), np.nan, values)
-        kelvin, celsius = values > _KELVIN_FROM, values <= _KELVIN_FROM
-        if not unit and outweighs(f"{entry.label.text} in K", kelvin.sum(), celsius.sum()):
-            remedy = "if it is in degrees C, give --temperature-unit"
-            raw.flag(Flag.units_assumed, f"temperature taken to be in kelvin ({remedy})", kelvin)
-            return np.round(values - ZERO_CELSIUS, 10)
-    if unit:
-        factor = unit.factor * (1e4 if entry.quantity == "irradiance" else 1)  # from W/cm2
-        if not math.isclose(factor, 1, rel_tol=1e-5) or unit.offset:
-            values = np.round(values * factor + unit.offset, 10)
-    elif entry.quantity == "irradiance" and "suns" in entry.label.text.lower():
-        values = values * 1000
-    return np.where(values > 0, values, np.nan) if entry.quantity == "area" else values
-
-
-def _first(candidates: list[Floats]) -> Floats:
-    """For each curve, the first of the candidates that has a value."""
-    values = candidates[0]
-    for other in candidates[1:]:
-        values = np.where(np.isnan(values), other, values)
-    return values
 
 
 def _timestamps(written: Any, raw: RawCurves, options: Options) -> dict[str, Any]:

@@ -10,8 +10,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from pvjax.io.inference.channels import Channel
 from pvjax.io.inference.labels import IDENTIFIERS
-from pvjax.io.inference.pairing import Channel
 from pvjax.io.inference.sweeps import neighbours_overlap
 from pvjax.io.parsing.arrays import Floats, Integers, Mask, is_text, lengths, no_rows, spans
 from pvjax.io.parsing.table import Column, run_starts
@@ -92,7 +92,10 @@ def group_rows(
     groups = Groups(len(voltage), np.zeros(1, np.int64))
     runs, codes = groups.starts, groups.starts
     others = [s for s in others if can_compare(s.column)]
-    naming = given or [s for s in others if s.label.quantity in IDENTIFIERS]
+    naming = [s for s in others if s.label.quantity in IDENTIFIERS]
+    naming = (
+        [*given, *(s for s in naming if s.label.chosen and s not in given)] if given else naming
+    )
     timing = [s for s in others if s.label.quantity == "timestamp" and not given]
     conditions = [s for s in others if s not in naming + timing and not given]
 

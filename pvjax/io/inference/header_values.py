@@ -40,6 +40,8 @@ _ABOUT_ELSE = re.compile(
 _OF_ANOTHER_DEVICE = re.compile(r"(?i)(ref|reference|monitor|nameplate|nominal|rated|stc)\b")
 _STATES_UNITS = re.compile(r"((voltage|current|data|[vij]) )?units?( of \w+)?")
 _BY_KIND = {"power density": "irradiance", "area": "area", "temperature": "temperature"}
+_STATED = (*MEASURED, "timestamp", "device_id")
+_FIGURES = re.compile(rf"[\[({{]\s*{_FIGURE}(?:(?:[;,]\s*|\s+){_FIGURE})*\s*[\])}}]")
 _NO_HEADING = Heading()
 _DAY_COUNT = r"([34]\d{4}|1\d{9})(\.\d+)?"  # as a spreadsheet or Unix counts
 _DIRECTIONS = {
@@ -59,6 +61,7 @@ class HeaderValue:
     label: Heading = _NO_HEADING
     names: tuple[str, ...] = ()  # of the curves that the values belong to
     in_passing: bool = False  # found in a sentence, so that any proper statement outranks it
+    rivals: tuple[str, ...] = ()  # the headings of other columns of this quantity
 
     @property
     def unit(self) -> Unit | None:
@@ -78,18 +81,32 @@ def column_value(column: Column, label: Heading) -> HeaderValue:
 def in_rows(rows: Sequence[TextRow], decimal: str, names: Sequence[str] = ()) -> list[HeaderValue]:
     """What lines of text state."""
     entries: list[HeaderValue] = []
+    taken = None
     for row, following in zip(rows, [*rows[1:], None], strict=False):
         if len(row.text) > 20_000:
             continue
-        own = _side_by_side(_in_cells(_cells(row), decimal))
-        if following and sum(quantity_of(cell) in MEASURED for cell in row.cells) > 1:
-            pairs = zip(row.cells, following.cells, strict=False)  # names, with values underneath
-            own = own or [entry for pair in pairs for entry in _in_cells(pair, decimal)]
+        if row is taken:
+            continue
+        if following and _are_keys(row, following):
+            pairs = zip(row.cells, following.cells, strict=False)
+            own, taken = [entry for pair in pairs for entry in _in_cells(pair, decimal)], following
+        else:
+            own = _side_by_side(_in_cells(_cells(row), decimal))
         if not own and is_date(bare := row.text.strip('#%*,;"\t ')):
             own = [HeaderValue("timestamp", [bare])]
         entries += own or in_prose(row.text)
     named = [replace(e, names=tuple(names)) if len(e.values) == len(names) else e for e in entries]
     return _with_clock([_by_direction(entry) for entry in named])
+
+
+def _are_keys(row: TextRow, following: TextRow) -> bool:
+    """Whether a row names several things, and the next has their values underneath."""
+    known = [k for k, cell in enumerate(row.cells[:200]) if quantity_of(cell) in _STATED]
+    if len(known) < 2 or any(_VALUE.fullmatch(cell) or is_date(cell) for cell in row.cells):
+        return False
+    below = [following.cells[k] for k in known if k < len(following.cells)]
+    valued = any(_VALUE.fullmatch(cell) or is_date(cell) for cell in below)
+    return valued and not any(re.search(r"[:=]\s*\S", row.cells[k]) for k in known)
 
 
 def in_prose(text: str) -> list[HeaderValue]:
@@ -113,16 +130,22 @@ def in_summary(table: Table) -> list[HeaderValue]:
     labels = [label_of(column) for column in table.columns]
     everything = np.arange(table.size)
     naming = [column for column in table.columns if not column.holds_numbers]
-    names = tuple(map(str, naming[0].values(everything))) if naming else ()
+    names = tuple(map(str, naming[0].names(everything))) if naming else ()
     across = [
         replace(column_value(column, label), names=names)
         for column, label in zip(table.columns, labels, strict=True)
         if label.quantity in MEASURED and column.holds_numbers
     ]
-    for column, label in zip(table.columns, labels, strict=True):
-        if across and label.quantity in ("timestamp", "device_id"):
-            values = list(column.values(everything))
-            across.append(HeaderValue(label.quantity, values, label, names))
+    worded = [
+        (column, label)
+        for column, label in zip(table.columns, labels, strict=True)
+        if label.quantity in ("timestamp", "device_id") and (across or table.size == 1)
+    ]
+    texts = [
+        HeaderValue(label.quantity or "", list(column.names(everything)), label, names)
+        for column, label in worded
+    ]
+    across += _with_clock(texts)
     heads = [column.name for column in table.columns[1:] if column.name]
     top = [] if across else [TextRow(0, [column.name for column in table.columns], "")]
     down = in_rows(top + table.rows(table.size), table.columns[0].decimal, heads)
@@ -198,7 +221,7 @@ def _in_cells(cells: Iterable[str], decimal: str) -> Iterator[HeaderValue]:
             instrument = re.search(r"\bS/?N\b", name) and to_words(piece) == "device"
             if name and not instrument and quantity_of(name) not in MEASURED:
                 yield HeaderValue("device_id", [name], parse_label(piece))
-        elif quantity in MEASURED or "intensity" in piece.lower():
+        elif quantity in (*MEASURED, "power") or "intensity" in piece.lower():
             yield from _measured(piece, following, decimal)
 
 
@@ -220,6 +243,9 @@ def _pieces(cell: str) -> Iterator[str]:
         elif (both := _KEY_THEN_VALUE.fullmatch(piece)) and k == len(parts) - 1 == 0:
             stated = quantity_of(both["key"]) in (*MEASURED, "timestamp")
             yield from both.groups() if stated else [piece]
+        elif _FIGURES.fullmatch(piece):  # one for each curve
+            marks = r"[,;\s]+" if "." in piece else r";\s*|,?\s+"  # or else a comma may be decimal
+            yield from re.split(marks, piece[1:-1].strip())
         elif piece:
             yield piece
 
@@ -245,7 +271,8 @@ def _measured(key: str, following: list[str], decimal: str) -> Iterator[HeaderVa
     own = direction_of(label.rest) or re.fullmatch(r"|meas\w*|raw|\d+|density", label.rest)
     if label.quantity in KEY_POINTS and not own:
         return
-    if label.quantity in MEASURED and numbers and None not in numbers:
+    is_density = label.quantity == "power" and label.unit and label.unit.per_area
+    if (label.quantity in MEASURED or is_density) and numbers and None not in numbers:
         yield HeaderValue(label.quantity or "", numbers, label)
 
 
@@ -275,9 +302,13 @@ def _by_direction(entry: HeaderValue) -> HeaderValue:
 def _with_clock(entries: list[HeaderValue]) -> list[HeaderValue]:
     """Join a date and a time that are stated apart. A time alone is of no use."""
     stamps = [entry for entry in entries if entry.quantity == "timestamp"]
-    clocks = [entry.values[0] for entry in stamps if is_clock(entry.values[0])]
-    dates = [entry for entry in stamps if not is_clock(entry.values[0])]
+    clocks = [entry for entry in stamps if is_clock(str(entry.values[0]))]
+    dates = [entry for entry in stamps if not is_clock(str(entry.values[0]))]
     for k, entry in enumerate(dates):
-        if clocks and ":" not in (day := entry.values[0].removesuffix("T00:00:00")):
-            dates[k] = replace(entry, values=[f"{day} {clocks[0]}"])
+        days = [str(day).removesuffix("T00:00:00") for day in entry.values]
+        if clocks and ":" not in days[0]:
+            times = clocks[0].values if len(clocks[0].values) == len(days) else clocks[0].values[:1]
+            dates[k] = replace(
+                entry, values=[f"{a} {b}" for a, b in zip(days, times, strict=False)]
+            )
     return [entry for entry in entries if entry.quantity != "timestamp"] + dates

@@ -83,6 +83,8 @@ _KINDS = {
     "timestamp": ("time",),
 }
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*(?:\([^()]*\))?)[)\]}]")
+# The corner of a matrix names its rows and then its columns, as in `U [V]/Age [h]`.
+_CORNER = re.compile(r"(.+?[)\]](?=\s*/)|[^\\]+?(?=\s*\\))\s*[/\\]\s*[^\W\d]{3}.*")
 _ODD_UNIT = re.compile(
     r"(?i)(?:[^\sa-z0-9]{1,2}|.*(?:10|e)\W*-?\d+\W*[mu]?)[av](?:\W.*)?|[mu]?a/.+"
 )
@@ -99,6 +101,7 @@ class Heading(NamedTuple):
     second_hand: bool = False  # a set point, or corrected or computed, rather than measured
     named: bool = True  # rather than known by its unit alone
     odd_unit: str = ""  # what looks like a unit, and is none that is known
+    chosen: bool = False  # by an option
 
 
 def label_of(column: Column) -> Heading:
@@ -106,11 +109,20 @@ def label_of(column: Column) -> Heading:
     return parse_label(f"{name} [{unit.strip('[]()')}]" if unit else name)
 
 
+def as_chosen(label: Heading, quantity: str) -> Heading:
+    """The label of what the user has named as `quantity`, whatever its words say."""
+    unit = _split_unit(normalize(label.text))[1]
+    unit = unit if unit and unit.kind in _KINDS.get(quantity, ()) else None
+    return Heading(quantity, unit, text=label.text, chosen=True)
+
+
 @lru_cache(maxsize=4096)
 def parse_label(text: str) -> Heading:
     """What `Ewe/V`, `J_sc [mA/cm2]:` or `Cell temperature in K` names."""
     if len(text) > LONGEST_HEADING:
         return Heading(text=text)
+    if (corner := _CORNER.fullmatch(text)) and parse_label(corner[1]).quantity == "voltage":
+        return parse_label(corner[1])._replace(text=text)
     name, unit, odd_unit = _split_unit(normalize(text).strip(" :=#%*\t"))
     words = to_words(name)
     quantity, rest, symbol = _quantity(words)

@@ -1,158 +1,34 @@
 """Which columns are voltages, which are currents, and which goes with which."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from string import ascii_lowercase
+import re
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from pvjax.errors import InputError
+from pvjax.io.inference.channels import Channel, chosen, listing
+from pvjax.io.inference.evidence import agreeing_pair
 from pvjax.io.inference.header_values import HeaderValue
-from pvjax.io.inference.labels import IDENTIFIERS, Heading, label_of, parse_label
+from pvjax.io.inference.labels import IDENTIFIERS
 from pvjax.io.options import Options
-from pvjax.io.parsing.arrays import Floats, is_text, median
-from pvjax.io.parsing.table import Column, titles
-from pvjax.io.parsing.units import Unit, in_one_unit, parse_unit
-from pvjax.io.text import option, quoted
+from pvjax.io.parsing.arrays import Floats, is_text
+from pvjax.io.text import NAME_THEM, option, quoted
 
-_ROWS_JUDGED = 4000
-_LEAST_SWING = 0.05  # of a column's largest value; a monitor's reading drifts less
-_COUNTING, _TICKING = 0.8, 0.9  # the share of steps that are 1 in a counter, and rise in a clock
-_EVEN_WITHIN, _EVEN_SHARE = 0.1, 0.75  # this share of the steps is this near to the usual step
-_ROUGH_STEP = 0.15  # of a column's range; a sweep's usual step is smaller, and noise's is larger
 _ZIGZAG = 0.85  # the share of steps that turn, in a column that alternates between two things
 _LEAST_CORRELATION = 0.3  # of ranks, between the two columns of a curve
 _LIT = 0.2  # a lit curve meets an axis beyond this share of the largest value
 _CLEAR_LEAD = 0.05  # a knee nearer than this to the diagonal does not tell current from voltage
 # Misfits, as shares of the largest value, of a column that only repeats others.
 _SAME_CURRENT, _SAME_VOLTAGE, _SAME_POWER = 0.01, 0.1, 0.02
-
-NAME_THEM = f"Name the columns with {option('voltage_column')} and --current-column."
-
-
-@dataclass(eq=False)
-class Channel:
-    """A column with what its heading says of it."""
-
-    column: Column
-    label: Heading
-
-    @cached_property
-    def values(self) -> Floats:
-        values, unit = in_one_unit(self.column.parsed, self.label.unit)
-        if unit != self.label.unit and unit:
-            self.label = self.label._replace(unit=unit, per_area=unit.per_area)
-        return values
-
-    @property
-    def unit(self) -> Unit | None:
-        """Known for sure only once the cells are read, since they may carry their own."""
-        return self.label.unit if len(self.values) else None
-
-    @property
-    def judged(self) -> Floats:
-        """The first values, by which the column is judged."""
-        return self.values[:_ROWS_JUDGED]
-
-    @cached_property
-    def top(self) -> Floats:
-        """Those of them that are numbers."""
-        return self.judged[np.isfinite(self.judged)]
-
-    @cached_property
-    def varies(self) -> bool:
-        """Whether it moves as a sweep does, rather than resting like a monitor's reading."""
-        if len(self.top) < 2:
-            return False
-        low, high = float(self.top.min()), float(self.top.max())
-        return high - low > _LEAST_SWING * max(high, -low)
-
-    @cached_property
-    def counts_rows(self) -> bool:
-        steps = np.diff(self.top)
-        return len(steps) > 1 and self.top[0] in (0, 1) and bool((steps == 1).mean() > _COUNTING)
-
-    @cached_property
-    def is_even(self) -> bool:
-        """Whether it moves in equal steps, as what an instrument sets does."""
-        steps = np.abs(np.diff(self.top))
-        usual = median(steps) if len(steps) > 2 else 0
-        return bool(usual > 0 and (abs(steps - usual) < _EVEN_WITHIN * usual).mean() > _EVEN_SHARE)
-
-    @cached_property
-    def is_smooth(self) -> bool:
-        steps = np.abs(np.diff(self.top))
-        is_rough = len(steps) >= 8 and not median(steps) < _ROUGH_STEP * np.ptp(self.top)
-        return self.varies and not is_rough
-
-    @cached_property
-    def is_stepwise(self) -> bool:
-        """Whether it rests on whole numbers for many rows, as an id does."""
-        changes = np.count_nonzero(np.diff(self.top))
-        return 4 * int(changes) < len(self.top) and not (self.top % 1).any()
+_SURELY_POWER = 0.002  # the same at every point, for a column that is headed as a current
 
 
 class Pairing(NamedTuple):
     pairs: list[tuple[Channel, Channel]]
     others: list[Channel]
-    guessed: bool = False  # from the numbers alone
-
-
-def labelled(columns: Sequence[Column]) -> list[Channel]:
-    """The columns with their labels. One that only repeats a unit lends it to the one before."""
-    series: list[Channel] = []
-    lettered = _lettered(columns)
-    for column in columns:
-        last = series[-1] if series else None
-        if last and not last.label.unit and last.column.holds_numbers and (unit := _unit(column)):
-            last.label = parse_label(f"{last.column.name} [{unit}]")
-            continue
-        label = Heading(text=column.name) if column in lettered else label_of(column)
-        unnamed = not (label.quantity or column.is_plain) and is_text(column.sample)
-        if unnamed and column.holds_numbers and (suffixes := list(column.sample_numbers.suffixes)):
-            label = parse_label(f"{column.name} [{suffixes[0]}]")
-        series.append(Channel(column, label))
-        if label.text.lower() == "t" and _is_a_clock(series[-1]):
-            series[-1].label = label._replace(quantity="timestamp")
-    return series
-
-
-def _is_a_clock(series: Channel) -> bool:
-    """Whether a column called `t` is a time, rather than a temperature."""
-    top = series.top
-    ticks = len(top) > 3 and (np.diff(top) > 0).mean() > _TICKING and series.varies
-    return bool(len(top) == 0 or top[0] > 1000 or ticks)  # no cell is at 1000 C or K
-
-
-def _lettered(columns: Sequence[Column]) -> list[Column]:
-    """Columns called A, B, C and so on, whose letters are no symbols."""
-    names = "".join(c.name.lower() if len(c.name) == 1 else " " for c in columns)
-    if (start := names.find("ab")) < 0:
-        return []
-    count = max(n for n in range(27) if names.startswith(ascii_lowercase[:n], start))
-    return list(columns[start : start + count])
-
-
-def chosen(series: Sequence[Channel], name: str, options: Options) -> list[Channel]:
-    """The columns that the option `name` asks for, by heading or by number from 1."""
-    picked = []
-    for wanted in getattr(options, name):
-        spelled = str(wanted).strip().lower()
-        titled = [s for s in series if spelled == s.column.title.lower()]
-        numbered = [s for s in series if spelled == str(s.column.position)]
-        if not (matching := numbered if isinstance(wanted, int) else titled or numbered):
-            raise InputError(
-                f"There is no column {quoted(wanted)} for {option(name)}. Give a number from 1, "
-                f"or one of {listing(series)}."
-            )
-        picked += matching
-    return picked
-
-
-def listing(series: Sequence[Channel]) -> str:
-    return titles([s.column for s in series])
+    guessed: bool  # from the numbers alone
+    doubtful: list[Channel]  # passed over, though they may be curves like the others
 
 
 def pair_columns(
@@ -167,31 +43,92 @@ def pair_columns(
     electrical = [s for s in free if s.label.quantity in ("voltage", "current", "power")]
     unknown = [s for s in free if _could_be_points(s)]
 
-    currents = currents or _currents([s for s in free if s.label.quantity == "current"], entries)
+    given = bool(voltages or currents)
+    headed = [s for s in free if s.label.quantity == "current"]
+    currents = currents or _currents(headed, entries)
     voltages = voltages or _voltages([s for s in free if s.label.quantity == "voltage"], currents)
-    guessed = not (voltages and currents)
+    if len(currents) > 1 and voltages and not options.current_column:
+        currents = _without_powers(voltages, currents)
+    guessed, unnamed = not (voltages and currents), not currents
     if voltages and not currents:
-        currents = _unnamed_currents(unknown, voltages)
+        currents = _unnamed_currents(unknown, voltages) or _headed_as("i_sc", free, voltages)
         guessed = len(unknown) > 1 and any(not s.column.name for s in currents)
     elif currents and not voltages:
         voltages = [s for s in unknown if s.varies and (len(unknown) == 1 or not s.counts_rows)]
         if len(voltages) not in (0, 1, len(currents)):
             raise InputError(f"The voltage could be any of {listing(voltages)}. {NAME_THEM}")
+        voltages = voltages or _headed_as("v_oc", free, currents)
     elif not voltages:
         voltages, currents = _by_numbers(unknown)
+        if voltages and not given and (pair := agreeing_pair(unknown, voltages, currents, entries)):
+            voltages, currents = pair[:1], pair[1:]
     if not (voltages and currents):
         return None
+    doubtful = []
+    if unnamed and (len(currents) > 1 or currents[0].column.line):
+        currents = _with_those_alike(series, voltages, currents)
+        taken = {*voltages, *currents}
+        doubtful = [s for s in unknown if s not in taken and _may_be_a_curve(s, voltages, currents)]
     used = {*voltages, *currents, *(s for s in electrical if s.varies or s.label.named)}
-    return Pairing(_match(voltages, currents), [s for s in series if s not in used], guessed)
+    others = [s for s in series if s not in used]
+    return Pairing(_match(voltages, currents), others, guessed, doubtful)
 
 
-def _unit(column: Column) -> str | None:
-    if not column.holds_numbers and is_text(column.sample) and len(column.sample):
-        spellings = column.sample.unique().to_pylist()
-        unit = parse_unit(spellings[0].rstrip(",;")) if len(spellings) == 1 else None
-        if unit and (not column.name or "unit" in column.name.lower()):
-            return unit.name
-    return None
+def _without_powers(voltages: list[Channel], currents: list[Channel]) -> list[Channel]:
+    """A product of a voltage and its current is no current, whatever its heading says."""
+    places = [s.column.position for s in voltages]
+
+    def is_power(k: int) -> bool:
+        at = int(np.searchsorted(places, currents[k].column.position))
+        beside = (*currents[max(k - 2, 0) : k], *currents[k + 1 : k + 2])
+        products = (v.judged * i.judged for v in voltages[max(at - 1, 0) : at + 1] for i in beside)
+        return any(_is_in_another_unit(currents[k].judged, power) for power in products)
+
+    return [s for k, s in enumerate(currents) if not is_power(k)] or currents
+
+
+def _is_in_another_unit(a: Floats, b: Floats) -> bool:
+    a, b = map(np.abs, _finite(a, b))
+    if len(a) < 3 or not (a.max() and b.max()):
+        return False
+    factor = 1000 ** round(np.log10(a.max() / b.max()) / 3)
+    return bool(np.abs(a - factor * b).max() <= _SURELY_POWER * a.max())
+
+
+def _headed_as(point: str, free: list[Channel], other_axis: list[Channel]) -> list[Channel]:
+    """The column that is headed as a key point, but moves with the other axis as a sweep does."""
+    found = [s for s in free if s.label.quantity == point and s.is_smooth]
+    alone = len(found) == len(other_axis) and other_axis[0].is_smooth
+    if not (alone and _answers(other_axis[0], found[0])):
+        return []
+    for series in found:
+        series.label = series.label._replace(quantity="current" if point == "i_sc" else "voltage")
+    return found
+
+
+def _with_those_alike(
+    series: list[Channel], voltages: list[Channel], currents: list[Channel]
+) -> list[Channel]:
+    """Columns that are headed as the currents are, but are empty or noise, are curves at night."""
+    spellings = {s: re.sub(r"\d+", "0", s.column.name) for s in series}
+    wanted = {spellings[s] for s in currents} - {"", *(spellings[s] for s in voltages)}
+    taken = set(currents)
+
+    def is_night(s: Channel) -> bool:
+        empty = not (s.top.any() or len(s.column.parsed.garbled))
+        return empty or (s.column.holds_numbers and s.varies and not s.is_smooth)
+
+    return [s for s in series if s in taken or (spellings[s] in wanted and is_night(s))]
+
+
+def _may_be_a_curve(series: Channel, voltages: list[Channel], currents: list[Channel]) -> bool:
+    if len(series.top) < 3 or not np.ptp(series.top) or series.is_even or series.is_stepwise:
+        return False
+    before = [
+        [s for s in axis if s.column.position < series.column.position][-2:]
+        for axis in (voltages, currents)
+    ]
+    return not any(_is_product(series, v, i) for v in before[0] for i in before[1])
 
 
 def _is_void(series: Channel) -> bool:
@@ -202,7 +139,11 @@ def _is_void(series: Channel) -> bool:
 
 def _could_be_points(series: Channel) -> bool:
     if series.label.quantity in (*IDENTIFIERS, "pairs"):  # "Source", "Id", "Cell 3"
-        return bool((series.top % 1).any()) and series.is_smooth
+        column = series.column
+        counted = is_text(column.sample) and not (column.sample_numbers.values % 1 > 0).any()
+        if counted or series.label.chosen:  # without parsing the whole column
+            return False
+        return bool((series.top % 1).any()) and series.is_smooth and not series.rests
     return series.label.quantity is None and not series.label.unit
 
 
@@ -260,9 +201,11 @@ def _by_numbers(unknown: list[Channel]) -> tuple[list[Channel], list[Channel]]:
             unknown = list(filter(test, unknown))
     if [s.is_even for s in unknown[:3]] == [True, True, False]:
         unknown = unknown[1:]  # time, then voltage
-    if len(unknown) < 2 or len(unknown) > max(4 * len(unknown[0].values), 3):
+    if len(unknown) < 2:
         return [], []
     first, second = unknown[:2]
+    if len(unknown) > max(4 * len(first.values), 3) and not first.column.line:
+        return [], []
     if (len(unknown) > 2 or first.column.line) and not _answers(first, second):
         return [], []  # among many unnamed numbers, only a clear curve is believed
     voltages, currents = [first], [second]

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from pvjax.io.guesses import agree, outweighs
+from pvjax.io.inference.channels import Channel, chosen, listing
 from pvjax.io.inference.grouping import Groups, can_compare
 from pvjax.io.inference.header_values import column_value
 from pvjax.io.inference.labels import MEASURED, Heading, is_seen_by_cells
-from pvjax.io.inference.pairing import Channel, chosen
 from pvjax.io.inference.raw_curves import RawCurves, SplitPoints
 from pvjax.io.inference.sweeps import find_cuts
 from pvjax.io.options import Options
@@ -22,7 +22,7 @@ from pvjax.io.text import distinct, quoted, snake_case
 from pvjax.schema.columns import IDENTITY
 from pvjax.schema.flags import Flag
 
-_DRIFTING = ("irradiance", "temperature")  # averaged over a sweep
+DRIFTING = ("irradiance", "temperature")  # averaged over a sweep
 _RESERVED = (*IDENTITY, "timestamp", *MEASURED)
 
 
@@ -50,8 +50,11 @@ def blame(raw: RawCurves, table: Table, groups: Groups, problems: dict[int, str]
         raw.flag(Flag.line_skipped, f"line {line}, {quoted(text)}, was left out", curve)
 
 
-def add_columns(raw: RawCurves, others: list[Channel], groups: Groups, ids: list[Channel]) -> None:
-    """Add those of `others` that have one value a curve."""
+def add_columns(
+    raw: RawCurves, others: list[Channel], groups: Groups, ids: list[Channel]
+) -> list[Channel]:
+    """Add those of `others` that have one value a curve, and return them."""
+    stating: list[Channel] = []
     passing: dict[Channel, pd.Series] = {}
     running: list[Channel] = []
     for series in others:
@@ -71,16 +74,30 @@ def add_columns(raw: RawCurves, others: list[Channel], groups: Groups, ids: list
         if quantity in MEASURED and (series.column.is_plain or len(series.column.sample)):
             agree(f"whether {series.column.title} holds numbers", series.column.holds_numbers)
         if quantity in MEASURED and series.column.holds_numbers and not series.column.holds_lists:
-            if steady or quantity in _DRIFTING:
+            if steady or quantity in DRIFTING:
                 _add_value(raw, series, groups, np.where(firsts < 0, -1, rows), steady)
+                stating.append(series)
         elif steady or quantity == "timestamp" or _holds_dates(series.column):
-            values = series.column.values(rows)
+            values = _values(series, rows, series in ids)
             values = values if (firsts >= 0).all() else values.where(firsts >= 0)
             if series.column.typed or series.column.is_plain or not values.array.isna().all():
                 passing[series] = values
             if not steady:
                 running.append(series)
-    _name_columns(raw, passing, ids, running)
+    return stating + _name_columns(raw, passing, ids, running)
+
+
+def _values(series: Channel, rows: Integers, is_id: bool) -> pd.Series:
+    if series.label.quantity == "device_id" and not series.column.holds_lists:
+        return series.column.names(rows)
+    if is_id or series.label.quantity in IDENTITY:
+        return series.column.ids(rows)
+    return series.column.values(rows)
+
+
+def note_passed_over(raw: RawCurves, series: list[Channel]) -> None:
+    if filled := [s for s in series if s.column.is_plain or len(s.column.sample)]:
+        raw.notes["passed over"] = listing(filled)
 
 
 def _add_value(
@@ -100,17 +117,23 @@ def _add_value(
         raw.flag(Flag.value_unreadable, message, spoiled.astype(int))
     rivals = [other for other in raw.header_values if other.quantity == entry.quantity]
     agree(f"the unit and the rivals of {name}", (entry.unit, len(rivals)))
-    if rivals and name != entry.quantity:
-        raw.columns[name] = pd.Series(values)
-        first = rivals[0].label.text
-        if first == entry.quantity or is_seen_by_cells(first) or not is_seen_by_cells(name):
-            return
+    if rivals and _rank(rivals[0].label) <= _rank(entry.label):
+        raw.columns[f"{name}_measured" if name == entry.quantity else name] = pd.Series(values)
+        first = replace(rivals[0], rivals=(*rivals[0].rivals, entry.label.text))
+        raw.header_values = [first if e is rivals[0] else e for e in raw.header_values]
+        return
     for rival in rivals:
-        if snake_case(rival.label.text) != entry.quantity:
-            raw.columns[snake_case(rival.label.text)] = pd.Series(rival.values)
-    raw.columns.pop(name, None)
+        own = snake_case(rival.label.text)
+        raw.columns[f"{own}_measured" if own == entry.quantity else own] = pd.Series(rival.values)
+        entry = replace(entry, rivals=(*entry.rivals, rival.label.text, *rival.rivals))
     raw.header_values = [other for other in raw.header_values if other.quantity != entry.quantity]
     raw.header_values.append(replace(entry, values=values))
+
+
+def _rank(label: Heading) -> tuple[bool, ...]:
+    """Of several columns of one quantity, the first with the lowest rank is taken."""
+    exact = snake_case(label.text) == label.quantity
+    return not label.chosen, not exact, not is_seen_by_cells(label.text)
 
 
 def _name_columns(
@@ -118,15 +141,16 @@ def _name_columns(
     passing: dict[Channel, pd.Series],
     ids: list[Channel],
     running: list[Channel],
-) -> None:
+) -> list[Channel]:
     """Put the ids and the time under their standard names, and the rest under their own.
 
     A clock that is `running` during a sweep is kept only as its start, and only if it has a date.
+    The result is the columns that were kept.
     """
     taken = {s: "curve_id" for s in ids if len(ids) == 1}
     for quantity in IDENTITY:
         rivals = [s for s in passing if s.label.quantity == quantity and s not in taken]
-        rivals.sort(key=lambda s: s.column.name != quantity)
+        rivals.sort(key=lambda s: (not s.label.chosen, s.column.name != quantity))
         if rivals and quantity not in taken.values():
             taken[rivals[0]] = quantity
 
@@ -140,8 +164,10 @@ def _name_columns(
                 stamps, taken[other] = texts + " " + passing[other].astype("string"), ""
         if _holds_dates(series.column) or _counts_time(series, stamps):
             raw.columns["timestamp"] = stamps
+            raw.notes["timestamp"] = listing([series])
             taken.setdefault(series, "")
 
+    raw.notes |= {name: listing([series]) for series, name in taken.items() if name}
     names = []
     for series in passing:
         agree(f"the meaning of column {series.column.position}", taken.get(series))
@@ -150,6 +176,7 @@ def _name_columns(
     for name, unique, series in zip(names, distinct(names), passing, strict=True):
         if name and (series in taken or series not in running):
             raw.columns[unique] = passing[series]
+    return [series for series in passing if series in taken or series not in running]
 
 
 def _name(column: Column) -> str:
@@ -196,12 +223,14 @@ def finish_rows(
     others: list[Channel],
     problems: dict[int, str],
     options: Options,
+    ids: list[Channel] | None = None,
 ) -> list[RawCurves]:
-    """Complete the curves of a table that has one curve a row."""
+    """Complete the curves of a table that has one curve a row. `ids` yield to the user's."""
     groups = Groups(table.size, np.arange(table.size))
     blame(raw, table, groups, table.shape_problems() | problems)
-    add_columns(raw, others, groups, chosen(others, "id_column", options))
-    raw.split_points = SplitPoints(table.first_line)
+    added = add_columns(raw, others, groups, chosen(others, "id_column", options) or ids or [])
+    note_passed_over(raw, [series for series in others if series not in added])
+    raw.split_points, raw.rows = SplitPoints(table.first_line), len(raw)
     if options.split:
         raw.cut(find_cuts(raw.voltage, raw.current, raw.counts))
     if raw.was_split:

@@ -12,6 +12,7 @@ import pandas as pd
 from pvjax.curves import Curves
 from pvjax.io.inference.header_values import HeaderValue
 from pvjax.io.inference.labels import Heading
+from pvjax.io.inference.sweeps import find_padding
 from pvjax.io.parsing.arrays import Floats, Integers, Mask, no_rows
 from pvjax.io.parsing.table import Column
 from pvjax.schema.diagnostics import JoinedTexts
@@ -50,6 +51,7 @@ class RawCurves:
     faults: dict[int, str] = field(default_factory=dict)  # by curve
     remarks: list[Remark] = field(default_factory=list)
     notes: dict[str, str] = field(default_factory=dict)  # for `pvjax inspect`, by topic
+    rows: int = 0  # of its table, that the layout has accounted for
     zone: tzinfo | None = None  # of time stamps that name none
     was_split: bool = False
     signs_known: bool = False  # the layout fixes them
@@ -71,6 +73,15 @@ class RawCurves:
             dropped = np.diff(np.searchsorted(np.flatnonzero(~keep), self.offsets))
             self.counts = self.counts - dropped
             self.voltage, self.current = self.voltage[keep], self.current[keep]
+
+    def drop_padding(self) -> int:
+        """Drop the points (0, 0) that only fill curves up to one length, and count them."""
+        ends = np.cumsum(self.counts)[self.counts > 0] - 1
+        if ((self.voltage[ends] != 0) | (self.current[ends] != 0)).all():
+            return 0
+        padding = find_padding(self.voltage, self.current, self.counts)
+        self.keep_points(~padding)
+        return int(padding.sum())
 
     def cut(self, cuts: Integers) -> None:
         """Start a curve at each of these points. It inherits what is known of its parent."""

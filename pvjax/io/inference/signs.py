@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pvjax.io.guesses import decide
-from pvjax.io.parsing.arrays import Floats, Integers
+from pvjax.io.parsing.arrays import Floats, Integers, Mask
 
 _SAMPLES = 24
 _MOST_TRAVEL = 1.5  # of the current, over its net change; noise travels further
@@ -21,6 +21,8 @@ _LIT_POWER, _LIT_CURRENT = 0.002, 0.01  # at the best point; the first times the
 _DARK_FLOOR, _NEAR_VOC = 0.5, 0.2  # the least current of a dark curve, and of a whole lit one
 _CONDUCTING = 0.1  # at an end of a dark curve
 _ONE_SIDED = 0.02  # a sweep is negative if it passes zero by less than this share of its reach
+_MOSTLY_NEGATIVE = 0.5  # the same for a resistor
+_STRAIGHT = 0.06  # of the change in current: a straight curve stays this near to its chord
 _DIM = 0.1  # of the file's usual current; a brighter whole curve keeps its own signs
 
 
@@ -37,6 +39,19 @@ class Outline(NamedTuple):
     def open_circuit(self) -> Floats:
         """Roughly the size of Voc."""
         return np.abs(_at(self.voltage, np.abs(self.current).argmin(axis=1)))
+
+    def is_sloped(self) -> Mask:
+        """Whether the current clearly rises or falls with the voltage, as noise does not."""
+        v, i = self
+        rise = np.abs(i[:, -1] - i[:, 0])
+        smooth = np.abs(np.diff(i, axis=1)).sum(axis=1) < _MOST_TRAVEL * rise
+        return smooth & (rise > _LEAST_CHANGE * np.abs(i).max(axis=1)) & (v[:, -1] > v[:, 0])
+
+    def is_straight(self) -> Mask:
+        """Whether the points stay near the line from the first to the last, as no diode's do."""
+        v, i = (x - x[:, :1] for x in self)
+        across = np.abs(i * v[:, -1:] - v * i[:, -1:]).max(axis=1)
+        return across <= _STRAIGHT * np.abs(v[:, -1] * i[:, -1])
 
 
 def outline(voltage: Floats, current: Floats, counts: Integers) -> Outline:
@@ -55,17 +70,23 @@ def outline(voltage: Floats, current: Floats, counts: Integers) -> Outline:
     return Outline(v, i)
 
 
+class Signs(NamedTuple):
+    """What to multiply each curve's voltages and currents by."""
+
+    voltage: Floats
+    current: Floats
+    doubtful: Mask  # a sign is changed, though neither this curve nor the others show it clearly
+    lit: Mask
+
+
 def find_signs(
     curves: Outline, voltage_sign: int | None = None, current_sign: int | None = None
-) -> tuple[Floats, Floats]:
-    """What to multiply each curve's voltages and currents by, given either that is known."""
+) -> Signs:
+    """Each curve's signs, given either that is known."""
     v, i = curves
     size = np.abs(i)
     largest, least = size.max(axis=1), size.min(axis=1)
-    rise = i[:, -1] - i[:, 0]
-    trend = np.where(rise > 0, 1.0, -1.0)
-    smooth = np.abs(np.diff(i, axis=1)).sum(axis=1) < _MOST_TRAVEL * np.abs(rise)
-    sloped = smooth & (np.abs(rise) > _LEAST_CHANGE * largest) & (v[:, -1] > v[:, 0])
+    trend, sloped = np.where(i[:, -1] > i[:, 0], 1.0, -1.0), curves.is_sloped()
 
     power = -trend[:, None] * v * i
     best = power.argmax(axis=1)
@@ -77,15 +98,17 @@ def find_signs(
     upper = np.where(both_conduct, high * -v[:, 0] >= low * v[:, -1], high >= low)
     forward = np.where(lit, _at(v, best), np.where(upper, v[:, -1], v[:, 0]))
 
-    sure = lit | dark
-    one_sided = v[:, -1] < _ONE_SIDED * -v[:, 0]
+    # A resistor conducts alike both ways. All that is left is that a sweep goes furthest forward.
+    resistive = dark & curves.is_straight() if dark.any() else dark
+    sure = lit | (dark & ~resistive)
+    one_sided = v[:, -1] < np.where(resistive, _MOSTLY_NEGATIVE, _ONE_SIDED) * -v[:, 0]
     of_voltage = np.where(np.where(sure, forward < 0, one_sided), -1.0, 1.0)
     if voltage_sign:
         of_voltage[:] = voltage_sign
     elif current_sign:
-        of_voltage = np.where(sure, -trend * current_sign, of_voltage)
+        of_voltage = np.where(lit | dark, -trend * current_sign, of_voltage)
     at_zero = _at(i, np.abs(v).argmin(axis=1))
-    of_current = np.where(sure, -trend * of_voltage, np.where(at_zero < 0, -1.0, 1.0))
+    of_current = np.where(lit | dark, -trend * of_voltage, np.where(at_zero < 0, -1.0, 1.0))
     if current_sign:
         of_current[:] = current_sign
 
@@ -100,7 +123,8 @@ def find_signs(
         usual = decide("median", "current", sizes, matters=(odd & whole).any())
         follows = ~(whole & (largest > _DIM * 10 ** float(usual or 0))) if crowd else ~sure
         of_voltage[follows], of_current[follows] = 1 - 2 * np.array(divmod(int(common), 2))
-    return of_voltage, of_current
+    unsettled = not (common or voltage_sign or current_sign)
+    return Signs(of_voltage, of_current, ~sure & (pairs > 0) & unsettled, lit)
 
 
 def _tally(values: np.ndarray) -> dict[str, int]:

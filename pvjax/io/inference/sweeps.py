@@ -31,6 +31,22 @@ def find_cuts(voltage: Floats, current: Floats, counts: Integers) -> Integers:
     return np.concatenate(cuts)
 
 
+def find_padding(voltage: Floats, current: Floats, counts: Integers) -> Mask:
+    """The points (0, 0) at the end of a curve that has others, but for one that a sweep ends on."""
+    counts = counts[counts > 0]
+    padding = np.zeros(len(voltage), bool)
+    if not len(counts):
+        return padding
+    stops = np.cumsum(counts)
+    real = np.where((voltage != 0) | (current != 0), np.arange(len(voltage)), -1)
+    last = np.maximum.reduceat(real, stops - counts)
+    reach = np.fmax.reduceat(np.abs(voltage), stops - counts)
+    firsts = last + 1 + (np.abs(voltage[last]) < _LEAST_SPAN * reach)
+    padded = (last >= 0) & (firsts < stops)
+    padding[spans(firsts[padded], (stops - firsts)[padded])] = True
+    return padding
+
+
 def neighbours_overlap(low: Floats, high: Floats, share: float) -> Mask:
     """Whether each range and the next have more than `share` of the narrower in common."""
     shared = np.minimum(high[:-1], high[1:]) - np.maximum(low[:-1], low[1:])

@@ -7,36 +7,50 @@ from itertools import groupby
 import numpy as np
 import pandas as pd
 
+from pvjax.io.inference.channels import Channel, chosen, labelled, listing
 from pvjax.io.inference.grouping import group_rows
 from pvjax.io.inference.header_values import HeaderValue, in_prose
 from pvjax.io.inference.labels import Heading
-from pvjax.io.inference.pairing import Channel, chosen, labelled, listing, pair_columns
-from pvjax.io.inference.per_curve import add_columns, blame, damage, unit_by_convention
+from pvjax.io.inference.pairing import pair_columns
+from pvjax.io.inference.per_curve import (
+    DRIFTING,
+    add_columns,
+    blame,
+    damage,
+    note_passed_over,
+    unit_by_convention,
+)
 from pvjax.io.inference.raw_curves import RawCurves, SplitPoints, join
-from pvjax.io.inference.sweeps import find_cuts
+from pvjax.io.inference.sweeps import find_cuts, find_padding
 from pvjax.io.options import Options
+from pvjax.io.parsing.numbers import IDENTIFIER
 from pvjax.io.parsing.table import Table
 from pvjax.io.text import quoted
 from pvjax.schema.flags import Flag
 
 _MOST_SHARED_COLUMNS = 20  # that every one of many side-by-side sweeps is searched for
+_WIDELY = 0.5  # of its largest value
 Pair = tuple[Channel, Channel]
 
 
 def read(table: Table, entries: list[HeaderValue], options: Options) -> list[RawCurves]:
-    series = labelled(table.columns)
+    series = labelled(table.columns, options)
     if not table.size or not (pairing := pair_columns(series, entries, options)):
         return []
     pairs, ids = pairing.pairs, chosen(series, "id_column", options)
+    if len(pairs) > 1:  # a sweep that was not made may still have its columns, full of zeros
+        pairs = [pair for pair in pairs if not _is_all_zeros(pair)] or pairs
     names = _names([current for _, current in pairs])
     blocks = _repeated_columns(pairing.others, [current for _, current in pairs])
     shared = [s for s in pairing.others if not any(s in block for block in blocks)]
     shared = shared if len(pairs) == 1 else shared[:_MOST_SHARED_COLUMNS]
 
-    raws = []
+    raws, used = [], {series for pair in pairs for series in pair}
     for k, (voltage, current) in enumerate(pairs):
         others = shared + [block[k] for block in blocks]
-        raw = _read_pair(table, pairs[k], others, ids, _problems(table, *pairs[k], pairs), options)
+        problems = _problems(table, *pairs[k], pairs)
+        raw, added = _read_pair(table, pairs[k], others, ids, problems, options)
+        used.update(added)
         if len(pairs) > 1:  # blank cells that only fill the table out
             raw.keep_points(~np.isnan(raw.current))
         elif not table.typed:
@@ -57,7 +71,35 @@ def read(table: Table, entries: list[HeaderValue], options: Options) -> list[Raw
     joined = [join(list(alike)) for _, alike in groupby(raws, _units)]
     for raw in joined:
         raw.notes |= {"voltage": listing(voltages), "current": listing([i for _, i in pairs])}
+        note_passed_over(raw, [own for own in series if own not in used])
+        if doubtful := [own for own in pairing.doubtful if own not in used]:
+            message = (
+                f"{listing(doubtful)} did not look like the other currents, and was left out "
+                "(to fit it, give --current-column)"
+            )
+            raw.flag(Flag.table_skipped, message)
     return joined
+
+
+def _is_all_zeros(pair: Pair) -> bool:
+    return all(len(series.top) and not series.top.any() for series in pair)
+
+
+def _of_this_sweep(others: list[Channel], pair: Pair) -> list[Channel]:
+    """Without a condition that runs widely on where the points have ended: it is another series."""
+    voltage, current = (series.values for series in pair)
+    if voltage[-1] and current[-1] and not np.isnan(current[-1]):
+        return others
+    ended = find_padding(voltage, current, np.array([len(voltage)]))
+    ended |= np.logical_and.accumulate(np.isnan(current)[::-1])[::-1]
+
+    def runs_on(series: Channel) -> bool:
+        if series.label.quantity not in DRIFTING or not series.column.holds_numbers:
+            return False
+        beyond = np.unique(series.values[ended & np.isfinite(series.values)])
+        return len(beyond) > 1 and np.ptp(series.top) > _WIDELY * np.abs(series.top).max()
+
+    return [series for series in others if series.label.chosen or not runs_on(series)]
 
 
 def _problems(
@@ -83,7 +125,8 @@ def _read_pair(
     ids: list[Channel],
     problems: dict[int, str],
     options: Options,
-) -> RawCurves:
+) -> tuple[RawCurves, list[Channel]]:
+    """The curves of one pair of columns, and those of `others` that went into them."""
     voltage, current = pair
     groups = group_rows(others, ids, voltage.values, np.array(list(problems), np.int64))
     problems |= dict.fromkeys(groups.odd_ids.tolist(), "has an id unlike the rows around it")
@@ -98,6 +141,7 @@ def _read_pair(
 
     labels = (unit_by_convention(voltage), unit_by_convention(current))
     raw = RawCurves(volts, amperes, groups.counts, *labels, was_split=bool(len(cuts)))
+    raw.rows = int(groups.counts.sum())
     if groups.keys and (groups.order is None or (np.diff(groups.order) == 1).all()):
         clocks = [s.column for s in others if s.label.quantity == "timestamp" and not ids]
         keys = [key.column for key in groups.keys]
@@ -108,10 +152,10 @@ def _read_pair(
     if reasons:
         raw.notes["split"] = ", and ".join(reasons)
     blame(raw, table, groups, problems)
-    add_columns(raw, others, groups, ids)
+    added = add_columns(raw, others if groups.keys else _of_this_sweep(others, pair), groups, ids)
     for entry in in_prose(f"{current.column.group}; {current.column.name}"):
         raw.header_values.append(replace(entry, values=np.full(len(raw), entry.values[0])))
-    return raw
+    return raw, added
 
 
 def _repeated_columns(others: list[Channel], currents: list[Channel]) -> list[list[Channel]]:
@@ -137,6 +181,7 @@ def _names(currents: list[Channel]) -> list[str] | list[int]:
     for names in (rests, groups, both, [s.column.name for s in currents]):
         if len(set(names)) == len(names) > 1 and all(names):
             numbered = all(name.isascii() and name.isdecimal() and len(name) < 9 for name in names)
+            numbered &= not any(re.fullmatch(IDENTIFIER, s.column.name) for s in currents)
             numbers = [int(name) for name in names] if numbered else []
             return numbers if len(set(numbers)) == len(names) else names
     return []

@@ -9,16 +9,18 @@ import pandas as pd
 from pvjax.errors import InputError
 from pvjax.io.guesses import agree, need_whole
 from pvjax.io.inference import header_values
+from pvjax.io.inference.evidence import are_clearly_curves
 from pvjax.io.inference.header_values import HeaderValue
-from pvjax.io.inference.labels import VOCABULARY, label_of
-from pvjax.io.inference.pairing import NAME_THEM
+from pvjax.io.inference.labels import VOCABULARY
 from pvjax.io.inference.raw_curves import RawCurves
-from pvjax.io.layouts import TABLE_LAYOUTS, TEXT_LAYOUTS
+from pvjax.io.layouts import TEXT_LAYOUTS
+from pvjax.io.layouts.account import Account, in_curves
+from pvjax.io.layouts.choice import is_guess, read_table
 from pvjax.io.options import Options
 from pvjax.io.parsing.dialect import Text
 from pvjax.io.parsing.finding import find_tables
 from pvjax.io.parsing.table import Table, titles
-from pvjax.io.text import quoted
+from pvjax.io.text import NAME_THEM, quoted
 from pvjax.io.turns import Stages, at_once
 from pvjax.schema.columns import KEY_POINTS
 from pvjax.schema.flags import Flag
@@ -34,8 +36,17 @@ class _SheetContents:
     gaps: list[list[HeaderValue]] = field(
         default_factory=lambda: [[]]
     )  # before, between and after them
-    unread: list[Table] = field(default_factory=list)
-    objections: list[InputError] = field(default_factory=list)
+    account: Account = field(default_factory=Account)
+    objections: list[InputError] = field(default_factory=list)  # to tables that could not be read
+    omissions: list[str] = field(default_factory=list)  # why others were left out
+
+    @property
+    def raws(self) -> list[RawCurves]:
+        return [raw for table in self.tables for raw in table]
+
+    @property
+    def unread(self) -> list[Table]:
+        return self.account.stating + self.account.left_out
 
 
 def find_curves(parts: Iterable[Text | Table], options: Options) -> list[RawCurves]:
@@ -48,8 +59,8 @@ def finding_curves(parts: Iterable[Text | Table], options: Options) -> Stages[li
     sheets = []
     for part in parts:
         sheets.append((yield from _read_sheet(part, options)))
-    having = [sheet for sheet in sheets if sheet.tables]
-    raws = [raw for sheet in having for table in sheet.tables for raw in table]
+    having = _without_summaries([sheet for sheet in sheets if sheet.tables])
+    raws = [raw for sheet in having for raw in sheet.raws]
     if not raws:
         objections = [error for sheet in sheets for error in sheet.objections]
         raise objections[0] if objections else InputError(_why_none(sheets, options))
@@ -57,23 +68,50 @@ def finding_curves(parts: Iterable[Text | Table], options: Options) -> Stages[li
         _check_piece(sheet)
         _hand_out(sheet)
         if len(having) > 1:
-            own = [raw for table in sheet.tables for raw in table]
+            own = sheet.raws
             for raw in own:
                 raw.columns["sheet"] = pd.Series([sheet.name] * len(raw), dtype="string")
                 if sum(map(len, own)) == 1:
                     raw.columns.setdefault("curve_id", raw.columns["sheet"])
     _share([entry for sheet in sheets if not sheet.tables for entry in sheet.gaps[0]], raws)
-    for sheet, raw in product(sheets, raws):
-        if sheet.objections:
-            where = f" on sheet {quoted(sheet.name)}" if sheet.name else ""
-            raw.flag(Flag.table_skipped, f"a table{where} was left out: {sheet.objections[0]}")
+    for sheet in sheets:
+        where = f" on sheet {quoted(sheet.name)}" if sheet.name else ""
+        if sheet.unread or sheet.account.read:
+            raws[0].notes[f"rows{where}"] = f"{sheet.account}{where}"
+        for reason, raw in product([*sheet.objections, *sheet.omissions][:1], raws):
+            raw.flag(Flag.table_skipped, f"a table{where} was left out: {reason}")
     return raws
+
+
+def _without_summaries(sheets: list[_SheetContents]) -> list[_SheetContents]:
+    """Beside sheets of curves, other numbers count only if they clearly are curves too."""
+    if len(sheets) < 2:
+        return sheets
+    sure = [s for s in sheets if not all(map(is_guess, s.tables)) or are_clearly_curves(s.raws)]
+    for sheet in sheets:
+        if sure and not any(sheet is other for other in sure):
+            for table in sheet.account.read:
+                _leave_out(table, sheet)
+            sheet.tables, sheet.account.read = [], []
+    return sure or sheets
+
+
+def _leave_out(table: Table, sheet: _SheetContents, headed: bool = False) -> None:
+    """A row or two of settings are only counted. More, or a table `headed` as curves, is flagged."""
+    sheet.account.left_out.append(table)
+    long_rows = table.size > 1 and sum(c.holds_numbers for c in table.columns) > 2 * _LEAST_ROWS
+    if headed or long_rows or table.size >= _LEAST_ROWS:
+        sheet.omissions.append(f"no curves were found in {table.span()}")
 
 
 def _check_piece(sheet: _SheetContents) -> None:
     """What is stated beside a table holds for all its pieces only if each of them sees it."""
     stated = [entry for gap in sheet.gaps for entry in gap]
-    if sheet.objections or any(entry.names or len(entry.values) > 1 for entry in stated):
+    if (
+        sheet.objections
+        or sheet.omissions
+        or any(entry.names or len(entry.values) > 1 for entry in stated)
+    ):
         need_whole("it has other tables beside its curves")
     agree("what is stated beside the table", [(f.quantity, f.values, f.unit) for f in stated])
 
@@ -86,7 +124,8 @@ def _read_sheet(part: Text | Table, options: Options) -> Stages[_SheetContents]:
         notes = {"format": _describe(part)}
         for name, layout in TEXT_LAYOUTS.items():
             if options.layout in (None, name) and (raws := layout(part, options)):
-                raws[0].notes |= notes | {"layout": name}
+                rows = in_curves(raws[0].rows, raws[0].rows)
+                raws[0].notes |= notes | {"layout": name, "rows": rows}
                 return _SheetContents(sheet.name, [raws], [[], []]) if len(raws[0]) else sheet
         yield
         tables = find_tables(part, VOCABULARY)
@@ -99,7 +138,7 @@ def _read_sheet(part: Text | Table, options: Options) -> Stages[_SheetContents]:
         beside, points = header_values.beside_points(table)
         yield
         try:
-            raws = _read_table(replace(table, columns=points), sheet.gaps[-1] + beside, options)
+            raws = read_table(replace(table, columns=points), sheet.gaps[-1] + beside, options)
         except InputError as error:
             raws = []
             if table is largest or table.size >= _LEAST_ROWS:
@@ -110,32 +149,16 @@ def _read_sheet(part: Text | Table, options: Options) -> Stages[_SheetContents]:
             sheet.gaps[-1] += beside
             sheet.tables.append(raws)
             sheet.gaps.append([])
+            sheet.account.read.append(table)
         else:
-            sheet.gaps[-1] += header_values.in_summary(table)
-            sheet.unread.append(table)
+            sheet.gaps[-1] += (summary := header_values.in_summary(table))
+            headed = bool(raws) and not is_guess(raws)
+            if any(not entry.in_passing for entry in summary) and not headed:
+                sheet.account.stating.append(table)
+            else:
+                _leave_out(table, sheet, headed)
         sheet.gaps[-1] += header_values.in_rows(table.below, decimal)
     return sheet
-
-
-def _read_table(table: Table, stated: list[HeaderValue], options: Options) -> list[RawCurves]:
-    for name, layout in TABLE_LAYOUTS.items():
-        if options.layout in (None, name) and (raws := layout(table, stated, options)):
-            for raw in raws:
-                raw.notes["layout"] = name
-            return [] if _is_guess(raws) and _is_summary(table) else raws
-    return []
-
-
-def _is_guess(raws: list[RawCurves]) -> bool:
-    return any(remark.flag is Flag.columns_assumed for remark in raws[0].remarks)
-
-
-def _is_summary(table: Table) -> bool:
-    """Whether a table names key points, across its top or down its side."""
-    across = {label_of(column).quantity for column in table.columns if not column.holds_lists}
-    down = [] if table.columns[0].holds_numbers else header_values.in_rows(table.rows(8), ".")
-    stated = across | {entry.quantity for entry in down}
-    return not any(column.holds_lists for column in table.columns) and bool(stated & {*KEY_POINTS})
 
 
 def _is_no_aside(table: Table, raws: list[RawCurves], largest: Table) -> bool:
@@ -144,7 +167,7 @@ def _is_no_aside(table: Table, raws: list[RawCurves], largest: Table) -> bool:
     if names[0] == names[1] and (any(names[0]) or table.size >= _LEAST_ROWS):
         return True
     headed = any(map(VOCABULARY.is_sought, names[1]))
-    return int(raws[0].counts.max()) >= _LEAST_ROWS and not (_is_guess(raws) and headed)
+    return int(raws[0].counts.max()) >= _LEAST_ROWS and not (is_guess(raws) and headed)
 
 
 def _hand_out(sheet: _SheetContents) -> None:
@@ -161,7 +184,7 @@ def _hand_out(sheet: _SheetContents) -> None:
         own = [entry for entry in gaps[k] if entry.quantity in between - in_footers]
         _share(own + [entry for entry in gaps[k + 1] if entry.quantity in in_footers], raws)
     common = [entry for entry in gaps[0] + gaps[-1] if entry.quantity not in between]
-    _share(common, [raw for raws in sheet.tables for raw in raws])
+    _share(common, sheet.raws)
 
 
 def _share(stated: list[HeaderValue], raws: list[RawCurves]) -> None:

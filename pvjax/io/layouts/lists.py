@@ -5,9 +5,9 @@ import re
 import numpy as np
 
 from pvjax.errors import InputError
+from pvjax.io.inference.channels import Channel, chosen, labelled, listing
 from pvjax.io.inference.header_values import HeaderValue
 from pvjax.io.inference.labels import Heading, to_words
-from pvjax.io.inference.pairing import NAME_THEM, Channel, chosen, labelled, listing
 from pvjax.io.inference.per_curve import finish_rows, unit_by_convention
 from pvjax.io.inference.raw_curves import RawCurves
 from pvjax.io.options import Options
@@ -15,14 +15,14 @@ from pvjax.io.parsing.arrays import is_list
 from pvjax.io.parsing.lists import Lists, read_lists
 from pvjax.io.parsing.table import Table
 from pvjax.io.parsing.units import without_sentinels
-from pvjax.io.text import option, quoted
+from pvjax.io.text import NAME_THEM, option, quoted
 from pvjax.schema.flags import Flag
 
 
 def read(table: Table, entries: list[HeaderValue], options: Options) -> list[RawCurves]:
     if not any(column.holds_lists for column in table.columns):
         return []
-    series = labelled(table.columns)
+    series = labelled(table.columns, options)
     lists = [s for s in series if s.column.holds_lists]
     voltages, currents = (_pick(axis, series, options) for axis in ("voltage", "current"))
     if any(s.column.holds_numbers for s in voltages + currents):

@@ -46,7 +46,7 @@ def read(text: Text, options: Options) -> list[RawCurves]:
     offsets = np.append(rows.offsets, 0)
     voltage, current = (values[spans(offsets[firsts + k], counts)] for k in (1, 2))
     raw = RawCurves(voltage, current, counts, parse_label("V (V)"), parse_label("I (A)"))
-    raw.signs_known = True
+    raw.signs_known, raw.rows = True, len(rows) - skip
     for curve in np.flatnonzero(~sound).tolist():
         own = [row for row in range(firsts[curve], firsts[curve] + 3) if row < len(rows)]
         worst = min(own, key=lambda row: (not spoiled[row], is_first[row], widths[row]))

@@ -34,7 +34,10 @@ def read(table: Table, entries: list[HeaderValue], options: Options) -> list[Raw
         piece = pa.array(cells + [None] * (size - len(cells)), pa.large_string())
         unit, group = "".join(row.cells[start:headed]), " ".join(groups)
         turned.append(Column([piece], position, name, unit, group, decimal, line=row.line))
-    return columns.read(Table(turned, size), entries, options)
+    raws = columns.read(Table(turned, size), entries, options)
+    for raw in raws:
+        raw.rows = len(rows)
+    return raws
 
 
 def _lies_on_its_side(table: Table) -> bool:

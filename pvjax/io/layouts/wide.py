@@ -1,12 +1,14 @@
 """One curve a row, one point a column: `V1 ... Vn, I1 ... In`, or currents under their voltages."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
+from pvjax.io.guesses import outweighs
+from pvjax.io.inference.channels import Channel, labelled, listing
 from pvjax.io.inference.header_values import HeaderValue
 from pvjax.io.inference.labels import Heading, parse_label
-from pvjax.io.inference.pairing import Channel, labelled
 from pvjax.io.inference.per_curve import damage, finish_rows
 from pvjax.io.inference.raw_curves import RawCurves
 from pvjax.io.options import Options
@@ -16,6 +18,7 @@ from pvjax.io.parsing.table import Table
 from pvjax.io.parsing.units import parse_unit
 
 _LEAST_POINTS = 5
+_RAGGED = 10  # one row in this many
 _AT_A_VOLTAGE = re.compile(
     r"(?:(?P<name>\D.*?)\s*(?:@|at |_)\s*(?=.*[vV]$))?(?P<figure>[-+]?[.\d].*)"
 )
@@ -24,7 +27,7 @@ _AT_A_VOLTAGE = re.compile(
 def read(table: Table, entries: list[HeaderValue], options: Options) -> list[RawCurves]:
     if len(table.columns) < _LEAST_POINTS or not table.size or options.voltage_column:
         return []
-    series = labelled(table.columns)
+    series = labelled(table.columns, options)
     voltages, currents = (
         [s for s in series if s.label.quantity == axis and re.search(r"\d", s.label.rest)]
         for axis in ("voltage", "current")
@@ -37,6 +40,7 @@ def read(table: Table, entries: list[HeaderValue], options: Options) -> list[Raw
     elif headed := _under_voltages(series):
         currents, steps, labels = headed
         voltages, volts = [], np.tile(steps, (table.size, 1))
+        table = _with_ragged_rows(table, currents[-1])
     else:
         return []
     amperes = _matrix(currents)
@@ -44,7 +48,20 @@ def read(table: Table, entries: list[HeaderValue], options: Options) -> list[Raw
     raw.keep_points(~np.isnan(raw.current))
     used = {*voltages, *currents}
     problems = damage(table, [s.column for s in voltages + currents])
-    return finish_rows(raw, table, [s for s in series if s not in used], problems, options)
+    others = [s for s in series if s not in used]
+    raw.notes["current"] = f"{listing(currents[:1])} to {listing(currents[-1:])}"
+    # Under bare numbers this is a table turned over, whose first column names its curves.
+    turned = not (voltages or table.typed or re.search(r"[^\W\deE]", currents[0].column.name))
+    ids = others if turned and len(others) == 1 and not others[0].column.holds_numbers else []
+    return finish_rows(raw, table, others, problems, options, ids)
+
+
+def _with_ragged_rows(table: Table, last: Channel) -> Table:
+    """Where many rows end early, they end at their Voc, and are not cut short."""
+    if not outweighs("rows end early", _RAGGED * len(last.column.absent()), table.size + _RAGGED):
+        return table
+    overlong = {row: width for row, width in table.misshapen.items() if width > len(table.columns)}
+    return replace(table, misshapen=overlong)
 
 
 def _matrix(series: list[Channel]) -> Floats:

@@ -15,7 +15,7 @@ from pvjax.errors import InputError
 from pvjax.io.limits import LimitError
 from pvjax.io.parsing import decoding
 from pvjax.io.parsing.arrays import may_hold, take
-from pvjax.io.parsing.numbers import LIST, blurred, decimal_votes, parse_number
+from pvjax.io.parsing.numbers import LIST, MISSING, blurred, decimal_votes, parse_number
 from pvjax.io.parsing.rows import SPACES, TextRows, split_line, split_rows
 from pvjax.io.text import option, quoted
 
@@ -25,6 +25,8 @@ _WRAPPED = re.compile(rb'^"((?:[^"\n]|"")*)"[;,]*(?=\r?$)', re.MULTILINE)
 SEPARATORS = ("\t", ";", "|", ",", SPACES)
 
 _LIST = re.compile(LIST)
+_MISSING = re.compile(MISSING)
+_CLOCK_RUNS_ON = re.compile(r"\d\d?:\d\d[\d:.+Z-]*[,;|](?!\d{1,6}$)")  # not as in 12:00:05,25
 _MISCUT = re.compile(r"[-+.,0-9eE]*[0-9.]\s*[\s,;|]\s*(?:[-+.,;|0-9eE\s]*)|[,;|].*")
 _RUNS_INTO_A_NUMBER = re.compile(r'[,;|\t]["\s]*[\[(]?[-+]?[0-9][-+.,0-9eE]*$')
 _SAMPLED_ROWS, _SAMPLED_CELLS = 48, 24
@@ -198,15 +200,19 @@ def _score(rows: TextRows, separator: str) -> float:
 
 def _cleanness(cells: list[str], separator: str) -> float:
     """1 for a row of several numbers; less if another separator seems to be left in a cell."""
-    numbers, cleanness = 0, 1.0
+    numbers, missing, cleanness = 0, 0, 1.0
     for cell in cells:
         spaced = separator == "," and re.search(r"\d\s+\d", cell)  # "0,5 120,3" is two numbers
         if not spaced and parse_number(cell) and not cell.endswith(","):
             numbers += 1
+        elif _MISSING.fullmatch(cell):
+            missing += cell[-1].isalpha()  # a dash or a question mark is also part of a sentence
+        elif _CLOCK_RUNS_ON.match(cell) and separator == SPACES:
+            return 0
         elif _LIST.match(cell[:400]):
             numbers += 2
         elif _MISCUT.fullmatch(cell[:80]) and not re.match(r"\d{4}-\d\d|\d+\.\d+\.\d+$", cell):
             return 0
         elif _RUNS_INTO_A_NUMBER.search(cell[-80:]):
             cleanness = _RUN_ON_FACTOR
-    return cleanness if numbers >= 2 and len(cells) >= 2 else 0
+    return cleanness if numbers and numbers + missing >= 2 and len(cells) >= 2 else 0

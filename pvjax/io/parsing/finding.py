@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import accumulate
+from itertools import accumulate, islice
 
 import numpy as np
 import pyarrow as pa
@@ -14,6 +14,7 @@ from pvjax.io.parsing.arrays import Integers, Mask, as_mask, no_rows
 from pvjax.io.parsing.dialect import Text
 from pvjax.io.parsing.grid import ABSENT, BLANK, NUMBER, SERIES, WORDS, Grid, read_grid
 from pvjax.io.parsing.headers import Header, Vocabulary, find_header
+from pvjax.io.parsing.numbered import find_numbered_headings
 from pvjax.io.parsing.rows import TextRow, TextRows
 from pvjax.io.parsing.table import Column, Table
 
@@ -57,13 +58,25 @@ class Finder:
                 stretches[-1].stop = stop
             else:
                 stretches.append(Stretch(start, stop))
-        ends = [stretch.start for stretch in stretches[1:]] + [len(self.grid.rows)]
+        ends = [s.start - (s.start - 1 in self.numbered_headings) for s in stretches[1:]]
+        ends.append(len(self.grid.rows))
         for stretch, end in zip(stretches, ends, strict=False):
             self._settle_end(stretch, end)
         return stretches
 
     @cached_property
     def is_data(self) -> Mask:
+        """The rows of tables, as opposed to their headers and the text around them."""
+        data = self._has_numbers()
+        for heading, rows in self.numbered_headings.items():
+            data[heading], data[rows] = False, True
+        return data
+
+    @cached_property
+    def numbered_headings(self) -> dict[int, slice]:
+        return find_numbered_headings(self.grid, self.words)
+
+    def _has_numbers(self) -> Mask:
         """Rows of several numbers or a list, unless a name stands where their neighbours count."""
         grid, rows = self.grid, np.arange(len(self.grid.rows))
         numbers = grid.count(NUMBER)
@@ -94,6 +107,9 @@ class Finder:
         filled = np.append(np.flatnonzero(self.grid.kinds != BLANK), len(self.grid.kinds))
         return np.minimum(filled[np.searchsorted(filled, starts)] - starts, widths - 1)
 
+    def lines_of_numbers(self, start: int, stop: int) -> list[int]:
+        return self.grid.rows.lines[start:stop][self.is_data[start:stop]].tolist()
+
     def resembles(self, row: int, data_row: int) -> bool:
         """Whether a row with too few numbers starts as a row of data does."""
         lead = int(self._leads[row])
@@ -113,6 +129,8 @@ class Finder:
 
     def _bridge(self, stretch: Stretch, start: int, stop: int) -> bool:
         """Whether the table goes on at `start`, noting what the rows in between are if so."""
+        if start - 1 in self.numbered_headings:
+            return False
         last = stretch.stop - 1
         text = [row for row in range(stretch.stop, start) if not self.resembles(row, last)]
         if not text:
@@ -211,7 +229,10 @@ def find_tables(text: Text, words: Vocabulary) -> list[Table]:
         above = _text_rows(grid.rows, end, stretch.start)
         sound = stretch.start + np.flatnonzero(finder.is_data[stretch.start : stretch.stop])
         filled, numeric = _column_kinds(grid, sound)
-        own = find_header(above, filled, numeric, text.separator, words)
+        if stretch.start - 1 in finder.numbered_headings:
+            own = Header(above[-1].cells, lines=frozenset({above[-1].line}))
+        else:
+            own = find_header(above, filled, numeric, text.separator, words)
         if own.lines:
             header = own
         else:
@@ -222,11 +243,13 @@ def find_tables(text: Text, words: Vocabulary) -> list[Table]:
         first_line = grid.rows.lines[stretch.start]
         table = _table(grid, stretch, header, len(filled), text)
         table.above = [r for r in above if r.line not in header.lines and r.line < first_line]
+        table.set_aside = finder.lines_of_numbers(end, stretch.start)
         tables.append(table)
         end, width = stretch.stop, len(filled)
     if not tables:
         return [Table([], 0, above=_text_rows(grid.rows, 0, len(grid.rows)))]
     tables[-1].below = _text_rows(grid.rows, end, len(grid.rows))
+    tables[-1].set_aside += finder.lines_of_numbers(end, len(grid.rows))
     return tables
 
 
@@ -321,7 +344,7 @@ def _table(grid: Grid, stretch: Stretch, header: Header, width: int, text: Text)
     return Table(
         columns,
         len(rows) + int(added[-1]),
-        rows=lambda count: [grid.rows[row] for row in rows[:count]],
+        rows=lambda count: list(islice(grid.written(rows, text.decimal), count)),
         lines=lines,
         misshapen=dict(zip(positions(odd).tolist(), grid.rows.widths[odd].tolist(), strict=True)),
         breaks=positions(stretch.breaks),

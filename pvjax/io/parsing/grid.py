@@ -1,5 +1,6 @@
 """A whole text as rows of cells, with what kind of thing each cell holds."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -9,14 +10,24 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 from pyarrow import csv
 
-from pvjax.io.parsing.arrays import Floats, Integers, lengths, matches, matches_any_digits, take
+from pvjax.io.parsing.arrays import (
+    Floats,
+    Integers,
+    is_text,
+    lengths,
+    matches,
+    matches_any_digits,
+    take,
+)
 from pvjax.io.parsing.dialect import Text
 from pvjax.io.parsing.numbers import EITHER, IDENTIFIER, LIST, Numbers, to_numbers
-from pvjax.io.parsing.rows import TextRows, split_rows
+from pvjax.io.parsing.rows import TextRow, TextRows, split_rows
 
 BLANK, ABSENT, NUMBER, SERIES, WORDS = range(5)  # ABSENT is a marker such as "NaN"
 
 _ROWS_THAT_SET_TYPES = 64
+_REPEATS = 4  # a column that has each value this often names curves, or states their conditions
+_OUTER_COLUMNS = 8  # in a table of one curve a row, names stand at most this far from either end
 
 
 @dataclass(frozen=True)
@@ -54,12 +65,29 @@ class Grid:
     def row_kinds(self, row: int) -> NDArray[np.int8]:
         return self.kinds[self.rows.offsets[row] : self.rows.offsets[row + 1]]
 
+    def written(self, rows: Integers, decimal: str) -> Iterator[TextRow]:
+        """Each of `rows`, followed by the rows in bulk under it."""
+        for row in rows.tolist():
+            yield (above := self.rows[row])
+            batches = (batch for table in self.bulk.get(row, ()) for batch in table.to_batches())
+            below = (cells for batch in batches for cells in _spelled(batch, decimal))
+            for line, cells in enumerate(below, above.line + 1):
+                yield TextRow(line, list(cells), "\t".join(cells))
+
     def rough_values(self, rows: Integers, width: int) -> Floats:
         """The first `width` cells of `rows`, which may misjudge a mark that groups thousands."""
         columns = np.arange(width)
         inside = columns < self.rows.widths[rows, None]
         places = (self.rows.offsets[rows, None] + columns) * inside
         return np.where(inside, self._numbers.values[places], np.nan)
+
+
+def _spelled(batch: pa.RecordBatch, decimal: str) -> Iterator[tuple[str, ...]]:
+    columns = [
+        cells if is_text(cells) else pc.replace_substring(cells.cast(pa.string()), ".", decimal)
+        for cells in batch.columns
+    ]
+    return zip(*(cells.fill_null("").to_pylist() for cells in columns), strict=True)
 
 
 def read_grid(text: Text) -> Grid:
@@ -78,19 +106,34 @@ def read_grid(text: Text) -> Grid:
 
 
 def _column_types(rows: TextRows, decimal: str) -> dict[str, pa.DataType]:
-    """The types of the last rows, if those are alike and hold numbers."""
+    """The types of the last rows, if those are alike and hold numbers.
+
+    A float forgets how it was written. So a column that may hold names, such as 1.1 and 1.10,
+    stays text.
+    """
     last = np.arange(len(rows))[-_ROWS_THAT_SET_TYPES:]
     if len(last) < 8 or np.ptp(rows.widths[last[-8:]]) or rows.lines[-1] + 1 != rows.next_line:
         return {}
-    last = last[rows.widths[last] == rows.widths[-1]]
-    types = {}
-    for index in range(rows.widths[-1]):
+    last, width = last[rows.widths[last] == rows.widths[-1]], int(rows.widths[-1])
+    has_lists = matches_any_digits(pa.array(rows[len(rows) - 1].cells), LIST).any()
+    types, numeric = {}, 0
+    for index in range(width):
         cells = rows.column(index, last)
         values, garbled, suffixes = to_numbers(cells, decimal)
-        numeric = not (np.isnan(values[-1]) or suffixes or 2 * len(garbled) > len(last))
-        numeric = numeric and not matches(cells, IDENTIFIER).any()
-        types[str(index)] = pa.float64() if numeric else pa.string()
-    return types if list(types.values()).count(pa.float64()) >= 2 else {}
+        floats = not (np.isnan(values[-1]) or suffixes or 2 * len(garbled) > len(last))
+        numeric += floats
+        if width > 3 * _OUTER_COLUMNS:
+            floats &= _OUTER_COLUMNS <= index < width - _OUTER_COLUMNS
+        elif floats:
+            floats = not (has_lists or _may_be_names(cells, values))
+        types[str(index)] = pa.float64() if floats else pa.string()
+    return types if numeric >= 2 else {}
+
+
+def _may_be_names(cells: pa.Array, values: Floats) -> bool:
+    spellings = len(cells.unique())
+    repeated = _REPEATS * spellings <= len(cells)
+    return repeated or spellings > len(np.unique(values)) or bool(matches(cells, IDENTIFIER).any())
 
 
 def _read_alike(block: bytes, types: dict[str, pa.DataType], text: Text) -> pa.Table | None:

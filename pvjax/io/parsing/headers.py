@@ -1,6 +1,7 @@
 """Which of the rows above a table are its header, and which cell heads which column."""
 
 import re
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -14,6 +15,7 @@ from pvjax.io.parsing.rows import SPACES, TextRow
 
 COMMENT_MARK = re.compile(r"^(?:[#!*;]+(?=.)|%(?=\s*\w)|//)\s*")
 _ROWS_SEARCHED = 8
+_LISTED = re.compile(r"\W*(?P<word>[^\W\d]*)[\s.#\[(]*(?P<number>\d{1,3})\W+(?P<name>[^\W\d].*)")
 
 
 @dataclass(frozen=True)
@@ -69,9 +71,14 @@ def find_header(
     # Words that mean nothing to the caller are a header only right above the numbers.
     end = unit_rows[-1] if unit_rows else len(rows)
     named = [k for k in scores if (scores[k] and k <= end) or k == end - 1]
+    if unit_rows:  # names that lie apart from their units must be as many
+        near, count = rows[end].line - 1, sum(map(bool, rows[end].cells))
+        named = [k for k in named if rows[k].line == near or sum(map(bool, rows[k].cells)) >= count]
     best = max(named, key=lambda k: (scores[k], k), default=None)
-    if not unit_rows and not any(scores.values()) and (listed := _listed(above, len(filled))):
-        return listed
+    if not unit_rows and scores.get(strongest, 0) < 2:
+        listed = _listed(above, len(filled), words)
+        if listed and all(rows[k].line in listed.lines for k in scores if scores[k]):
+            return listed
     if best is None and not unit_rows:
         return Header()
 
@@ -104,15 +111,23 @@ def _traits(spelling: str, columns: _Columns) -> _Traits:
     return _Traits(True, sum(map(words.is_sought, cells)), *units)
 
 
-def _listed(above: list[TextRow], width: int) -> Header | None:
-    """A header of one line a column, as in `Column 2: Current (mA)`."""
-    pattern = r"(?i)\W*col(?:umn|\.)?\s*#?(\d{1,3})\W+?(\w.*)"
-    listed = {row.line: match for row in above if (match := re.fullmatch(pattern, row.text))}
-    if not 2 <= len(listed) <= width:
-        return None
-    names = {int(match[1]): match[2] for match in listed.values()}
-    first = min(*names, 1)
-    return Header([names.get(first + k, "") for k in range(width)], lines=frozenset(listed))
+def _listed(above: list[TextRow], width: int, words: Vocabulary) -> Header | None:
+    """A header of one numbered line a column, as in `Column 2: Current (mA)`.
+
+    Under a word other than "column", the lines must name what is sought, and count the columns.
+    """
+    lists: dict[str, dict[int, re.Match[str]]] = defaultdict(dict)
+    for row in above:
+        if match := _LISTED.fullmatch(" ".join(filter(None, row.cells))[:200]):
+            lists[match["word"].lower()][row.line] = match
+    for word, listed in reversed(lists.items()):
+        names = {int(match["number"]): match["name"] for match in listed.values()}
+        first = min(*names, 1)
+        complete = sorted(names) == list(range(first, first + width))
+        sought = complete and sum(map(words.is_sought, names.values())) > 1
+        if 2 <= len(listed) <= width and (word in ("col", "column") or sought):
+            return Header([names.get(first + k, "") for k in range(width)], lines=frozenset(listed))
+    return None
 
 
 def _align(row: TextRow, filled: Mask, separator: str) -> list[str]:

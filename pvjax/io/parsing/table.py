@@ -1,6 +1,7 @@
 """Columns of cells under their headings, with the text around them."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -36,9 +37,11 @@ from pvjax.io.parsing.numbers import (
     to_numbers,
 )
 from pvjax.io.parsing.rows import TextRow
-from pvjax.io.text import quoted
+from pvjax.io.text import FORMULA, quoted
 
 _SAMPLED = 200
+# As a count is written: also by pandas from floats, and by NumPy's `savetxt`.
+_WHOLE = r"^-?([0-9]+([.,]0+)?|[0-9][.,][0-9]{4,}[eE][-+][0-9]+)$"
 _TEXT = pd.StringDtype()
 
 
@@ -177,6 +180,28 @@ class Column:
         taken = [c.take(g - start) for c, g, start in zip(chunks, groups, starts, strict=False)]
         return pa.concat_arrays(taken).take(np.argsort(order))
 
+    def names(self, rows: Integers) -> pd.Series:
+        """The cells at `rows` as text, so that 1.1 and 1.10 stay two names."""
+        cells = self.take(rows)
+        if pa.types.is_floating(cells.type):  # as whole numbers become beside a missing one
+            cells = only(cells, as_mask(pc.is_finite(cells)))
+            if as_mask(pc.equal(cells, pc.floor(cells))).sum() == len(cells) - cells.null_count:
+                with suppress(pa.ArrowInvalid):
+                    cells = cells.cast(pa.int64())
+        if is_text(cells) or pa.types.is_integer(cells.type):
+            return _as_texts(cells if self.typed else _without_marks(cells), self.typed)
+        return cells.to_pandas().astype(_TEXT)
+
+    def ids(self, rows: Integers) -> pd.Series:
+        """The cells at `rows` as whole numbers if all are plainly that, and else as names."""
+        cells = self.take(rows)
+        if is_text(cells) and not self.typed:
+            named = ~matches(cells, _WHOLE) | matches(cells, IDENTIFIER)
+            named &= lengths(cells) > 0
+            if outweighs(f"column {self.position} has names", named.any()):
+                return self.names(rows)
+        return self.values(rows)
+
     def values(self, rows: Integers) -> pd.Series:
         """The cells at `rows`, as numbers if that loses nothing."""
         cells = self.take(rows)
@@ -194,8 +219,7 @@ class Column:
         topic = f"column {self.position} has"
         numeric = outweighs(f"{topic} numbers", not (is_text(cells) and np.isnan(numbers).all()))
         if outweighs(f"{topic} text", lossy) or not numeric:
-            cells = _as_large_text(cells)
-            return pd.Series(_TEXT.__from_arrow__(only(cells, matches(cells, "."))), copy=False)
+            return _as_texts(_without_marks(cells))
         whole = (np.abs(numbers) < 2**53).all() and (numbers % 1 == 0).all()
         return pd.Series(numbers.astype(np.int64) if whole else numbers.copy(), copy=False)
 
@@ -212,6 +236,19 @@ class Column:
 
 def _as_large_text(cells: pa.Array) -> pa.Array:
     return cells if isinstance(cells, pa.LargeStringArray) else cells.cast(pa.large_string())
+
+
+def _as_texts(cells: pa.Array, keep_empty: bool = False) -> pd.Series:
+    cells = _as_large_text(cells)
+    cells = cells if keep_empty else only(cells, lengths(cells) > 0)
+    return pd.Series(_TEXT.__from_arrow__(cells), copy=False)
+
+
+def _without_marks(cells: pa.Array) -> pa.Array:
+    """Undo what keeps a spreadsheet from running a text as a formula."""
+    if is_text(cells) and may_hold(cells, b"'"):
+        return pc.replace_substring_regex(cells, f"^'({FORMULA})", r"\1")
+    return cells
 
 
 def titles(columns: Sequence[Column], most: int = 12) -> str:
@@ -234,11 +271,18 @@ class Table:
     skipped: dict[int, TextRow] = field(
         default_factory=dict
     )  # text of no known use, by the next row
+    set_aside: list[int] = field(default_factory=list)  # lines of numbers at its ends, as totals
     rows_before: int = 0  # where this is a piece of a typed table
 
     def first_line(self) -> int:
         """The line of the first row; 0 if the rows are not lines of a text."""
         return 0 if self._lines is None else int(self._lines[0])
+
+    def span(self) -> str:
+        """Where all rows are, for a message."""
+        if self._lines is None or self.size == 1:
+            return self.place(0) if self.size == 1 else f"{self.size:,} rows"
+        return f"lines {self._lines[0]} to {self._lines[-1]}"
 
     def place(self, row: int) -> str:
         """Where a row is, for a message."""
