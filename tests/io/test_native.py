@@ -168,10 +168,10 @@ def test_nrel_blocks_read_alike_by_the_quick_way(ending, cell, place):
     cells[place] = cell
     lines = [nrel_line(1, V[:20], DIM[:20]).strip(), ",".join(cells), ""]
     content = ending.join(lines).encode()
-    quick = nrel._read_sound_block(content, ",")
+    quick = nrel._read_sound_block(content, ",", nrel._fields(NAMES))
     assert quick or cell != "1e-3" or place == 41
     if quick:
-        careful = nrel._read_block(split_rows(content, ","), 0, ".")
+        careful = nrel._read_block(split_rows(content, ","), 0, ".", nrel._fields(NAMES))
         assert quick[4:] == careful[4:]
         for own, expected in zip(quick[:4], careful[:4], strict=True):
             np.testing.assert_array_equal(own, expected)

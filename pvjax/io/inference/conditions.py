@@ -55,18 +55,21 @@ def stated_condition(
             raw.flag(Flag.sensor_assumed, message, lost)
     if quantity in _SAME and not wanted:
         _flag_rivals(entries, candidates, raw)
-    return first_known(candidates), entries[0].label.text
+    giving = [e for e, x in zip(entries, candidates, strict=True) if not np.isnan(x).all()]
+    return first_known(candidates), (giving or entries)[0].label.text
 
 
-def incident_power(stated: list[HeaderValue], scales: Scales, shapes: Outline) -> Floats | None:
-    """The irradiance [W/m2], where a bare "power density" is more than the curve can deliver."""
+def incident_power(stated: list[HeaderValue], scales: Scales, shapes: Outline) -> list[HeaderValue]:
+    """A bare "power density" is the irradiance if it is more than the curve can deliver."""
+    found = []
     for entry in stated:
         if entry.quantity == "power" and entry.unit and entry.label.rest in ("", "density"):
             own = shapes.short_circuit() * scales.current * shapes.open_circuit() * scales.voltage
             own = np.where(scales.per_cm2, own, own / scales.area)
-            density = entry.values * entry.unit.factor
-            return np.where(density > _INCIDENT * own, np.round(density * 1e4, 10), np.nan)
-    return None
+            incident = entry.values * entry.unit.factor > _INCIDENT * own
+            values = np.where(incident, entry.values, np.nan)
+            found.append(HeaderValue("irradiance", values, entry.label, in_passing=True))
+    return found
 
 
 def _chosen(

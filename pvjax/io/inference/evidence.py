@@ -13,7 +13,7 @@ from pvjax.io.inference.signs import outline
 from pvjax.io.parsing.arrays import Floats
 from pvjax.io.text import NAME_THEM, quoted
 
-_LEAST_POINTS = 8  # fewer cannot show that they are a curve
+_FEWEST_POINTS, _LEAST_POINTS = 5, 8  # of what may be a curve, and of what clearly is one
 _MOST_COLUMNS = 12  # among which every pair is tried
 _AGREES, _CONTRADICTS = 0.03, 0.15  # decades between a stated key point and the points' own
 _NEAR_ZERO = 0.15  # of a column's largest value: a sweep that comes this near reaches the axis
@@ -24,6 +24,8 @@ def why_doubtful(raws: Sequence[RawCurves]) -> str:
     count, faults = sum(map(len, raws)), [fault for raw in raws for fault in raw.faults.values()]
     if 2 * len(faults) > count:
         return faults[0]
+    if (longest := max(raw.counts.max(initial=0) for raw in raws)) < _FEWEST_POINTS:
+        return f"no curve has more than {longest} points"
     sloped, straight = _shapes(raws)
     if count > 1 and not sloped:
         return "no current rises or falls with the voltage"
@@ -49,12 +51,9 @@ def _shapes(raws: Sequence[RawCurves], least_points: int = 0) -> tuple[int, int]
 
 
 def agreeing_pair(
-    columns: list[Channel],
-    voltages: list[Channel],
-    currents: list[Channel],
-    stated: list[HeaderValue],
+    columns: list[Channel], guess: list[tuple[Channel, Channel]], stated: list[HeaderValue]
 ) -> list[Channel]:
-    """A voltage and a current that have the stated Voc and Isc, if the first guess has not.
+    """A voltage and a current that have the stated Voc and Isc, if no pair of `guess` has.
 
     Raises:
         InputError: The guess contradicts both, and no other pair of `columns` agrees with them.
@@ -67,17 +66,17 @@ def agreeing_pair(
         v, i = voltage.judged, current.judged
         return _misfit(v, i, v_oc[0][0]), min(_misfit(i, v, own[0]) for own in i_sc)
 
-    own = misfits(voltages[0], currents[0])
-    if np.max(own) < _AGREES:
+    own = np.array([misfits(*pair) for pair in guess])
+    if (own < _AGREES).all(axis=1).any():
         return []
     pairs = permutations(columns if len(columns) <= _MOST_COLUMNS else (), 2)
     if agreeing := [pair for pair in pairs if np.max(misfits(*pair)) < _AGREES]:
         return list(min(agreeing, key=lambda pair: sum(misfits(*pair))))
-    if np.min(own) > _CONTRADICTS:
+    if (own > _CONTRADICTS).all():
+        voltage, current = (quoted(series.column.title) for series in guess[0])
         raise InputError(
-            f"With {quoted(voltages[0].column.title)} as the voltage and "
-            f"{quoted(currents[0].column.title)} as the current, the curve has neither the Voc nor "
-            f"the Isc that the file states. {NAME_THEM}"
+            f"With {voltage} as the voltage and {current} as the current, the curve has neither "
+            f"the Voc nor the Isc that the file states. {NAME_THEM}"
         )
     return []
 

@@ -13,7 +13,7 @@ from pvjax.io.guesses import agree, outweighs
 from pvjax.io.inference.conditions import first_known, incident_power, kind_of, stated_condition
 from pvjax.io.inference.drafts import Draft, to_curves
 from pvjax.io.inference.header_values import HeaderValue, direction_of
-from pvjax.io.inference.labels import STATED_CONDITIONS, to_words
+from pvjax.io.inference.labels import to_words
 from pvjax.io.inference.raw_curves import RawCurves
 from pvjax.io.inference.scales import find_scales, key_point
 from pvjax.io.inference.signs import Outline, Signs, find_signs, outline, restore_signs
@@ -53,17 +53,21 @@ def draft_of(raw: RawCurves, source: str, options: Options) -> Draft:
     stated.sort(key=lambda entry: (entry.in_passing, entry.label.second_hand))
 
     table, kinds = dict(raw.columns), {"temperature": "unknown", "irradiance": "unknown"}
-    for quantity in STATED_CONDITIONS:
+
+    def add_condition(quantity: str) -> None:
         if (given := getattr(options, quantity)) is not None:
             table[quantity] = np.full(len(raw), float(given))
         elif found := stated_condition(quantity, stated, raw, signs.lit, options):
             table[quantity], heading = found
             kinds[quantity] = kind_of(quantity, heading)
             raw.notes[quantity] = heading and quoted(heading)
+
+    for quantity in ("temperature", "area", "cells_in_series"):
+        add_condition(quantity)
     area = np.asarray(table.get("area", np.full(len(raw), np.nan)))
     scales = find_scales(raw, stated, shapes, area, options)
-    if (incident := incident_power(stated, scales, shapes)) is not None:
-        table["irradiance"] = first_known([table.get("irradiance", incident), incident])
+    stated += incident_power(stated, scales, shapes)
+    add_condition("irradiance")
     for quantity in KEY_POINTS:
         if entries := [entry for entry in stated if entry.quantity == quantity]:
             entries.sort(key=lambda entry: entry.label.per_area)

@@ -93,9 +93,8 @@ def group_rows(
     runs, codes = groups.starts, groups.starts
     others = [s for s in others if can_compare(s.column)]
     naming = [s for s in others if s.label.quantity in IDENTIFIERS]
-    naming = (
-        [*given, *(s for s in naming if s.label.chosen and s not in given)] if given else naming
-    )
+    if given:
+        naming = [*given, *(s for s in naming if s.label.chosen and s not in given)]
     timing = [s for s in others if s.label.quantity == "timestamp" and not given]
     conditions = [s for s in others if s not in naming + timing and not given]
 

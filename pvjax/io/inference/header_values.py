@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from itertools import islice
+from itertools import cycle, islice
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,7 @@ from pvjax.io.inference.labels import (
 )
 from pvjax.io.parsing.arrays import is_text
 from pvjax.io.parsing.dates import is_clock, is_date
-from pvjax.io.parsing.numbers import EITHER, blurred, parse_number
+from pvjax.io.parsing.numbers import EITHER, MISSING, blurred, parse_number
 from pvjax.io.parsing.rows import TextRow
 from pvjax.io.parsing.table import Column, Table
 from pvjax.io.parsing.units import Unit, in_one_unit, normalize, parse_unit
@@ -27,6 +27,7 @@ from pvjax.schema.columns import KEY_POINTS
 
 _FIGURE = r"[-+]?(?:\d+(?:[.,]\d+)*|[.,]\d+)(?:[eE][-+]?\d+)?"
 _VALUE = re.compile(rf"(?P<figure>{_FIGURE})\s*(?P<after>.*)")
+_ANY_VALUE = re.compile(rf"{_FIGURE}$|=|{MISSING}$")
 _KEY_THEN_VALUE = re.compile(rf"(?P<key>\D.*?[\s)\]])(?P<value>{_FIGURE}(?![\w.)\]]*[)\]]).*)")
 _ANOTHER_KEY = re.compile(r"[,;\s]\w+\s*[:=]")
 # In running text, a figure with one of these units can only be one thing.
@@ -194,14 +195,15 @@ def _cells(row: TextRow) -> list[str]:
 
 def _in_cells(cells: Iterable[str], decimal: str) -> Iterator[HeaderValue]:
     pieces: list[str] = []
-    for cell in islice(cells, 4000):
+    cells = list(filter(None, islice(cells, 4000)))
+    for cell, after in zip(cells, [*cells[1:], ""], strict=False):
         key, *value = re.split("[:=]", cell, maxsplit=1)
-        if pieces and _names_a_device(pieces[-1]) and cell:
+        if pieces and _names_a_device(pieces[-1]):
             pieces.append(cell)  # a name may have any mark in it
         elif value and _names_a_device(key) and not _ANOTHER_KEY.search(value[0].strip()):
             pieces += filter(None, (key, value[0].strip()))
         else:
-            pieces += _pieces(normalize(cell))
+            pieces += _pieces(normalize(cell), is_key=bool(_ANY_VALUE.match(after)))
     for k, piece in enumerate(pieces):
         shape, following = blurred(piece), pieces[k + 1 :]
         quantity = quantity_of(shape)
@@ -230,8 +232,8 @@ def _names_a_device(key: str) -> bool:
     return quantity_of(key) == "device_id" or to_words(blurred(key)) == "id"
 
 
-def _pieces(cell: str) -> Iterator[str]:
-    """`Isc = 3 A, Voc: 0.6 V` as its keys and values."""
+def _pieces(cell: str, is_key: bool) -> Iterator[str]:
+    """`Isc = 3 A, Voc: 0.6 V` as its keys and values. A key may have a number, as `Probe 2` has."""
     outside = r"(?![^(\[]*[)\]])"
     cuts = rf"(?:(?<!\d):|:(?!\d)|=|;|,(?!\d)(?=[^,]*[:=])|\t|\s{{2,}}){outside}"
     parts = re.split(cuts, cell[:2000])
@@ -240,7 +242,7 @@ def _pieces(cell: str) -> Iterator[str]:
         # A value that runs into the next key, as in `T=25 C G=1000`.
         if 0 < k < len(parts) - 1 and (run := re.fullmatch(rf"({_FIGURE}.*)\s(\D\S*)", piece)):
             yield from run.groups()
-        elif (both := _KEY_THEN_VALUE.fullmatch(piece)) and k == len(parts) - 1 == 0:
+        elif (both := _KEY_THEN_VALUE.fullmatch(piece)) and len(parts) == 1 and not is_key:
             stated = quantity_of(both["key"]) in (*MEASURED, "timestamp")
             yield from both.groups() if stated else [piece]
         elif _FIGURES.fullmatch(piece):  # one for each curve
@@ -308,7 +310,5 @@ def _with_clock(entries: list[HeaderValue]) -> list[HeaderValue]:
         days = [str(day).removesuffix("T00:00:00") for day in entry.values]
         if clocks and ":" not in days[0]:
             times = clocks[0].values if len(clocks[0].values) == len(days) else clocks[0].values[:1]
-            dates[k] = replace(
-                entry, values=[f"{a} {b}" for a, b in zip(days, times, strict=False)]
-            )
+            dates[k] = replace(entry, values=list(map("{} {}".format, days, cycle(times))))
     return [entry for entry in entries if entry.quantity != "timestamp"] + dates

@@ -60,12 +60,15 @@ def pair_columns(
         voltages = voltages or _headed_as("v_oc", free, currents)
     elif not voltages:
         voltages, currents = _by_numbers(unknown)
-        if voltages and not given and (pair := agreeing_pair(unknown, voltages, currents, entries)):
-            voltages, currents = pair[:1], pair[1:]
     if not (voltages and currents):
         return None
+    guess = currents
+    if guessed and unnamed and not given:
+        named_voltages = [s for s in voltages if s not in unknown]
+        if pair := agreeing_pair(named_voltages + unknown, _match(voltages, currents), entries):
+            voltages, currents = pair[:1], pair[1:]
     doubtful = []
-    if unnamed and (len(currents) > 1 or currents[0].column.line):
+    if unnamed and (len(guess) > 1 or guess[0].column.line):
         currents = _with_those_alike(series, voltages, currents)
         taken = {*voltages, *currents}
         doubtful = [s for s in unknown if s not in taken and _may_be_a_curve(s, voltages, currents)]

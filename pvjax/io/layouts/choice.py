@@ -32,7 +32,7 @@ def read_table(table: Table, stated: list[HeaderValue], options: Options) -> lis
         judged = is_guess(raws) and len(table.columns) > _FEW_COLUMNS and not options.layout
         if judged and (doubt := why_doubtful(raws)):
             doubts.append(f"Read in the layout {name!r}, {doubt}.")
-        else:
+        elif not (doubts and is_guess(raws)) or are_clearly_curves(raws):
             return _checked(raws, name, table)
     if not (options.layout or any(column.name for column in table.columns) or _is_summary(table)):
         turned = TABLE_LAYOUTS["transposed"](table, stated, replace(options, layout="transposed"))

@@ -97,7 +97,7 @@ def _without_summaries(sheets: list[_SheetContents]) -> list[_SheetContents]:
 
 
 def _leave_out(table: Table, sheet: _SheetContents, headed: bool = False) -> None:
-    """A row or two of settings are only counted. More, or a table `headed` as curves, is flagged."""
+    """A row or two of settings are only counted. More, or rows `headed` as curves, are flagged."""
     sheet.account.left_out.append(table)
     long_rows = table.size > 1 and sum(c.holds_numbers for c in table.columns) > 2 * _LEAST_ROWS
     if headed or long_rows or table.size >= _LEAST_ROWS:
@@ -107,11 +107,8 @@ def _leave_out(table: Table, sheet: _SheetContents, headed: bool = False) -> Non
 def _check_piece(sheet: _SheetContents) -> None:
     """What is stated beside a table holds for all its pieces only if each of them sees it."""
     stated = [entry for gap in sheet.gaps for entry in gap]
-    if (
-        sheet.objections
-        or sheet.omissions
-        or any(entry.names or len(entry.values) > 1 for entry in stated)
-    ):
+    by_curve = any(entry.names or len(entry.values) > 1 for entry in stated)
+    if sheet.objections or sheet.omissions or by_curve:
         need_whole("it has other tables beside its curves")
     agree("what is stated beside the table", [(f.quantity, f.values, f.unit) for f in stated])
 

@@ -75,9 +75,9 @@ def find_header(
         near, count = rows[end].line - 1, sum(map(bool, rows[end].cells))
         named = [k for k in named if rows[k].line == near or sum(map(bool, rows[k].cells)) >= count]
     best = max(named, key=lambda k: (scores[k], k), default=None)
-    if not unit_rows and scores.get(strongest, 0) < 2:
-        listed = _listed(above, len(filled), words)
-        if listed and all(rows[k].line in listed.lines for k in scores if scores[k]):
+    if scores.get(strongest, 0) < 2 and (listed := _listed(above, len(filled), words)):
+        rivals = [*unit_rows, *(k for k in scores if scores[k])]
+        if all(rows[k].line <= max(listed.lines) for k in rivals):
             return listed
     if best is None and not unit_rows:
         return Header()
