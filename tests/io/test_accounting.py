@@ -51,7 +51,7 @@ def test_inspect_counts_the_rows_and_names_the_columns(tmp_path):
 @pytest.mark.parametrize(
     "other",
     [
-        "Wavelength,Response\n" + rows(np.arange(400, 480, 10), np.linspace(0.2, 0.9, 8) ** 2),
+        "Colour,Top,Bottom\n" + rows(np.arange(400, 480, 10), np.linspace(0.2, 0.9, 8) ** 2, 0.5),
         "U (mV),J (mA)\n0,35\n400,34\n600,3\n",
     ],
 )
@@ -134,16 +134,8 @@ def test_sheets_of_summaries_beside_curves(tmp_path):
 def test_nrel_with_a_further_column(name, place, read_text):
     lines = [line.split(",") for line in NREL.splitlines()]
     lines[2] = [*NAMES[:-1], "Number of I-V curve data pairs (n)"]
-    lines[2][1:16:2] = [
-        "POA irradiance CMP22 (W/m2)",
-        "PV module back surface temperature (degC)",
-        "Isc (A)",
-        "Pmp (W)",
-        "Imp (A)",
-        "Vmp (V)",
-        "Voc (V)",
-        "FF (%FF)",
-    ]
+    lines[2][1:4:2] = "POA irradiance CMP22 (W/m2)", "PV module back surface temperature (degC)"
+    lines[2][5:16:2] = "Isc (A)", "Pmp (W)", "Imp (A)", "Vmp (V)", "Voc (V)", "FF (%FF)"
     lines[2][38:40] = "Daily maintenance start time", "Daily maintenance end time"
     for k, cells in enumerate(lines[2:]):
         cells.insert(place, name and ("3.5" if k else name))

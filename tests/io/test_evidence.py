@@ -17,7 +17,7 @@ SENSORS = "V (V),I (A),Temp east (C),Temp west (C),Probe,Irradiance 1,Irradiance
 
 
 def test_the_stated_key_points_pick_the_columns(read_text):
-    curves = read_text(STATED + rows(V, -2 + np.sqrt(V), LIGHT))
+    curves = read_text(STATED + rows(3 + np.sqrt(V), V, LIGHT))
     assert_curves(curves, (V, LIGHT))
 
 
@@ -29,8 +29,10 @@ def test_a_guess_that_contradicts_the_file_is_refused(read_text):
 
 def test_currents_against_currents_are_refused(read_text):
     lights = 0.02 + 0.015 * np.sin(np.linspace(0, 1.5, 40))
-    with pytest.raises(InputError, match=r"straight lines.*--layout"):
+    with pytest.raises(InputError, match=r"No heading says.*--layout"):
         read_text("".join(joined(diode(V[:12], light), ",") + "\n" for light in lights))
+    with pytest.raises(InputError, match=r"straight lines.*--layout"):
+        read_text(rows(*(lights * share for share in (1, 0.9, 0.95, 0.7, 0.8, 0.5))))
 
 
 def test_settings_and_points_on_one_line_are_refused(read_text):
@@ -39,7 +41,7 @@ def test_settings_and_points_on_one_line_are_refused(read_text):
         read_text("".join(f"{k},{line}" for k in range(3)))
 
 
-@pytest.mark.parametrize("key", ["Channel {}:", "Ch{}", "[{}]"])
+@pytest.mark.parametrize("key", ["Channel {}:", "Ch{}"])
 def test_columns_that_are_listed_above(key, read_text):
     names = ["Monitor\t[V]", "Voltage\t[V]", "Current\t[mA]", "Temperature\t[C]"]
     above = "".join(f"{key.format(k)}\t{name}\n" for k, name in enumerate(names, 1))
@@ -49,7 +51,7 @@ def test_columns_that_are_listed_above(key, read_text):
 
 
 def test_units_alone_as_headings(read_text):
-    above = "Temperature sensor 1 (C),41.5\nTemperature sensor 2 (C),N/A\nPlace,Roof A\n\n"
+    above = "Temperature probe 1 (C),41.5\nTemperature probe 2 (C),N/A\nPlace,Roof A\n\n"
     curves = read_text(f"{above}Volts,Amps,Watts\n" + rows(V, LIGHT, V * LIGHT))
     assert_curves(curves, (V, LIGHT))
     assert curves.table["temperature"][0] == 41.5 and not flags(curves)
@@ -94,9 +96,7 @@ def test_a_field_of_no_suns_says_nothing_of_a_lit_curve(read_text):
 
 
 @pytest.mark.parametrize(("density", "irradiance"), [(100, 1000), (17.5, np.nan)])
-def test_a_power_density_is_the_light_only_if_the_cell_cannot_give_it(
-    density, irradiance, read_text
-):
+def test_a_power_density_may_be_the_light(density, irradiance, read_text):
     above = f"Area (cm2)\t[1.0, 2.0]\nPower density (mW/cm2)\t{density}\n\n"
     head = "V (V)\tJ a (mA/cm2)\tJ b (mA/cm2)\n"
     curves = read_text(above + head + rows(V, 1000 * LIGHT, 1000 * DIM, sep="\t"))

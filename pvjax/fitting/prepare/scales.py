@@ -11,6 +11,7 @@ from pvjax.fitting.survey import PAST_AXIS, Survey
 
 MOST_POINTS = 2**22  # in one problem, pooled or not
 LEAST_LIGHT = 1e-4  # of the largest forward current: a photocurrent under this counts as none
+_FURTHEST_SWEEP = 8  # in units of `v_scale`; much further, a first guess's exponentials overflow
 # A meter's offset may be this large. It is told from dim light by the low Voc that it gives.
 _MOST_OFFSET, _VOC_OF_AN_OFFSET = 1e-3, 0.6  # of that current, and of the largest voltage
 
@@ -36,6 +37,7 @@ def measure_scales(points: HasCurves, found: Survey, unknowns: int) -> CurveScal
     wide &= fault == ""
     dark = is_dark(points, found, wide)
     v_scale = np.where(wide & ~dark & (found.v_oc > 0), found.v_oc, v_max)
+    v_scale = np.maximum(v_scale, v_max / _FURTHEST_SWEEP)
     i_scale = np.where(dark, np.maximum(-i_min, i_max), np.where(wide, found.i_peak, i_max))
     return CurveScales(v_scale, i_scale, dark, fault)
 

@@ -24,6 +24,8 @@ def why_doubtful(raws: Sequence[RawCurves]) -> str:
     count, faults = sum(map(len, raws)), [fault for raw in raws for fault in raw.faults.values()]
     if 2 * len(faults) > count:
         return faults[0]
+    if 2 * len(raws[0].unused_lines) > raws[0].rows:
+        return "most rows are neither a voltage nor a current"
     if (longest := max(raw.counts.max(initial=0) for raw in raws)) < _FEWEST_POINTS:
         return f"no curve has more than {longest} points"
     sloped, straight = _shapes(raws)

@@ -68,7 +68,7 @@ def pair_columns(
         if pair := agreeing_pair(named_voltages + unknown, _match(voltages, currents), entries):
             voltages, currents = pair[:1], pair[1:]
     doubtful = []
-    if unnamed and (len(guess) > 1 or guess[0].column.line):
+    if unnamed and len(guess) > 1:
         currents = _with_those_alike(series, voltages, currents)
         taken = {*voltages, *currents}
         doubtful = [s for s in unknown if s not in taken and _may_be_a_curve(s, voltages, currents)]

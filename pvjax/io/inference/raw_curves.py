@@ -52,6 +52,7 @@ class RawCurves:
     remarks: list[Remark] = field(default_factory=list)
     notes: dict[str, str] = field(default_factory=dict)  # for `pvjax inspect`, by topic
     rows: int = 0  # of its table, that the layout has accounted for
+    unused_lines: list[int] = field(default_factory=list)  # of those, the ones it passed over
     zone: tzinfo | None = None  # of time stamps that name none
     was_split: bool = False
     signs_known: bool = False  # the layout fixes them

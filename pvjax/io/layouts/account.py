@@ -12,13 +12,17 @@ class Account:
     read: list[Table] = field(default_factory=list)  # as curves
     stating: list[Table] = field(default_factory=list)  # such as a summary of the curves
     left_out: list[Table] = field(default_factory=list)
+    unused_lines: list[int] = field(default_factory=list)  # within the tables that were read
 
     def __str__(self) -> str:
         tables = (*self.read, *self.stating, *self.left_out)
-        lines = sorted(line for table in tables for line in table.set_aside)
+        lines = sorted(
+            [*self.unused_lines, *(line for table in tables for line in table.set_aside)]
+        )
         read, stating, left_out = (
             sum(table.size for table in own) for own in (self.read, self.stating, self.left_out)
         )
+        read -= len(self.unused_lines)
         text = in_curves(read, read + stating + left_out + len(lines))
         if stating:
             text += f", {stating:,} in stated values"

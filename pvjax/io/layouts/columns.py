@@ -69,10 +69,16 @@ def read(table: Table, entries: list[HeaderValue], options: Options) -> list[Raw
     _share_units(raws)
     voltages = list(dict.fromkeys(voltage for voltage, _ in pairs))
     joined = [join(list(alike)) for _, alike in groupby(raws, _units)]
+    unused = [own for own in series if own not in used]
+    turned = [own for own in unused if own.column.line and own.column.holds_numbers]
     for raw in joined:
         raw.notes |= {"voltage": listing(voltages), "current": listing([i for _, i in pairs])}
-        note_passed_over(raw, [own for own in series if own not in used])
-        if doubtful := [own for own in pairing.doubtful if own not in used]:
+        note_passed_over(raw, unused)
+        raw.unused_lines = [own.column.line for own in turned]
+        if lines := [own.column.line for own in turned if not own.label.quantity]:
+            which = f"line {lines[0]}" + f" and {len(lines) - 1:,} more" * (len(lines) > 1)
+            raw.flag(Flag.line_skipped, f"{which} did not look like a curve, and was left out")
+        elif doubtful := [own for own in pairing.doubtful if own not in used]:
             message = (
                 f"{listing(doubtful)} did not look like the other currents, and was left out "
                 "(to fit it, give --current-column)"

@@ -92,7 +92,7 @@ def _without_summaries(sheets: list[_SheetContents]) -> list[_SheetContents]:
         if sure and not any(sheet is other for other in sure):
             for table in sheet.account.read:
                 _leave_out(table, sheet)
-            sheet.tables, sheet.account.read = [], []
+            sheet.tables, sheet.account.read, sheet.account.unused_lines = [], [], []
     return sure or sheets
 
 
@@ -147,6 +147,7 @@ def _read_sheet(part: Text | Table, options: Options) -> Stages[_SheetContents]:
             sheet.tables.append(raws)
             sheet.gaps.append([])
             sheet.account.read.append(table)
+            sheet.account.unused_lines += raws[0].unused_lines
         else:
             sheet.gaps[-1] += (summary := header_values.in_summary(table))
             headed = bool(raws) and not is_guess(raws)

@@ -79,7 +79,7 @@ class Finder:
     def _has_numbers(self) -> Mask:
         """Rows of several numbers or a list, unless a name stands where their neighbours count."""
         grid, rows = self.grid, np.arange(len(self.grid.rows))
-        numbers = grid.count(NUMBER)
+        numbers = self._numbers
         data = (numbers >= 1) & (numbers + grid.count(ABSENT) >= 2)
         named = (data & (grid.count(WORDS) > 0)).nonzero()[0]
         if len(named):
@@ -107,8 +107,12 @@ class Finder:
         filled = np.append(np.flatnonzero(self.grid.kinds != BLANK), len(self.grid.kinds))
         return np.minimum(filled[np.searchsorted(filled, starts)] - starts, widths - 1)
 
-    def lines_of_numbers(self, start: int, stop: int) -> list[int]:
-        return self.grid.rows.lines[start:stop][self.is_data[start:stop]].tolist()
+    def lines_of_numbers(self, rows: Integers) -> list[int]:
+        return self.grid.rows.lines[rows[self._numbers[rows] > 1]].tolist()
+
+    @cached_property
+    def _numbers(self) -> Integers:
+        return self.grid.count(NUMBER)
 
     def resembles(self, row: int, data_row: int) -> bool:
         """Whether a row with too few numbers starts as a row of data does."""
@@ -243,13 +247,14 @@ def find_tables(text: Text, words: Vocabulary) -> list[Table]:
         first_line = grid.rows.lines[stretch.start]
         table = _table(grid, stretch, header, len(filled), text)
         table.above = [r for r in above if r.line not in header.lines and r.line < first_line]
-        table.set_aside = finder.lines_of_numbers(end, stretch.start)
+        outside = np.array([*range(end, stretch.start), *stretch.dropped], np.int64)
+        table.set_aside = [k for k in finder.lines_of_numbers(outside) if k not in header.lines]
         tables.append(table)
         end, width = stretch.stop, len(filled)
     if not tables:
         return [Table([], 0, above=_text_rows(grid.rows, 0, len(grid.rows)))]
     tables[-1].below = _text_rows(grid.rows, end, len(grid.rows))
-    tables[-1].set_aside += finder.lines_of_numbers(end, len(grid.rows))
+    tables[-1].set_aside += finder.lines_of_numbers(np.arange(end, len(grid.rows)))
     return tables
 
 

@@ -75,9 +75,10 @@ def find_header(
         near, count = rows[end].line - 1, sum(map(bool, rows[end].cells))
         named = [k for k in named if rows[k].line == near or sum(map(bool, rows[k].cells)) >= count]
     best = max(named, key=lambda k: (scores[k], k), default=None)
-    if scores.get(strongest, 0) < 2 and (listed := _listed(above, len(filled), words)):
-        rivals = [*unit_rows, *(k for k in scores if scores[k])]
-        if all(rows[k].line <= max(listed.lines) for k in rivals):
+    last = max([*unit_rows, *(k for k in scores if scores[k])], default=None)
+    if last is None or _LISTED.fullmatch(_joined(rows[last])):
+        listed = _listed(above, len(filled), words)
+        if listed and (last is None or rows[last].line in listed.lines):
             return listed
     if best is None and not unit_rows:
         return Header()
@@ -118,7 +119,7 @@ def _listed(above: list[TextRow], width: int, words: Vocabulary) -> Header | Non
     """
     lists: dict[str, dict[int, re.Match[str]]] = defaultdict(dict)
     for row in above:
-        if match := _LISTED.fullmatch(" ".join(filter(None, row.cells))[:200]):
+        if match := _LISTED.fullmatch(_joined(row)):
             lists[match["word"].lower()][row.line] = match
     for word, listed in reversed(lists.items()):
         names = {int(match["number"]): match["name"] for match in listed.values()}
@@ -128,6 +129,10 @@ def _listed(above: list[TextRow], width: int, words: Vocabulary) -> Header | Non
         if 2 <= len(listed) <= width and (word in ("col", "column") or sought):
             return Header([names.get(first + k, "") for k in range(width)], lines=frozenset(listed))
     return None
+
+
+def _joined(row: TextRow) -> str:
+    return " ".join(filter(None, row.cells))[:200]
 
 
 def _align(row: TextRow, filled: Mask, separator: str) -> list[str]:

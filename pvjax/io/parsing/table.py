@@ -271,7 +271,7 @@ class Table:
     skipped: dict[int, TextRow] = field(
         default_factory=dict
     )  # text of no known use, by the next row
-    set_aside: list[int] = field(default_factory=list)  # lines of numbers at its ends, as totals
+    set_aside: list[int] = field(default_factory=list)  # lines of numbers around it, as totals
     rows_before: int = 0  # where this is a piece of a typed table
 
     def first_line(self) -> int:
