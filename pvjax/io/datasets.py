@@ -1,6 +1,5 @@
 """Public data sets, fetched once into the cache."""
 
-import sys
 import zipfile
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,8 +8,6 @@ from pvjax.cache import cache_folder
 from pvjax.errors import InputError, look_up
 from pvjax.io.output import replacing
 from pvjax.io.sources import sha256
-
-_TIMEOUT = 30  # seconds without a byte
 
 
 @dataclass(frozen=True)
@@ -44,7 +41,8 @@ def download(name: str) -> Path:
     """Fetch a public data set into the cache, unless a sound copy is there already.
 
     The cache is `$PVJAX_CACHE_DIR`, or else the platform's cache folder for this user. Sandia's
-    file is checked against its SHA-256. NREL's archive has no known checksum.
+    file is checked against its SHA-256. NREL's archive has no known checksum. A download that meets
+    a busy server or breaks off is tried again, and goes on from where it stopped.
 
     Args:
         name: `nrel` for 1,025,599 outdoor curves from three sites, or `sandia` for 3,585 outdoor
@@ -67,7 +65,8 @@ def download(name: str) -> Path:
         Marion et al. 2014, doi:10.21948/1811521, for NREL's data.
     """
     from http.client import HTTPException
-    from urllib.error import HTTPError
+
+    from pvjax.io.fetching import fetch  # slow to import, and seldom needed
 
     dataset = look_up("data set", name, DATASETS)
     path = dataset.path()
@@ -76,14 +75,12 @@ def download(name: str) -> Path:
     try:
         path.parent.mkdir(exist_ok=True)
         with replacing(path) as draft:
-            _fetch(dataset.url, draft, path.name)
+            fetch(dataset.url, draft, path, dataset.sha256 is not None)
             if dataset.sha256 is not None and (digest := sha256(draft)) != dataset.sha256:
                 raise OSError(f"its checksum is {digest}, not {dataset.sha256}")
             if path.suffix == ".zip" and not zipfile.is_zipfile(draft):
                 raise OSError("the server sent something other than a zip file")
     except (OSError, HTTPException) as error:
-        if isinstance(error, HTTPError):
-            error.close()  # it holds the connection
         unreachable = isinstance(getattr(error, "reason", None), OSError)
         cause = f"no connection, so you may be offline ({error})" if unreachable else error
         raise InputError(
@@ -91,19 +88,3 @@ def download(name: str) -> Path:
             f"and save it as {path}."
         ) from None
     return path
-
-
-def _fetch(url: str, path: Path, title: str) -> None:
-    from urllib.request import Request, urlopen  # slow to import, and seldom needed
-
-    from tqdm import tqdm
-
-    with (
-        urlopen(Request(url, headers={"User-Agent": "pvjax"}), timeout=_TIMEOUT) as response,
-        path.open("wb") as file,
-        tqdm(desc=title, total=response.length, unit="B", unit_scale=True, file=sys.stderr) as bar,
-    ):
-        while block := response.read(2**18):
-            bar.update(file.write(block))
-        if response.length:  # the bytes still owed
-            raise OSError("the connection broke before the end")
