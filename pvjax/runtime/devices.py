@@ -15,6 +15,7 @@ import jax
 
 from pvjax.backend import cpu_device, start_failure
 from pvjax.errors import DeviceError, InputError
+from pvjax.runtime.forks import refuse_if_forked
 
 _DEVICE_NAME = re.compile(r"(cpu|gpu)(?::\d+(?:,\d+)*)?")
 _MOST_WORKERS = 1024
@@ -51,6 +52,7 @@ _SIMULATED: ContextVar[SimulatedDevice | None] = ContextVar("simulated", default
 @contextmanager
 def using(device: Any) -> Iterator[None]:
     """`jax.default_device`, for simulated devices too. Their arrays stay on the CPU."""
+    refuse_if_forked()
     simulated = isinstance(device, SimulatedDevice)
     token = _SIMULATED.set(device if simulated else None)
     try:
@@ -62,6 +64,7 @@ def using(device: Any) -> Iterator[None]:
 
 def current_device() -> Any:
     """Where this thread's programs run."""
+    refuse_if_forked()
     return _default_devices()[0]
 
 
@@ -84,6 +87,7 @@ def cores() -> int:
 
 def workers_for(devices: Any) -> tuple[Any, ...]:
     """The device of each thread, for the option `devices` of `pvjax.fit`."""
+    refuse_if_forked()
     if devices is None:
         return _all_of(_default_devices())
     if (count := _count_in(devices)) is not None:
