@@ -1,5 +1,6 @@
 """Run tasks on a Dask cluster. Workers read their own input, and send back finished chunks."""
 
+import asyncio
 import logging
 import secrets
 import warnings
@@ -34,6 +35,7 @@ except ImportError:
 
 _TASKS_A_THREAD = 2  # so that a worker never waits for the client
 _POLL_SECONDS = 2  # between looks at the cluster
+_LISTENING = 0.05  # [s] between looks at whether the scheduler is still connected
 _THREADS_A_CARD = 2  # of a local worker: one reads while the other fits
 # A file of less than this share of a partition is seldom cut even if it is packed, so the client
 # looks at it, which costs less than a task. The share is empirical.
@@ -57,11 +59,16 @@ class ClusterRunner:
             self._local_cards = len(cards) if cards and card_ids() else 0  # NVIDIA's only
         self._pending: set[distributed.Future] = set()
         with ExitStack() as stack:
+            log = logging.getLogger("distributed.client")
+            stack.callback(log.removeFilter, self._is_news)  # once the client has closed
             self._client = _connect(scheduler, self._local_cards, stack)
+            log.addFilter(self._is_news)
+            with _explained():
+                if not self._ask(self._client.nthreads):
+                    warnings.warn(
+                        "The scheduler has no workers yet. Waiting for some.", stacklevel=2
+                    )
             self._owned = stack.pop_all()
-        with _explained():
-            if not self._client.nthreads():
-                warnings.warn("The scheduler has no workers yet. Waiting for some.", stacklevel=2)
 
     def accelerator_points(self) -> int:
         """Of the least worker, since any may get any chunk.
@@ -69,7 +76,7 @@ class ClusterRunner:
         A worker that raises here, or whose JAX failed to start, gives the cause with its chunk.
         """
         with _explained():
-            answers = self._client.run(worker.capacity, self._devices, on_error="return")
+            answers = self._ask(self._client.run, worker.capacity, self._devices, on_error="return")
         known = [each for each in answers.values() if isinstance(each, worker.Capacity)]
         if self._local_cards and worker.Capacity(points=0, declined=False, failed=False) in known:
             warnings.warn(
@@ -101,9 +108,7 @@ class ClusterRunner:
         ended: SimpleQueue[distributed.Future] = SimpleQueue()
         while True:
             with _explained():
-                if self._client.status != "running":
-                    raise ConnectionError
-                most = _TASKS_A_THREAD * max(sum(self._client.nthreads().values()), 1)
+                most = _TASKS_A_THREAD * max(sum(self._ask(self._client.nthreads).values()), 1)
                 for task in islice(tasks, max(most - len(running), 0)):
                     files = [piece.file for piece in task.partition.pieces]
                     future = self._submit("fit", files, partial(worker.read_and_fit, task))
@@ -126,9 +131,32 @@ class ClusterRunner:
 
     def close(self) -> None:
         with self._owned, suppress(Exception):  # the cluster may be what failed
-            if self._client.status == "running":
-                self._client.cancel(list(self._pending))
-                self._client.run(worker.forget, self._job, on_error="ignore")
+            self._ask(self._client.cancel, list(self._pending))
+            self._ask(self._client.run, worker.forget, self._job, on_error="ignore")
+
+    def _ask(self, method: Callable, *arguments: Any, **keywords: Any) -> Any:
+        """Call a method of the client, which by itself would go on calling a lost scheduler."""
+
+        async def while_connected() -> Any:
+            answer = asyncio.ensure_future(method(*arguments, **keywords))
+            try:
+                while not answer.done():
+                    self._check_connection()
+                    await asyncio.wait([answer], timeout=_LISTENING)
+                return answer.result()
+            finally:
+                answer.cancel()
+
+        self._check_connection()
+        return self._client.sync(while_connected)
+
+    def _check_connection(self) -> None:
+        if self._client.status != "running":
+            raise ConnectionError
+
+    def _is_news(self, record: logging.LogRecord) -> bool:
+        """Dask logs tracebacks about a lost scheduler, of which the job's error already tells."""
+        return bool(self._client.status == "running")
 
     def _submit(self, kind: str, files: list[File], function: Callable) -> distributed.Future:
         """Have a worker call `function` with its `ChunkFitter`, if it can read the `files`."""
@@ -144,7 +172,7 @@ class ClusterRunner:
 
     def _result(self, future: distributed.Future) -> Any:
         self._pending.discard(future)
-        result, failure = future.result()
+        result, failure = self._ask(self._client.gather, future)
         if failure:
             with one_job() as scope:
                 scope.give_up_gpu(failure)
@@ -188,7 +216,7 @@ def _explained() -> Iterator[None]:
             "Several workers died on one chunk. Give each 2 GB of memory or more, and run again "
             "with --resume."
         ) from None
-    except (CancelledError, OSError, distributed.client.ClosedClientError) as error:
+    except (CancelledError, OSError, distributed.client.ClosedClientError):
         raise InputError(
-            f"Lost the Dask scheduler ({type(error).__name__}). Run again with --resume."
+            "Lost the Dask scheduler. Start it again, and run again with --resume."
         ) from None
