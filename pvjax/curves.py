@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,17 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from pvjax.errors import InputError
-from pvjax.schema.columns import IDENTITY, STANDARD
+from pvjax.schema.columns import IDENTITY, KEY_POINTS, STANDARD
 from pvjax.schema.tables import Provenance, measured_name
 
 Points = ArrayLike | Sequence[ArrayLike]  # of one curve, or one row a curve
+
+# What pvlib and datasheets call the conditions.
+_OTHER_NAMES = {
+    **dict.fromkeys(("temp_cell", "cell_temperature", "module_temperature"), "temperature"),
+    **dict.fromkeys(("effective_irradiance", "poa_global"), "irradiance"),
+    **dict.fromkeys(("n_cells", "n_s"), "cells_in_series"),
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,7 +66,8 @@ class Curves:
                 curves. NaN marks a missing point.
             currents: The currents [A], which are positive when the device delivers power.
             **columns: Values such as `temperature` [degrees C], `irradiance` [W/m2] or
-                `cells_in_series`. Each is one value, or one a curve.
+                `cells_in_series`. Each is one value, or one a curve. Any other name is only passed
+                on to the results, with a warning if it resembles one that pvjax uses.
 
         Returns:
             The curves. One that has more voltages than currents, or fewer, loses its points and
@@ -86,6 +95,12 @@ class Curves:
         for name, values in columns.items():
             if name in ("voltage", "current"):
                 name = f"{name}_measured"
+            elif (meant := _nearest_column(name)) and meant not in columns:
+                warnings.warn(
+                    f"{name!r} is only passed on to the results, and pvjax does not use it. "
+                    f"Did you mean {meant}?",
+                    stacklevel=2,
+                )
             table[name] = _per_curve(name, values, len(counts))
         faults = {}
         if (uneven := voltage_counts != counts).any():
@@ -299,6 +314,18 @@ def flatten(values: Any, name: str) -> tuple[NDArray[np.float64], NDArray[np.int
         raise InputError(f"{name} must be one curve or one row a curve, not {block.ndim}-D.")
     block = np.atleast_2d(block)
     return block.ravel(), np.full(len(block), block.shape[1])
+
+
+def _nearest_column(name: str) -> str | None:
+    """The column that `name` misspells or abbreviates. `temperature_air` is another quantity."""
+    used = [*STANDARD, *KEY_POINTS]
+    if name in used or any(f"_{own}_" in f"_{name}_" for own in used if name not in _OTHER_NAMES):
+        return None
+    names = _OTHER_NAMES | {own: own for own in used}
+    bare = {other.replace("_", ""): own for other, own in names.items()}
+    name = name.lower().replace("_", "")
+    begun = [own for own in STANDARD if len(name) >= 3 and own.replace("_", "").startswith(name)]
+    return next(iter(begun or map(bare.get, get_close_matches(name, bare, 1, 0.87))), None)
 
 
 def _per_curve(name: str, values: Any, count: int) -> Any:

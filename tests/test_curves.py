@@ -105,3 +105,27 @@ def test_offsets_that_change_with_the_season_meet_in_utc():
 def test_provenance_keeps_only_what_all_agree_on():
     merged = Provenance.merge([Provenance((), "cell", "effective"), Provenance((), "cell")])
     assert (merged.temperature, merged.irradiance) == ("cell", "unknown")
+
+
+@pytest.mark.parametrize(
+    ("name", "meant"),
+    [
+        ("cells", "cells_in_series"),
+        ("temprature", "temperature"),
+        ("Irradiance", "irradiance"),
+        ("temp_cell", "temperature"),
+        ("module_temperature", "temperature"),
+        ("Voc", "v_oc"),
+    ],
+)
+def test_a_name_that_resembles_a_used_one_is_warned_of(name, meant):
+    with pytest.warns(UserWarning, match=f"'{name}' is only passed on.*Did you mean {meant}"):
+        curves = Curves.from_arrays([0, 1], [1, 0], **{name: 36})
+    assert curves.table[name].tolist() == [36]
+
+
+@pytest.mark.filterwarnings("error")
+def test_other_names_are_passed_on_in_silence():
+    names = ["temperature_air", "irradiance_2", "site", "area", "v_oc", "t", "cells_in_parallel"]
+    Curves.from_arrays([0, 1], [1, 0], **dict.fromkeys(names, 1))
+    Curves.from_arrays([0, 1], [1, 0], cells=72, cells_in_series=36)

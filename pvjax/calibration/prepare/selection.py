@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,10 @@ from numpy.typing import NDArray
 
 from pvjax.calibration.prepare.conversions import Conversions
 from pvjax.calibration.prepare.measurements import Measurements
-from pvjax.errors import InputError
+from pvjax.circuits.registry import MODELS
+from pvjax.errors import InputError, unknown
 from pvjax.fitting.api import fit
+from pvjax.fitting.results.diagnostics import _IN_FLAGS
 from pvjax.io.text import option
 from pvjax.joint.observations import KINDS
 from pvjax.joint.observations.base import Observations
@@ -43,6 +46,9 @@ class Filters:
             raise InputError(f"irradiance_range runs from {low:g} down to {high:g}. Swap them.")
         if self.stability is not None:
             number("stability", self.stability, 0)
+        object.__setattr__(self, "exclude", self.flags)  # an iterator can be read only once
+        for flag in self.flags:
+            _check_flag(flag)
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -77,6 +83,28 @@ class Filters:
         if self.stability is not None:
             reasons["unsteady light"] = _unsteadiness(table) > self.stability * irradiance
         return reasons
+
+
+def _check_flag(text: Any) -> None:
+    """Refuse a flag that no row can have, since excluding it would silently exclude nothing."""
+    endings = (Flag.on_bound.name, Flag.unresolved.name)
+    plain = [name for name in Flag.__members__ if name not in endings]
+    if text in (*plain, "invalid", "poor_fit"):  # rows with those statuses are set aside anyway
+        return
+    names = {name for model in MODELS.values() for name in model.parameter_layout.names}
+    stems = sorted({_in_flags(name) for name in names})
+    if match := re.fullmatch(rf"(\w+?)(_\d+)*_({'|'.join(endings)})", str(text)):
+        # A user's circuit has parameters of its own, so only a near miss is known to be a slip.
+        bare = [re.sub(r"(_\d+)+$", "", stem) for stem in stems]
+        if match[1] in bare or not get_close_matches(_in_flags(match[1]).lower(), bare, 1, 0.8):
+            return
+    raise unknown("flag", text, [*plain, *(f"{x}_{end}" for x in stems for end in endings)])
+
+
+def _in_flags(parameter: str) -> str:
+    for quantity, short in _IN_FLAGS.items():
+        parameter = parameter.replace(quantity, short)
+    return parameter
 
 
 def _unsteadiness(table: pd.DataFrame) -> NDArray:
@@ -179,7 +207,7 @@ def _reasons_of_fits(fits: pd.DataFrame, filters: Filters) -> dict[str, NDArray]
         fits[name].astype("string").fillna("") if name in fits else pd.Series("", fits.index)
         for name in ("status", "flags")
     )
-    flags = ";" + flags + ";"
+    status, flags = status.str.lower(), ";" + flags + ";"
     reasons = {_INVALID: status == "invalid"}
     reasons |= {f"flagged {f}": flags.str.contains(f";{f};", regex=False) for f in filters.flags}
     reasons["poor fit"] = status == "poor_fit"
