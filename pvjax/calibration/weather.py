@@ -7,7 +7,7 @@ import pandas as pd
 from pvjax.calibration.prepare.conversions import Conversions
 from pvjax.calibration.prepare.measurements import Measurements, provenance_of, records_of
 from pvjax.errors import InputError
-from pvjax.io.records import Field
+from pvjax.io.fields import Field
 from pvjax.modules.module import Module
 from pvjax.schema.flags import Flag
 from pvjax.schema.tables import metadata_of, rename_clashes

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterable
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +14,26 @@ import pyarrow.compute as pc
 from pyarrow import csv
 
 from pvjax.curves import parse_times
+from pvjax.errors import InputError
+from pvjax.io.result_tables import (
+    TEXT_COLUMNS,
+    ZERO_PADDED,
+    holds_numbers,
+    is_measured,
+    is_result,
+    is_total,
+    own_name,
+    read_saved_again,
+    respelled,
+)
+from pvjax.io.sources import UNREADABLE, cannot_read
 from pvjax.io.text import plain, printable
-from pvjax.schema.columns import IDENTITY
+from pvjax.schema.flags import STATUSES
 
-_TEXT_COLUMNS = (*IDENTITY, "status", "message", "flags")
 # A spreadsheet runs such text. Apostrophes count too, so that adding one can be undone.
 _FORMULA = r"'*\s*[-+=@\uff0b\uff0d\uff1d\uff20]"
 _ROWS_AT_ONCE = 2**14
+_MOST_TITLES = 20  # rows above the headings
 
 
 def write_csv(template: pd.DataFrame, parts: Iterable[pd.DataFrame], path: Path) -> None:
@@ -96,12 +110,15 @@ def _cell(value: Any) -> str | None:
 
 
 def read_csv(path: Path) -> pd.DataFrame:
-    as_text = dict.fromkeys((*_TEXT_COLUMNS, "timestamp"), pa.string())
-    options = csv.ConvertOptions(column_types=as_text, null_values=[""], strings_can_be_null=True)
-    arrow = csv.read_csv(path, convert_options=options)
-    fields = [f.with_type(pa.float64()) if pa.types.is_null(f.type) else f for f in arrow.schema]
-    arrow = arrow.cast(pa.schema(fields))
-    table = arrow.to_pandas(types_mapper={pa.string(): pd.StringDtype()}.get)
+    """A table that `write_csv` wrote, even if a spreadsheet has since saved it in its own way."""
+    if (table := _read_as_written(path)) is None:
+        try:
+            with path.open("rb") as stream:
+                table = read_saved_again(stream)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+        except UNREADABLE as error:
+            raise InputError(f"{path}: {cannot_read(error)}") from None
     apostrophe = f"^'({_FORMULA})"
     table = table.rename(columns=lambda name: re.sub(apostrophe, r"\1", name))
     for name, column in table.items():
@@ -111,9 +128,83 @@ def read_csv(path: Path) -> pd.DataFrame:
         table[name] = table[name].fillna("")
     if "curve_id" in table and table["curve_id"].str.fullmatch(r"0|-?[1-9]\d{0,17}").all():
         table["curve_id"] = table["curve_id"].astype("Int64" if table["curve_id"].hasnans else int)
-    if "timestamp" in table:
-        table["timestamp"] = parse_times(table["timestamp"])
     if "cells_in_series" in table:
         table["cells_in_series"] = table["cells_in_series"].convert_dtypes()
     table.attrs = {"pvjax": {}}
     return table
+
+
+def _read_as_written(path: Path) -> pd.DataFrame | None:
+    """The table, if the file is still as pvjax writes them, which Arrow reads many times faster."""
+    with path.open("rb") as file:
+        if b"\0" in (start := file.readline(2**20)):  # UTF-16, or a workbook
+            return None
+    try:
+        with csv.open_csv(path, convert_options=_as_text([])) as reader:
+            first = reader.schema
+        if not _has_own_headings(first.names):
+            return None
+        # Arrow would make 7 of `007`, so the user's columns of digits are typed afterwards.
+        digits = [f.name for f in first if f.type in (pa.int64(), pa.null())]
+        digits = [name for name in digits if not own_name(name) and first.names.count(name) == 1]
+        arrow = csv.read_csv(path, convert_options=_as_text(digits))
+        for name in digits:
+            arrow = arrow.set_column(first.get_field_index(name), name, _typed(arrow[name]))
+        if not _has_own_cells(arrow):
+            return None
+        fields = [f.with_type(pa.float64()) if f.type == pa.null() else f for f in arrow.schema]
+        if b"\r" in start and is_result(first.names):  # a spreadsheet writes 25.0 as 25
+            fields = [f.with_type(pa.float64()) if is_measured(f.name) else f for f in fields]
+        table = arrow.cast(pa.schema(fields))
+        table = table.to_pandas(types_mapper={pa.string(): pd.StringDtype()}.get)
+        if "timestamp" in table:
+            table["timestamp"] = parse_times(table["timestamp"])
+    except ValueError:  # Arrow's, a heading's that is not UTF-8, or that of a local date
+        return None
+    return table
+
+
+def _as_text(others: list[str]) -> csv.ConvertOptions:
+    types = dict.fromkeys((*TEXT_COLUMNS, "timestamp", *others), pa.string())
+    return csv.ConvertOptions(column_types=types, null_values=[""], strings_can_be_null=True)
+
+
+def _typed(cells: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Text in the type that Arrow's reader gives it, unless it has a name such as `007`."""
+    if pc.any(pc.match_substring_regex(cells, ZERO_PADDED)).as_py():
+        return cells
+    if cells.null_count == len(cells):
+        return pa.chunked_array([pa.nulls(len(cells))])
+    csv.write_csv(pa.table({"cells": cells}), text := pa.BufferOutputStream())
+    parsing = csv.ParseOptions(ignore_empty_lines=False)
+    return csv.read_csv(text.getvalue(), None, parsing, _as_text([]))["cells"]
+
+
+def _has_own_headings(names: list[str]) -> bool:
+    uncut = not is_result(names) and any(re.search(r"[;\t|]", name) for name in names[:1])
+    return not uncut and names.count("") < 2 and respelled(names) == names
+
+
+def _has_own_cells(arrow: pa.Table) -> bool:
+    """Whether there is no sign of a title, another encoding, a word for nothing, or a total."""
+    if pa.binary() in arrow.schema.types:
+        return False
+    if not is_result(arrow.column_names):
+        rows = zip(*(column[:_MOST_TITLES].to_pylist() for column in arrow.columns), strict=True)
+        return not any(is_result(re.split(r"[;\t|]", ";".join(map(str, row)))) for row in rows)
+    named = dict(zip(arrow.column_names, arrow.columns, strict=True))
+    for cells in (cells for name, cells in named.items() if holds_numbers(name)):
+        if cells.type not in (pa.float64(), pa.int64(), pa.null()):
+            return False
+        if cells.type == pa.float64() and pc.any(pc.is_nan(cells)).as_py():
+            return False
+    if "status" in named:
+        statuses = pc.unique(named["status"]).drop_null().to_pylist()
+        if any(status != status.lower() and status.lower() in STATUSES for status in statuses):
+            return False
+        arrow = arrow.filter(pc.invert(pc.is_in(named["status"], pa.array(STATUSES))))
+        if statuses and "curve_id" in named and arrow["curve_id"].null_count:
+            return False
+    blank = reduce(pc.and_, map(pc.is_null, arrow.columns))
+    labels = (cells.combine_chunks() for cells in arrow.columns[:3] if cells.type == pa.string())
+    return not (pc.any(blank).as_py() or any(is_total(cells).any() for cells in labels))

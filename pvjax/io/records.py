@@ -9,9 +9,7 @@ import re
 from collections import ChainMap
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
-from functools import lru_cache
-from itertools import product
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,14 +18,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pvjax.errors import FieldError, InputError, look_up
-from pvjax.io.inference.labels import LONGEST_HEADING, is_seen_by_cells, parse_label
+from pvjax.io.fields import OWN_UNITS, Field, Taken, assign, match_heading
 from pvjax.io.options import Options
 from pvjax.io.parsing.arrays import Floats, Mask, is_text
 from pvjax.io.parsing.dates import to_dates
 from pvjax.io.parsing.documents import open_document
 from pvjax.io.parsing.frames import from_frame
 from pvjax.io.parsing.headers import Vocabulary
-from pvjax.io.parsing.named import find_named_tables
+from pvjax.io.parsing.named import find_named_tables, with_infinities
 from pvjax.io.parsing.table import Column, Table, titles
 from pvjax.io.parsing.units import (
     PER_KELVIN,
@@ -37,116 +35,9 @@ from pvjax.io.parsing.units import (
     parse_field_unit,
     without_sentinels,
 )
+from pvjax.io.result_tables import as_written, is_measured, is_result
 from pvjax.io.sources import UNREADABLE, cannot_read, find_files, sha256
 from pvjax.io.text import distinct, printable, quoted, snake_case
-
-# Each kind's own unit, in which its values are returned.
-OWN_UNITS = {
-    "voltage": "V",
-    "current": "A",
-    "power": "W",
-    "power density": "W/m2",
-    "temperature": "C",
-    "resistance": "ohm",
-    "voltage/K": "V/K",
-    "current/K": "A/K",
-    "ratio/K": "%/K",
-}
-_BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
-_SOME_UNIT = re.compile(r"(?i)[^/]{0,5}/.{1,6}|.*(?:10|e)\W*-?\d.*|[^a-z0-9\s]{1,2}[av]")
-
-
-@dataclass(frozen=True)
-class Field:
-    """A wanted column.
-
-    Attributes:
-        name: Its name in the result. Names that `read` knows, such as `v_oc` or `irradiance`,
-            are also found under the headings that `read` takes for them.
-        kind: A key of `OWN_UNITS`, or "number", "text" or "time".
-        aliases: A pattern for further headings, in lower case without units, spaces or marks.
-        required: The table must have the column, and a row without a value has a fault.
-        share_of: The field of which a value in %/K is a share.
-    """
-
-    name: str
-    kind: str = "number"
-    aliases: str = ""
-    required: bool = False
-    share_of: str = ""
-
-
-@lru_cache(maxsize=4096)
-def _readings(heading: str) -> list[tuple[str, str]]:
-    """Ways to cut a heading into a bare name and a unit."""
-    text = normalize(heading).strip(" :=#*\t")
-    inner = _BRACKETS.findall(text)
-    if units := [
-        x for x in inner if parse_field_unit(x.removeprefix("in ")) or _SOME_UNIT.fullmatch(x)
-    ]:
-        text, unit = "".join(text.rsplit(units[-1], 1)), units[-1].removeprefix("in ")
-        cuts = [(text, unit)]
-    else:
-        marks = re.finditer(r"\s+in\s+|[\s_,/]+|(?=%)", text)
-        tails = [(text[: m.start()], text[m.end() :].replace("_", " ")) for m in marks]
-        cuts = [(text, ""), *((name, unit) for name, unit in tails if parse_field_unit(unit))]
-    # `Open-circuit voltage (Voc)` names its quantity twice.
-    names = [(x, unit) for name, unit in cuts for x in (name, _BRACKETS.sub("", name))]
-    names += [(x, cuts[0][1]) for x in inner if x not in units and not _is_condition(cuts[0][0])]
-    # A percent sign is no mere mark: a name that still has it has not been cut from its unit.
-    return [(re.sub(r"[^\w%]|_", "", name.lower()), unit) for name, unit in names]
-
-
-def _is_condition(text: str) -> bool:
-    return bool(re.search(r"(?i)n[mo]{1,2}c?t|coef|temp|\bt[ck]\b|bifac|bnpi", text))
-
-
-def _match(heading: str, field: Field) -> tuple[int, str] | None:
-    """How well `heading` names `field`, and the unit in it.
-
-    The best rank is 0, for the exact name. Then come the name in another spelling, an alias, and
-    last whatever `parse_label` takes for it, where what the cells see comes first.
-    """
-    if heading == field.name:
-        return 0, ""
-    if len(heading) > LONGEST_HEADING:
-        return None
-    readings = _readings(heading)
-    for rank, pattern in enumerate((field.name.replace("_", ""), field.aliases), 1):
-        for name, unit in readings:
-            whole = name == readings[0][0] or not re.search(r"(?i)\(.*n[mo]{1,2}c?t", heading)
-            if name and whole and re.fullmatch(pattern, name):
-                return rank, unit
-    label = parse_label(heading)
-    is_coefficient = any(re.search(PER_KELVIN, unit) for _, unit in readings)
-    if label.quantity != field.name or label.second_hand or is_coefficient:
-        return None
-    rank = 3 if is_seen_by_cells(heading) else 5
-    return rank + 1 if label.rest else rank, label.unit.name if label.unit else label.odd_unit
-
-
-def _assign(columns: Sequence[Column], fields: Sequence[Field]) -> dict[str, tuple[Column, str]]:
-    """The column of each field that has one, with the unit that its heading states."""
-    offers = [
-        (*offer, field.name, column)
-        for field, column in product(fields, columns)
-        if (offer := _match(column.name, field))
-    ]
-    taken: dict[str, tuple[Column, str]] = {}
-    kinds = {field.name: field.kind for field in fields}
-    for rank, unit, name, column in sorted(offers, key=lambda offer: offer[0]):
-        if name in taken or any(column is other for other, _ in taken.values()):
-            continue
-        rivals = [c for r, _, n, c in offers if (r, n) == (rank, name) and c is not column]
-        if rivals and kinds[name] not in ("text", "time"):
-            raise FieldError(
-                f"Both {quoted(column.title)} (column {column.position}) and "
-                f"{quoted(rivals[0].title)} (column {rivals[0].position}) could be {name}. "
-                f"Head only the right one {name}.",
-                [name],
-            )
-        taken[name] = column, column.unit or unit
-    return taken
 
 
 def _checked_unit(text: str, field: Field) -> Unit:
@@ -169,7 +60,7 @@ def _numbers_of(column: Column, field: Field, stated: str) -> tuple[Floats, Mask
     if field.kind.endswith("/K") and all(map(is_text, column.pieces)):
         bare = [pc.replace_substring_regex(x, PER_KELVIN, "") for x in column.pieces]
         column = replace(column, pieces=bare)
-    values, unreadable, suffixes = column.parsed
+    values, (_, unreadable, suffixes) = with_infinities(column), column.parsed
     open_circuit = (values == np.inf) & (field.kind == "resistance")
     values = np.where(open_circuit, np.inf, without_sentinels(values))
     shares, garbled = np.zeros((2, len(values)), bool)
@@ -217,7 +108,7 @@ class _Request(NamedTuple):
 
     def is_sought(self, text: str) -> bool:
         measured = (field for field in self.fields if field.kind != "text")
-        return not _is_unit(text) and any(_match(text, field) for field in measured)
+        return not _is_unit(text) and any(match_heading(text, field) for field in measured)
 
 
 def read_records(
@@ -255,7 +146,7 @@ def read_records(
             with file.open() as stream:
                 for part in open_document(stream, request.options.dialect):
                     tables += [part] if isinstance(part, Table) else find_named_tables(part, words)
-            records = _join(tables, request)
+            records = _join([as_written(t) if _is_own(t) else t for t in tables], request)
         except FieldError as error:
             raise FieldError(f"{file.name}: {error}", error.fields) from None
         except (InputError, *UNREADABLE) as error:
@@ -263,6 +154,11 @@ def read_records(
             raise InputError(f"{file.name}: {reason}") from None
     inputs = ({"name": printable(file.path.name), "sha256": sha256(file.path)},)
     return records._replace(name=file.name, inputs=inputs)
+
+
+def _is_own(table: Table) -> bool:
+    """Whether this is the text of one of pvjax's own tables, such as fits."""
+    return not table.typed and is_result(column.name for column in table.columns)
 
 
 def _is_unit(text: str) -> bool:
@@ -285,8 +181,8 @@ def _from_frame(frame: pd.DataFrame, request: _Request) -> Records:
     return records._replace(table=table)
 
 
-def _field_columns(table: Table, request: _Request) -> dict[str, tuple[Column, str]]:
-    taken = _assign(table.columns, [f for f in request.fields if f.name not in request.given])
+def _field_columns(table: Table, request: _Request) -> Taken:
+    taken = assign(table.columns, [f for f in request.fields if f.name not in request.given])
     for field in (field for field in request.fields if field.name in request.given):
         value = request.given[field.name]
         one = Column([pa.array([str(value).strip()])], 0, field.name)
@@ -327,7 +223,7 @@ def _join(tables: list[Table], request: _Request) -> Records:
     )
 
 
-def _read(table: Table, taken: dict[str, tuple[Column, str]], request: _Request) -> Records:
+def _read(table: Table, taken: Taken, request: _Request) -> Records:
     fields, units, rows = request.fields, request.units, np.arange(table.size)
     stated = {name: unit for name, (_, own) in taken.items() if (unit := units.get(name, own))}
     problems = table.shape_problems()
@@ -371,9 +267,12 @@ def _in_order(
 ) -> pd.DataFrame:
     """The fields and the other columns, which never take a field's name."""
     names, columns = [], []
+    own = _is_own(table)
     for column in dict.fromkeys([*table.columns, *wanted]):
         if column in wanted:
             name, cells = wanted[column], values[wanted[column]]
+        elif own and is_measured(column.name) and all(column.name != f.name for f in fields):
+            name, cells = column.name, with_infinities(column)
         else:
             name = column.name if column.typed else snake_case(column.name)
             cells = column.values(np.arange(table.size))

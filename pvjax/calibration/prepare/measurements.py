@@ -13,9 +13,10 @@ from numpy.typing import NDArray
 from pvjax.curves import Curves, assemble
 from pvjax.errors import FieldError, InputError
 from pvjax.io import read, read_fits
+from pvjax.io.fields import Field
 from pvjax.io.inference.finishing import kind_of
 from pvjax.io.options import Options
-from pvjax.io.records import Field, Records, read_records
+from pvjax.io.records import Records, read_records
 from pvjax.io.sources import find_files
 from pvjax.joint.observations import KINDS
 from pvjax.schema.tables import Provenance, metadata_of

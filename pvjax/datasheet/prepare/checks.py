@@ -1,6 +1,7 @@
 """What makes a datasheet impossible, and what is likely a slip of the pen."""
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from pvjax.constants import ZERO_CELSIUS
@@ -88,6 +89,15 @@ def flag_coefficients(sheets: Datasheets, diagnostics: Diagnostics) -> None:
     percent |= lacks_unit("beta_voc") & _within(beta, -0.6, -0.15) & odd_beta
     text = f"the coefficients look like %/K, not A/K and V/K: if so, {_STATE_THE_UNIT}"
     diagnostics.flag(percent, Flag.percent_suspected, text)
+
+    # Likewise for Sandia's Aisc, which is a share of Isc. Near 1 A the two units cannot be told.
+    fraction = _within(alpha, 0.00015, 0.0025) & (alpha_share < 0.015)
+    for _, column in records.table.filter(regex="(?i)^aisc$").items():
+        copied = alpha == pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)
+        fraction |= copied & (alpha != 0) & (x["i_sc"] != 1)
+    text = "alpha_sc looks like 1/K, as Sandia's Aisc is, not A/K: if so, state its unit with "
+    text += "--unit alpha_sc=1/K (units= in Python)"
+    diagnostics.flag(fraction & lacks_unit("alpha_sc"), Flag.alpha_sc_implausible, text)
 
     text = "alpha_sc is usually positive, and beta_voc and gamma_pmp negative: "
     text += "are signs or columns swapped?"

@@ -11,7 +11,8 @@ from pvjax.constants import VOLTS_PER_KELVIN, ZERO_CELSIUS
 from pvjax.datasheet.solve.conditions import ScaledDatasheet
 from pvjax.datasheet.solve.methods import RATED_POINTS, Method
 from pvjax.errors import InputError, unknown
-from pvjax.io.records import Field, Records, read_records
+from pvjax.io.fields import Field
+from pvjax.io.records import Records, read_records
 from pvjax.schema.flags import Flag
 
 COEFFICIENTS = ("alpha_sc", "beta_voc", "gamma_pmp")
@@ -37,8 +38,20 @@ FIELDS = (
     Field("v_mp", "voltage", _rated("[vu](mpp?|pmax|m|max)"), required=True),
     Field("i_mp", "current", _rated("i(mpp?|pmax|m|max)"), required=True),
     Field("cells_in_series", "number", "ncels|nser|nseries"),
-    Field("alpha_sc", "current/K", _coefficient("alpha|α", "i|i?sc"), share_of="i_sc"),  # noqa: RUF001
-    Field("beta_voc", "voltage/K", _coefficient("beta|β", "v|[vu]?oc"), share_of="v_oc"),
+    Field(
+        "alpha_sc",
+        "current/K",
+        _coefficient("alpha|α", "i|i?sc"),  # noqa: RUF001
+        share_of="i_sc",
+        symbol=("aisc", "1/K"),  # Sandia's, as is Bvoco
+    ),
+    Field(
+        "beta_voc",
+        "voltage/K",
+        _coefficient("beta|β", "v|[vu]?oc"),
+        share_of="v_oc",
+        symbol=("bvoc[o0]", "V/K"),
+    ),
     Field("gamma_pmp", "ratio/K", _coefficient("gamma|γ", "r|p|p?mpp?|pmax|pdc|power")),  # noqa: RUF001
     Field("temp_ref", "temperature", "temperature|tref|celltemperature|tempcell|tcell"),
     Field("irrad_ref", "power density", "irradiance|gref"),

@@ -7,9 +7,8 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
-from pvjax.io.parsing.arrays import Integers, matches
+from pvjax.io.parsing.arrays import Floats, Integers, Mask, is_text, matches
 from pvjax.io.parsing.dialect import Text
-from pvjax.io.parsing.finding import TOTAL
 from pvjax.io.parsing.grid import NUMBER, WORDS, Grid
 from pvjax.io.parsing.headers import COMMENT_MARK, Vocabulary, glue_units
 from pvjax.io.parsing.numbers import parse_number
@@ -19,6 +18,10 @@ from pvjax.io.parsing.table import Column, Table
 # A comment, a rule, or the row of variable names in SAM's libraries.
 _ASIDE = r"^\"?(#+[\s#]|//|%\s|```|\[0\])|^[-=*_#~+:`\s,;|]+$"
 _MOST_HEADERS = 2000
+# Whole words, since a module may be called Maxeon or Summit.
+_SUMS = r"(grand |sub-?)?totals?|gesamt(summe|ergebnis)?|(zwischen)?summe"
+_STATISTICS = r"sum|means?|averages?|avg|median|(min|max)(imum)?|std ?(de?v|ev)?|mittelwert|moyenne"
+TOTAL_LABEL = rf"(?i)^({_SUMS}|{_STATISTICS})[.:]?$"
 
 
 def find_named_tables(text: Text, words: Vocabulary) -> list[Table]:
@@ -42,6 +45,16 @@ def find_named_tables(text: Text, words: Vocabulary) -> list[Table]:
     ]
 
 
+def with_infinities(column: Column) -> Floats:
+    """A column's numbers, in which `inf` is one. Among a curve's points it is a missing reading."""
+    values = column.parsed.values.copy()
+    if all(map(is_text, column.pieces)) and len(gaps := np.flatnonzero(np.isnan(values))):
+        cells = column.take(gaps)
+        values[gaps[matches(cells, r"(?i)^\+?inf(inity)?$")]] = np.inf
+        values[gaps[matches(cells, r"(?i)^-inf(inity)?$")]] = -np.inf
+    return values
+
+
 def _names(row: TextRow, separator: str) -> list[str]:
     cells = [COMMENT_MARK.sub("", row.cells[0]), *row.cells[1:]]
     return glue_units([x for x in cells if x.strip("#%")]) if separator == SPACES else cells
@@ -53,7 +66,7 @@ def _table(grid: Grid, names: list[str], body: Integers, text: Text, words: Voca
     units: list[str] = []
     if len(body) and _is_row_of_units(grid, body[0], names, words):
         units, body = rows[body[0]].cells, body[1:]
-    body, notes = _without_notes(grid, body)
+    body, notes = _without_notes(grid, body[~_are_totals(grid, body, f"(?i)^({_SUMS}):?$")])
     widths = rows.widths[body]
     if len(body) and names[-1] and np.median(rows.filled_widths()[body]) == len(names) + 1:
         firsts = rows.column(0, body).to_pylist()
@@ -82,6 +95,15 @@ def _is_row_of_units(grid: Grid, row: int, names: list[str], words: Vocabulary) 
     return any(words.is_unit(cell) for cell, _ in sought) and NUMBER not in dict(sought).values()
 
 
+def _are_totals(grid: Grid, body: Integers, label: str) -> Mask:
+    """The rows that start with such a label and have no other word, as a record would."""
+    labelled = matches(grid.rows.column(0, body), label).copy()
+    for k in np.flatnonzero(labelled):
+        cells = zip(grid.rows[body[k]].cells, grid.row_kinds(body[k]), strict=True)
+        labelled[k] = sum(kind == WORDS and not cell.startswith("#") for cell, kind in cells) == 1
+    return labelled
+
+
 def _without_notes(grid: Grid, body: Integers) -> tuple[Integers, list[TextRow]]:
     """Leave out totals, and words under the table that do not look like a damaged row."""
     rows, stop = grid.rows, len(body)
@@ -91,7 +113,7 @@ def _without_notes(grid: Grid, body: Integers) -> tuple[Integers, list[TextRow]]
         apart = line - rows.lines[body[counted[-1]]] > stop - 1 - counted[-1]
         prose = re.search(r"[^\W\d]:|\w+ \w+ \w+|^\W*(?i:end)\b", cells[0]) and not any(cells[2:])
         is_note = stop - 1 > counted[-1] and (apart or prose) and not parse_number(cells[0] or "?")
-        if not (is_note or (stop > 2 and TOTAL.fullmatch(cells[0]))):
+        if not (is_note or (stop > 2 and _are_totals(grid, body[stop - 1 : stop], TOTAL_LABEL)[0])):
             break
         stop -= 1
     return body[:stop], [rows[row] for row in body[stop:]]
