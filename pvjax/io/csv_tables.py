@@ -182,7 +182,8 @@ def _typed(cells: pa.ChunkedArray) -> pa.ChunkedArray:
 
 def _has_own_headings(names: list[str]) -> bool:
     uncut = not is_result(names) and any(re.search(r"[;\t|]", name) for name in names[:1])
-    return not uncut and names.count("") < 2 and respelled(names) == names
+    padded = names.count("") > 1 or (is_result(names) and not names[-1])
+    return not (uncut or padded) and respelled(names) == names
 
 
 def _has_own_cells(arrow: pa.Table) -> bool:
@@ -200,7 +201,7 @@ def _has_own_cells(arrow: pa.Table) -> bool:
             return False
     if "status" in named:
         statuses = pc.unique(named["status"]).drop_null().to_pylist()
-        if any(status != status.lower() and status.lower() in STATUSES for status in statuses):
+        if any(x not in STATUSES and x.strip().lower() in STATUSES for x in statuses):
             return False
         arrow = arrow.filter(pc.invert(pc.is_in(named["status"], pa.array(STATUSES))))
         if statuses and "curve_id" in named and arrow["curve_id"].null_count:

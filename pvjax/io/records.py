@@ -35,7 +35,7 @@ from pvjax.io.parsing.units import (
     parse_field_unit,
     without_sentinels,
 )
-from pvjax.io.result_tables import as_written, is_measured, is_result
+from pvjax.io.result_tables import as_written, is_measured, is_result, own_name
 from pvjax.io.sources import UNREADABLE, cannot_read, find_files, sha256
 from pvjax.io.text import distinct, printable, quoted, snake_case
 
@@ -158,7 +158,8 @@ def read_records(
 
 def _is_own(table: Table) -> bool:
     """Whether this is the text of one of pvjax's own tables, such as fits."""
-    return not table.typed and is_result(column.name for column in table.columns)
+    names = [own_name(column.name) or "" for column in table.columns]
+    return not table.typed and is_result(names) and ("photocurrent" in names or "flags" in names)
 
 
 def _is_unit(text: str) -> bool:

@@ -46,7 +46,7 @@ _GROUP_TOTAL = r"(?i)(^|\s)(total|average|summe|ergebnis)(:|\s|$)"  # as in `Roo
 @lru_cache(maxsize=4096)
 def own_name(heading: str) -> str | None:
     """The column of pvjax's that `heading` names, in whatever letter case."""
-    name = re.sub(r"\s+", "_", heading.strip().lower())
+    name = re.sub(r"\s+", "_", heading.strip().lower()).replace("n_ns_vth", "nnsvth")
     quantity = quantity_of(name)
     return _SPELLINGS[quantity] + name[len(quantity) :] if quantity in _SPELLINGS else None
 
@@ -74,7 +74,11 @@ def respelled(headings: Sequence[str]) -> list[str]:
         return list(headings)
     wholesale = 2 * len(changed) > len(set(filter(None, owns)))
     return [
-        own if own in changed else heading.lower() if wholesale else heading
+        own
+        if own in changed
+        else heading.lower()
+        if wholesale and heading.isidentifier()
+        else heading
         for heading, own in zip(headings, owns, strict=True)
     ]
 
@@ -99,12 +103,12 @@ def as_written(table: Table) -> Table:
 def _without_summaries(table: Table) -> Table:
     """A table of fits without the totals and remarks, which have no status, that were added."""
     named = {own_name(column.name): column for column in reversed(table.columns)}
-    if "status" not in named or not is_result(filter(None, named)):
+    if not named.keys() >= {"status", "flags"} or not is_result(filter(None, named)):
         return table
     cells = {name: column.cells.combine_chunks() for name, column in named.items()}
     if (has_status := matches(cells["status"], "[A-Za-z]") & ~is_total(cells["status"])).all():
         return table
-    nameless = ~matches(cells["curve_id"], ".") if "curve_id" in cells else has_status.any()
+    nameless = ~matches(cells["curve_id"], ".") if "curve_id" in cells else False
     nameless = nameless & ~np.isin(np.arange(table.size), list(table.misshapen))
     labelled = [is_total(column.cells.combine_chunks()) for column in table.columns[:3]]
     dated = matches(cells["timestamp"], "[0-9]") if "timestamp" in cells else False

@@ -124,3 +124,16 @@ def test_sam_s_library_reads_as_pvlib_reads_it():
         records = read_records(source, FIELDS[2:4])
         assert not any(records.faults)
         np.testing.assert_allclose(records.table["i_sc"], library.loc["I_sc_ref"].astype(float))
+
+
+def test_only_a_row_of_totals_is_left_out(tmp_path):
+    lines = [
+        "name,i_sc,v_oc,p_mp,status",
+        "a,1,2,3,ok",
+        "Subtotal,1,2,3,",
+        "Max,1,2,3,",
+        "Maxeon,1,2,3,",
+    ]
+    (tmp_path / "t.csv").write_text("\n".join([*lines, "Average,1,2,3,"]))
+    records = read_records(tmp_path / "t.csv", [Field("i_sc", "current")])
+    assert records.table["name"].tolist() == ["a", "Max", "Maxeon"]

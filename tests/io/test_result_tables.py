@@ -69,6 +69,11 @@ EDITS = {
     "exponent": each_cell(r"(?<=\d)e-", "E-"),
     "dates": each_cell(r"^(\d{4})-(\d\d)-(\d\d) (\d\d:\d\d):00", r"\2/\3/\1 \4"),
     "case": lambda rows: [[name.upper() for name in rows[0]], *rows[1:]],
+    "words": lambda rows: [
+        [re.sub("(?i)_|(?<=n)(?=ns)|(?<=s)(?=vth)", " ", x) for x in rows[0]],
+        *rows[1:],
+    ],
+    "padded": lambda rows: [[*row, ""] for row in rows],
     "blank": lambda rows: [*rows[:3], padded([], rows), *rows[3:], padded([], rows)],
     "subtotal": lambda rows: [*with_totals("", "", "007 Total")(rows[:3]), *rows[3:]],
     "bare total": with_totals(),
