@@ -16,7 +16,7 @@ from pvjax.schema.flags import Flag
 _POOR_LOG_ERROR, _POOR_DARK_RMSE = 0.25, 0.1  # the second is of the largest current
 # A series resistance of 0 is an answer, unless its error is this share of Voc / Isc.
 _VAGUE_SERIES = 0.1
-_IN_FLAGS = {"resistance_series": "series", "resistance_shunt": "shunt", "nNsVth": "ideality"}
+IN_FLAGS = {"resistance_series": "series", "resistance_shunt": "shunt", "nNsVth": "ideality"}
 _STATED = {Flag.isc_mismatch: "i_sc", Flag.voc_mismatch: "v_oc", Flag.pmp_mismatch: "p_mp"}
 
 _POOR = "the residuals are too large: the circuit does not describe this curve"
@@ -139,7 +139,7 @@ def _flag_parameters(
     on_bound = (low | high) & bounds.free & diagnostics.valid[:, None]
     vague = vague & diagnostics.valid[:, None]
     for k, name in enumerate(layout.names):
-        for quantity, short in _IN_FLAGS.items():
+        for quantity, short in IN_FLAGS.items():
             name = name.replace(quantity, short)
         diagnostics.flag(on_bound[:, k], Flag.on_bound, parameter=name)
         diagnostics.flag(vague[:, k], Flag.unresolved, parameter=name)

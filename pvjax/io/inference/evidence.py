@@ -68,13 +68,13 @@ def agreeing_pair(
         v, i = voltage.judged, current.judged
         return _misfit(v, i, v_oc[0][0]), min(_misfit(i, v, own[0]) for own in i_sc)
 
-    own = np.array([misfits(*pair) for pair in guess])
+    own = np.array([misfits(*pair) for pair in guess]).reshape(-1, 2)
     if (own < _AGREES).all(axis=1).any():
         return []
     pairs = permutations(columns if len(columns) <= _MOST_COLUMNS else (), 2)
     if agreeing := [pair for pair in pairs if np.max(misfits(*pair)) < _AGREES]:
         return list(min(agreeing, key=lambda pair: sum(misfits(*pair))))
-    if (own > _CONTRADICTS).all():
+    if guess and (own > _CONTRADICTS).all():
         voltage, current = (quoted(series.column.title) for series in guess[0])
         raise InputError(
             f"With {voltage} as the voltage and {current} as the current, the curve has neither "

@@ -59,7 +59,12 @@ def pair_columns(
             raise InputError(f"The voltage could be any of {listing(voltages)}. {NAME_THEM}")
         voltages = voltages or _headed_as("v_oc", free, currents)
     elif not voltages:
-        voltages, currents = _by_numbers(unknown)
+        try:
+            voltages, currents = _by_numbers(unknown)
+        except InputError:
+            if not (pair := agreeing_pair(unknown, [], entries)):
+                raise
+            voltages, currents = pair[:1], pair[1:]
     if not (voltages and currents):
         return None
     guess = currents
