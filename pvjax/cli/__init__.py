@@ -6,11 +6,15 @@ Commands import the library when they run, so that `--help` loads neither JAX no
 import atexit
 import ctypes
 import gc
+import io
 import os
 import pkgutil
 import sys
+import traceback
 import warnings
+from collections.abc import Callable
 from contextlib import suppress
+from functools import wraps
 from importlib import import_module
 from typing import Any
 
@@ -30,6 +34,22 @@ class _Refusal(click.ClickException):
 
 
 class _Commands(click.Group):
+    def main(self, *args: Any, **kwargs: Any) -> Any:
+        """click itself ends without a word at a closed pipe."""
+        if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors != "replace":
+            sys.stdout.reconfigure(errors="backslashreplace")  # for what its code page lacks
+        try:
+            return super().main(*args, **kwargs)
+        except OSError as error:
+            frames = traceback.walk_tb(error.__traceback__)
+            if not any(frame.f_code is click.echo.__code__ for frame, _ in frames):
+                raise
+            sys.stdout = io.StringIO()  # or Python would try the rest again as it ends
+            refusal = _Refusal(f"Cannot write to standard output: {error.strerror or error}.")
+            with suppress(OSError):
+                refusal.show()
+            sys.exit(refusal.exit_code)
+
     def invoke(self, ctx: click.Context) -> Any:
         try:
             with warnings.catch_warnings(), one_job() as scope:
@@ -45,7 +65,23 @@ class _Commands(click.Group):
 def _commands() -> list[click.Command]:
     """Every command that a module of this package defines."""
     modules = (import_module(f"{__name__}.{each.name}") for each in pkgutil.iter_modules(__path__))
-    return [each for m in modules for each in vars(m).values() if isinstance(each, click.Command)]
+    found = [each for m in modules for each in vars(m).values() if isinstance(each, click.Command)]
+    for command in found:
+        command.callback = command.callback and _guarded(command.callback)
+    return found
+
+
+def _guarded(callback: Callable[..., Any]) -> Callable[..., Any]:
+    """The command as one job, which cannot write over a file that it reads."""
+
+    @wraps(callback)
+    def guarded(*args: Any, **kwargs: Any) -> Any:
+        from pvjax.io.overwriting import guarding_inputs
+
+        with guarding_inputs():
+            return callback(*args, **kwargs)
+
+    return guarded
 
 
 @click.group(

@@ -45,11 +45,10 @@ def calibrate(
     import pvjax
     from pvjax.calibration.prepare.measurements import Unread
     from pvjax.io import check_destination
-    from pvjax.io.sources import refuse_to_overwrite
     from pvjax.modules.storage import SUFFIX
 
     if output:
-        refuse_to_overwrite(check_destination(output, [SUFFIX]), inputs)
+        check_destination(output, [SUFFIX])
     given = Unread(list(inputs), reading)
     module = pvjax.calibrate(given, fixed=fix, progress=shows_progress(quiet), **keywords(options))
     if output:

@@ -49,9 +49,8 @@ def compare(
       pvjax compare cell.csv -o study --search de,aha,pso --runs 30 --evaluations 10000
     """
     import pvjax
-    from pvjax.comparison.folder import write_comparison
+    from pvjax.comparison.folder import check_folder, write_comparison
     from pvjax.comparison.summary import overview
-    from pvjax.io import check_destination
     from pvjax.optimize.searches import distinct_searches
 
     names = [name.strip() for name in search.split(",") if name.strip()]
@@ -61,7 +60,7 @@ def compare(
     curves = pvjax.read(list(inputs), **reading)
     if output:
         make_folder(output)
-        check_destination(output / "runs.parquet")
+        check_folder(output)
     table, history = pvjax.compare(
         curves, searches, runs, history=True, progress=shows_progress(quiet), **fitting
     )

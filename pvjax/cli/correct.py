@@ -7,7 +7,6 @@ import click
 
 from pvjax.cli.display import note, quiet_option
 from pvjax.cli.fitting import named_values
-from pvjax.cli.modelling import check_output
 from pvjax.cli.reading import reading_options
 from pvjax.errors import unknown
 
@@ -51,11 +50,12 @@ def correct(
     """
     import pvjax
     from pvjax.calibration.prepare.measurements import Unread
+    from pvjax.io import check_destination
 
     coefficients = settings or {}
     if strangers := [name for name in coefficients if name not in _COEFFICIENTS]:
         raise unknown("coefficient", strangers[0], _COEFFICIENTS)
-    check_output(output, *inputs, module)
+    check_destination(output)
     given, target = Unread(list(inputs), reading), (to_irradiance, to_temperature)
     curves = pvjax.correct(given, module, *target, method=method, **coefficients)
     pvjax.write(curves.to_frame(), output)

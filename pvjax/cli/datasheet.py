@@ -88,11 +88,9 @@ def datasheet(
     from pvjax.datasheet.prepare.inputs import check_names
     from pvjax.datasheet.solve.methods import METHODS
     from pvjax.io import check_destination
-    from pvjax.io.sources import refuse_to_overwrite
 
     if output:
         check_destination(output)
-        refuse_to_overwrite(output, inputs)
     options: dict[str, Any] = {name: value for name, value in values.items() if value is not None}
     options |= given or {}
     check_names(options)

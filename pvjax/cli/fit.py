@@ -25,6 +25,7 @@ _SHOWN = {*KEY, "model", "i_sc", "v_oc", "p_mp", "rmse", "status", "flags", "mes
 @fitting_options
 @reading_options
 @click.option("--plot", type=Path, metavar="FILE", help="Draw the fits: .png, .svg or .pdf.")
+@click.option("--append", is_flag=True, help="Add the curves that the table of -o lacks.")
 @click.option("--resume", is_flag=True, help="Keep the finished chunks of a run that was cut off.")
 @click.option("--scheduler", metavar="ADDRESS|local", help="Work on a Dask cluster.")
 @quiet_option
@@ -36,6 +37,7 @@ def fit(
     fitting: dict[str, Any],
     reading: dict[str, Any],
     plot: Path | None,
+    append: bool,
     resume: bool,
     scheduler: str | None,
     quiet: bool,
@@ -48,25 +50,27 @@ def fit(
     Example:
       pvjax fit Eugene_xSi12922.csv -o fits.parquet
       pvjax fit cell.csv --model ddm --fix ideality_2=2 --cells 1 --temperature 25
+      pvjax fit this_week.csv -o fits.parquet --append
       pvjax fit archive.zip -o fits.parquet --resume --scheduler local
     """
-    from pvjax.io import read_fits
-    from pvjax.io.sources import refuse_to_overwrite
+    from pvjax.io.output import read_table
+    from pvjax.io.sources import home_expanded
     from pvjax.streaming.api import fit_files
 
     if resume and not output:
         raise InputError("--resume goes on with the file of an earlier run. Name that with -o.")
+    if append and not output:
+        raise InputError("--append adds to a table of fits. Name that with -o.")
     if plot:
         from pvjax.report.picture import check_picture, write_picture
 
         check_picture(plot)
-        refuse_to_overwrite(plot, inputs)
     options = reading | fitting | {"search": with_settings(search, settings)}
     options |= {"resume": resume, "scheduler": scheduler, "progress": shows_progress(quiet)}
     with ExitStack() as stack:
         table = output or Path(stack.enter_context(TemporaryDirectory())) / "fits.parquet"
         try:
-            counts = fit_files(inputs, table, **options)
+            counts = fit_files(inputs, table, append=append, **options)
         except KeyboardInterrupt:
             if output:
                 note("Stopped. The same command with --resume keeps the finished chunks.")
@@ -74,8 +78,12 @@ def fit(
         if not output:
             _print(table, counts["rows"].sum())
         if plot:
-            write_picture(read_fits(table), list(inputs), plot, **reading)
-    if not quiet:
+            write_picture(read_table(home_expanded(table)), list(inputs), plot, **reading)
+    if append and not quiet:
+        added, rows = counts.attrs["added"], counts["rows"].sum()
+        summary = tally(counts, counts["rows"])
+        note(f"Added {added:,} to {output}, which now has {rows:,}: {summary}.")
+    elif not quiet:
         note(f"{tally(counts, counts['rows'])}." + (f" Wrote {output}" if output else ""))
 
 

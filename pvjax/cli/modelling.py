@@ -1,7 +1,6 @@
 """What the commands on modules share."""
 
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import click
@@ -76,14 +75,6 @@ def _number(flag: str, text: str) -> float:
         return float(text)
     except ValueError:
         raise InputError(f"{flag} needs a number, not {text!r}.") from None
-
-
-def check_output(output: Path | None, *inputs: Any) -> None:
-    from pvjax.io import check_destination
-    from pvjax.io.sources import refuse_to_overwrite
-
-    if output:
-        refuse_to_overwrite(check_destination(output), [str(path) for path in inputs if path])
 
 
 def usage(used: int, set_aside: dict[str, int]) -> str:

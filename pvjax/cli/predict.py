@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from pvjax.cli.display import note, quiet_option, show
-from pvjax.cli.modelling import back_to_cell_option, check_output, soiling_option
+from pvjax.cli.modelling import back_to_cell_option, soiling_option
 from pvjax.errors import InputError
 
 _MOST_ROWS_SHOWN = 200
@@ -49,12 +49,14 @@ def predict(
     import pvjax
     from pvjax.calibration.prepare.conversions import Conversions
     from pvjax.calibration.weather import predict_table
+    from pvjax.io import check_destination
 
     reading = {name: value for name, value in reading.items() if value is not None}
     if conditions is None and not {"irradiance", "temperature"} <= reading.keys():
         raise InputError("Give a table of conditions, or both --irradiance and --temperature.")
     loaded = pvjax.Module.load(module)
-    check_output(output, module, conditions)
+    if output:
+        check_destination(output)
     table = predict_table(loaded, conditions, Conversions(back_to_cell, soiling), reading)
     if output:
         pvjax.write(table, output)

@@ -43,6 +43,8 @@ def report(
 ) -> None:
     """Show a table of fits, a comparison's folder or a trend as one HTML file that works offline.
 
+    Several tables of fits are joined.
+
     Without --curves, the inputs that the table names are looked for near it and in this folder.
     Give the reader's options that the fit needed: points that do not match a fit are not shown.
 

@@ -59,13 +59,11 @@ def reproduce(
       pvjax reproduce atay
     """
     from pvjax.io import check_destination, write
-    from pvjax.io.sources import refuse_to_overwrite
 
     if curves and paper != "li":
         raise InputError(f"--curves is for li alone. The data of {paper} come with pvjax.")
     if output:
         check_destination(output)
-        refuse_to_overwrite(output, [curves] if curves else [])
     table = _li(quick, curves, runs, seed) if paper == "li" else _other(paper, quick, runs, seed)
     if output:
         write(table, output)

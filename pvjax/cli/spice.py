@@ -21,7 +21,6 @@ def spice(table: Path, output: Path | None, name: str) -> None:
     from pvjax.circuits.spice import to_spice
     from pvjax.io import read_fits
     from pvjax.io.output import check_destination, writing
-    from pvjax.io.sources import refuse_to_overwrite
 
     fits = read_fits(table)
     try:
@@ -31,6 +30,5 @@ def spice(table: Path, output: Path | None, name: str) -> None:
     if output is None:
         click.echo(library, nl=False)
         return
-    refuse_to_overwrite(output, [str(table)])
     with writing(check_destination(output, (".lib", output.suffix.lower()))) as draft:
         draft.write_text(library, encoding="ascii")

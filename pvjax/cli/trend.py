@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from pvjax.cli.display import note, quiet_option, show, shows_progress
-from pvjax.cli.modelling import check_output, keywords, selection_options, usage
+from pvjax.cli.modelling import keywords, selection_options, usage
 from pvjax.cli.reading import reading_options
 from pvjax.errors import InputError
 
@@ -43,9 +43,10 @@ def trend(
     """
     import pvjax
     from pvjax.calibration.prepare.measurements import Unread
+    from pvjax.io import check_destination
 
-    for path in (output, rates):
-        check_output(path, *inputs, options["module"])
+    for path in filter(None, (output, rates)):
+        check_destination(path)
     if output and rates and output.resolve() == rates.resolve():
         raise InputError(f"-o and --rates both name {output}. Give each its own file.")
     given = Unread(list(inputs), reading)

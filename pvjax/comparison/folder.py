@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from pvjax.comparison.summary import Summary
 from pvjax.io import write
-from pvjax.io.output import writing
+from pvjax.io.output import check_destination, writing
 from pvjax.io.text import printable
 from pvjax.plot.comparison import convergence, ranking, ranking_size
 
@@ -19,26 +19,29 @@ from pvjax.plot.comparison import convergence, ranking, ranking_size
 _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
 _LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "*": "{*}"}
 
+_TABLES = ("runs.parquet", "history.parquet", "summary.csv", "ranks.csv", "wilcoxon.csv")
+_TEXTS, _FIGURES = ("summary.md", "summary.tex"), ("convergence.png", "boxes.png")
+
+
+def check_folder(folder: Path) -> None:
+    """Raise now the `InputError` that `write_comparison` would raise after all the runs."""
+    for name in (*_TABLES, *_TEXTS, *_FIGURES):
+        check_destination(folder / name, [Path(name).suffix])
+
 
 def write_comparison(
     folder: Path, runs: pd.DataFrame, history: pd.DataFrame, summary: Summary
 ) -> None:
-    tables = {
-        "runs.parquet": runs,
-        "history.parquet": history,
-        "summary.csv": summary.losses,
-        "ranks.csv": summary.ranks,
-        "wilcoxon.csv": summary.tests,
-    }
-    for name, table in tables.items():
+    tables = runs, history, summary.losses, summary.ranks, summary.tests
+    for name, table in zip(_TABLES, tables, strict=True):
         write(table, folder / name)
-    for name, markup in (("summary.md", markdown), ("summary.tex", latex)):
+    for name, markup in zip(_TEXTS, (markdown, latex), strict=True):
         with writing(folder / name) as draft:
             draft.write_text(f"{markup(summary.losses)}\n{markup(summary.ranks)}", encoding="utf-8")
     lines, boxes = (Figure(size, layout="constrained") for size in ((8, 5), ranking_size(runs)))
     convergence(runs, history, ax=lines.subplots())
     ranking(runs, figure=boxes)
-    for name, figure in (("convergence.png", lines), ("boxes.png", boxes)):
+    for name, figure in zip(_FIGURES, (lines, boxes), strict=True):
         with writing(folder / name) as draft:
             figure.savefig(draft, format="png", dpi=150)
 

@@ -15,7 +15,9 @@ all their drafts.
 decisions equal to the whole file's. `inspection` says in words how a file was understood.
 
 `records` reads plain tables such as datasheets. `output` and `csv_tables` write tables and read
-them back, and `datasets` downloads public data. `limits` and `text` serve all of these.
+them back, in the types that `portable` allows. `stacking` joins such tables, and `overwriting`
+keeps a job from writing over its inputs. `datasets` downloads public data. `limits` and `text`
+serve all of these.
 
 The heuristics' thresholds are empirical unless a comment says otherwise. Each trades reading more
 files unaided against misreading one, and the tests of layouts and of damage exercise them.

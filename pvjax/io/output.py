@@ -2,13 +2,15 @@
 
 import json
 import os
+import re
 import secrets
 import shutil
-from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from importlib import metadata
 from pathlib import Path
 from tempfile import TemporaryFile
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,7 +19,10 @@ import pyarrow.parquet as pq
 
 from pvjax.errors import InputError
 from pvjax.io.csv_tables import read_csv, write_csv
-from pvjax.io.sources import cannot_read, home_expanded
+from pvjax.io.overwriting import note_inputs, note_output
+from pvjax.io.portable import cast_to_portable, portable_type, with_offsets
+from pvjax.io.sources import cannot_read, home_expanded, matching
+from pvjax.io.stacking import stack
 from pvjax.io.text import plain
 from pvjax.schema.tables import metadata_of
 
@@ -25,7 +30,9 @@ FORMAT_VERSION = 1
 
 _SUFFIXES = (".parquet", ".csv", ".pq")
 _PACKAGES = ("pvjax", "jax", "jaxlib", "optax", "numpy", "pandas", "pyarrow")
-_LABEL = "pvjax_job"
+_OF_FITS = {"source", "curve_id", "photocurrent", "rmse", "n_points", "status"}
+_OF_POINTS = {"voltage", "current", "v", "i"}
+_HEAD_BYTES = 2**12
 
 
 def write(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
@@ -58,12 +65,12 @@ def write_parts(
     path: Path,
     as_csv: bool,
     types: Mapping[str, pa.DataType] | None = None,
-    label: str = "",
+    labels: Callable[[], Mapping[str, str]] = dict,
 ) -> None:
     """Write one table that comes in parts, with the columns, types and `attrs` of `template`.
 
     `types` are those of the columns of objects, where the template's rows do not show them all.
-    Parquet keeps a `label` beside its metadata, which `read_label` returns.
+    Parquet keeps what `labels` gives once the rows are written, for `read_label`.
     """
     if as_csv:
         write_csv(template, parts, path)
@@ -74,15 +81,17 @@ def write_parts(
     first = to_table(template.astype(texts) if texts else template)
     fields = [field.with_type(others.get(field.name, field.type)) for field in first.schema]
     stored = first.schema.metadata | {b"pvjax": json.dumps(plain(about), allow_nan=False)}
-    schema = pa.schema(fields, stored)
+    exact = pa.schema(fields, stored)
+    schema = pa.schema([field.with_type(portable_type(field.type)) for field in fields], stored)
     # Measured numbers hardly repeat, and a dictionary of them doubles the time of writing.
     repeating = [field.name for field in schema if not pa.types.is_floating(field.type)]
     with pq.ParquetWriter(path, schema, use_dictionary=repeating) as writer:
         for part in parts:
             table = first if part is template else to_table(part.astype(texts) if texts else part)
-            writer.write_table(table if table.schema == schema else table.cast(schema))
-        if label:
-            writer.add_key_value_metadata({_LABEL: label})
+            table = table if table.schema == exact else table.cast(exact)
+            writer.write_table(table if schema == exact else cast_to_portable(table, schema))
+        if known := labels():
+            writer.add_key_value_metadata(dict(known))
 
 
 def is_csv(path: Path) -> bool:
@@ -94,13 +103,32 @@ def read_parts(path: Path, columns: list[str] | None = None) -> Generator[pd.Dat
     with pq.ParquetFile(path) as file:
         parts = file.iter_batches(2**13, columns=columns)
         for part in parts if file.metadata.num_rows else [file.read(columns)]:
-            yield part.to_pandas()
+            yield with_offsets(pa.table(part)).to_pandas()
 
 
-def read_label(path: Path) -> str:
+def read_label(path: Path, name: str) -> str:
     with suppress(OSError, ValueError, pa.ArrowException):
-        return (pq.read_metadata(path).metadata or {}).get(_LABEL.encode(), b"").decode()
+        return (pq.read_metadata(path).metadata or {}).get(name.encode(), b"").decode()
     return ""
+
+
+def is_parquet(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(4) == b"PAR1"
+
+
+def holds_fits(path: Path) -> bool:
+    """Whether the file's headings are those of a table of fits, with no measured points."""
+    with suppress(OSError, ValueError, pa.ArrowException):
+        if is_parquet(path):
+            names = pq.read_schema(path).names
+        else:
+            with path.open("rb") as file:
+                lines = file.read(_HEAD_BYTES).replace(b"\0", b"").decode("latin-1").lower()
+            heading = next((line for line in lines.splitlines() if "curve_id" in line), "")
+            names = re.findall(r"[a-z0-9_]+", heading)
+        return _OF_FITS.issubset(names) and _OF_POINTS.isdisjoint(names)
+    return False
 
 
 def check_destination(path: str | os.PathLike[str], suffixes: Sequence[str] = _SUFFIXES) -> Path:
@@ -119,20 +147,28 @@ def check_destination(path: str | os.PathLike[str], suffixes: Sequence[str] = _S
         if path.exists() and not (path.is_file() and os.access(path, os.W_OK)):
             raise InputError(f"Cannot write {path}: it is read-only, or not a regular file.")
         TemporaryFile(dir=path.resolve().parent).close()  # nameless, so a kill leaves nothing
+    note_output(path)
     return path
 
 
-def read_fits(path: str | os.PathLike[str]) -> pd.DataFrame:
-    """Read a table that `pvjax.write` or the command line saved.
+def read_fits(path: str | os.PathLike[str] | Iterable[str | os.PathLike[str]]) -> pd.DataFrame:
+    """Read a table that `pvjax.write` or the command line saved, or join several.
 
     Args:
-        path: A Parquet or CSV file. Its content says which, whatever its name.
+        path: A Parquet or CSV file, a glob, or a list of those. A file's content says which format
+            it has, whatever its name.
 
     Returns:
         The table. From Parquet, `attrs["pvjax"]` has its units and settings. From CSV it is empty.
+        Several tables give all their rows and inputs, and the settings that they share. A `source`
+        whose keys an earlier table has used gets a number, as in `export.csv#2`.
+
+    Warns:
+        UserWarning: The tables were made with different settings.
 
     Raises:
-        InputError: The file cannot be read, or a newer pvjax wrote it in a newer format.
+        InputError: A file cannot be read, a newer pvjax wrote it in a newer format, or the tables
+            cannot be joined.
 
     Examples:
         >>> pvjax.write(pvjax.fit(pvjax.datasets.classic("rtc_france")), "fits.parquet")
@@ -140,11 +176,26 @@ def read_fits(path: str | os.PathLike[str]) -> pd.DataFrame:
         >>> print(fits["curve_id"][0], fits.attrs["pvjax"]["units"]["resistance_series"])
         rtc_france ohm
     """
-    path = home_expanded(path)
+    given = list(path) if isinstance(path, Iterable) and not isinstance(path, str) else [path]
+    if not given or not all(isinstance(each, str | os.PathLike) for each in given):
+        raise InputError("read_fits takes the path of a table, a glob, or a list of those.")
+    found = [match for each in given for match in matching(home_expanded(each))]
+    paths = list({os.path.realpath(each): each for each in found}.values())
+    note_inputs(paths)
+    return stack(list(map(read_table, paths)), list(map(str, paths)))
+
+
+def read_table(path: Path) -> pd.DataFrame:
+    """One file, which need not be an input of the job."""
+    with reading_table(path):
+        return _read_parquet(path) if is_parquet(path) else read_csv(path)
+
+
+@contextmanager
+def reading_table(path: Path) -> Iterator[None]:
+    """Within this, a missing or damaged file is an `InputError`."""
     try:
-        with path.open("rb") as file:
-            parquet = file.read(4) == b"PAR1"
-        return _read_parquet(path) if parquet else read_csv(path)
+        yield
     except InputError:
         raise
     except (OSError, ValueError, pa.ArrowException) as error:
@@ -157,6 +208,7 @@ def replacing(path: Path, folder: Path | None = None) -> Iterator[Path]:
 
     It lies beside `path` meanwhile, or in a `folder` on the same disk.
     """
+    note_output(path)
     path = path.resolve()  # write through a link, not over it
     draft = (folder or path.parent) / f".{path.name[:40]}.{secrets.token_hex(4)}.part"
     draft.touch(exist_ok=False)  # unlike a temporary file, this follows the user's umask
@@ -206,15 +258,22 @@ def _versions() -> dict[str, str]:
     return versions
 
 
-def _read_parquet(path: Path) -> pd.DataFrame:
+def stored_metadata(path: Path) -> dict[str, Any]:
+    """What a Parquet file records of how it was made."""
     with pq.ParquetFile(path) as file:
         about = json.loads((file.schema_arrow.metadata or {}).get(b"pvjax", b"{}"))
-        version = about.get("format_version", FORMAT_VERSION) if isinstance(about, dict) else None
-        if not isinstance(version, int) or version > FORMAT_VERSION:
-            raise InputError(
-                f"{path} is in format {version!r}, and this pvjax reads formats up to "
-                f"{FORMAT_VERSION}. Upgrade pvjax."
-            )
-        table = file.read().to_pandas()
+    version = about.get("format_version", FORMAT_VERSION) if isinstance(about, dict) else None
+    if not isinstance(version, int) or version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} is in format {version!r}, and this pvjax reads formats up to "
+            f"{FORMAT_VERSION}. Upgrade pvjax."
+        )
+    return about
+
+
+def _read_parquet(path: Path) -> pd.DataFrame:
+    about = stored_metadata(path)
+    with pq.ParquetFile(path) as file:
+        table = with_offsets(file.read()).to_pandas()
     table.attrs = {"pvjax": about}
     return table

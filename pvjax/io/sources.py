@@ -9,6 +9,7 @@ import os
 import re
 import zipfile
 import zlib
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
@@ -20,6 +21,7 @@ from typing import IO, Any
 
 from pvjax.errors import InputError
 from pvjax.io import limits
+from pvjax.io.overwriting import inode, note_inputs, passed_over
 from pvjax.io.text import distinct, printable
 
 # What opening or unpacking a damaged, locked or encrypted file raises.
@@ -30,7 +32,9 @@ SMALL_FILE_BYTES = 2**20
 # What lies beside measurements in a folder, and never holds any.
 _NOT_DATA = re.compile(
     r"(^|/)(\.[^./]|~\$|__MACOSX/|(readme|licen[cs]e|thumbs\.db|desktop\.ini)[^/]*$)"
-    r"|\.(pdf|png|jpe?g|gif|tiff?|bmp|svg|docx?|pptx?|md|rst|html?|py|ipynb|m|r|exe|lnk)$",
+    r"|\.(pdf|png|jpe?g|gif|tiff?|bmp|svg|docx?|pptx?|md|rst|html?|py|ipynb|m|r|exe|lnk)$"
+    # The markers that Spark, Hadoop and Dask leave beside the parts of a Parquet table.
+    r"|(^|/)_(success|(common_)?metadata|(committed|started)_[^/]*)$|\.crc$",
     re.IGNORECASE,
 )
 
@@ -59,8 +63,11 @@ def find_files(paths: Sequence[str | os.PathLike[str]], stack: ExitStack) -> lis
             raise InputError(f"{printable(str(given))}: There are no data files there.")
         for file in expanded:
             files.setdefault((file.path, file.name), file)
-    names = short_names([file.name for file in files.values()])
-    return [replace(file, name=name) for file, name in zip(files.values(), names, strict=True)]
+    outputs = passed_over(file.path for file in files.values())
+    kept = [file for file in files.values() if file.path not in outputs] or list(files.values())
+    note_inputs(file.path for file in kept)
+    names = short_names([file.name for file in kept])
+    return [replace(file, name=name) for file, name in zip(kept, names, strict=True)]
 
 
 def home_expanded(path: str | os.PathLike[str]) -> Path:
@@ -68,16 +75,9 @@ def home_expanded(path: str | os.PathLike[str]) -> Path:
     return Path(os.path.expanduser(path))  # noqa: PTH111
 
 
-def refuse_to_overwrite(output: Path, inputs: Sequence[str | os.PathLike[str]]) -> None:
-    """Raise if `output` is among the files that `inputs` stand for."""
-    output = home_expanded(output)
-    if not output.exists():
-        return
-    with ExitStack() as stack:
-        paths = {file.path for file in find_files(inputs, stack)}
-    if any(path.exists() and output.samefile(path) for path in paths):
-        message = f"{output} is an input, and would be overwritten. Write elsewhere with -o."
-        raise InputError(message)
+def matching(pattern: Path) -> list[Path]:
+    """What a glob stands for, in order. A path that exists, or matches nothing, is itself."""
+    return (not os.path.lexists(pattern) and _glob(pattern)) or [pattern]
 
 
 def cannot_read(error: BaseException) -> str:
@@ -126,9 +126,8 @@ def position(stream: IO[bytes]) -> int:
 
 def _expand(path: Path, stack: ExitStack, named: bool = True) -> Iterator[File]:
     if path.is_dir():
-        kept = (p for p in path.rglob("*") if not _NOT_DATA.search(p.relative_to(path).as_posix()))
-        for file in sorted(filter(Path.is_file, kept), key=_natural):
-            yield from _contents(file, stack, named=False)
+        for file in sorted(_walk(path), key=_natural):
+            yield from _found(file, stack)
     elif path.is_file():
         yield from _contents(path, stack, named)
     elif path.exists():
@@ -136,11 +135,64 @@ def _expand(path: Path, stack: ExitStack, named: bool = True) -> Iterator[File]:
     elif archive := next((p for p in path.parents if p.is_file() and _is_archive(p)), None):
         yield from _members(archive, stack, path.relative_to(archive).as_posix())
     elif re.search(r"[*?[]", str(path)):
-        for match in sorted(map(Path, glob.glob(str(path), recursive=True)), key=_natural):  # noqa: PTH207
-            if match.exists() and not _NOT_DATA.search(match.name):
-                yield from _expand(match, stack, named=False)
+        for match in _glob(path):
+            if not _NOT_DATA.search(match.name):
+                yield from _expand(match, stack, False) if match.exists() else _found(match, stack)
     else:
         raise InputError(f"{printable(str(path))}: There is no such file or folder.")
+
+
+def _glob(pattern: Path) -> list[Path]:
+    return sorted(map(Path, glob.glob(str(pattern), recursive=True)), key=_natural)  # noqa: PTH207
+
+
+def _walk(root: Path) -> Iterator[Path]:
+    """The files and dead links under `root`, and any folder there that cannot be listed.
+
+    Each folder is entered once, under its own name rather than a link's if it has one. A link to a
+    folder that holds `root` is a loop too.
+    """
+    seen = set(map(inode, root.resolve().parents))
+    waiting = deque([root])
+    while waiting:
+        folder = waiting.popleft()
+        if (key := inode(folder)) in seen and folder != root:
+            continue
+        seen.add(key)
+        try:
+            with os.scandir(folder) as listing:
+                entries = sorted(listing, key=lambda entry: entry.name)
+        except OSError:
+            if folder == root:
+                raise
+            yield folder
+            continue
+        for entry in entries:
+            path = folder / entry.name
+            linked = entry.is_symlink()
+            if linked and inode(path) is None:
+                is_folder, is_file = False, True
+            else:
+                is_folder, is_file = entry.is_dir(), entry.is_file()
+            if is_folder and not _NOT_DATA.search(f"{entry.name}/"):
+                (waiting.append if linked else waiting.appendleft)(path)
+            elif is_file and not _NOT_DATA.search(entry.name):
+                yield path
+
+
+def _found(path: Path, stack: ExitStack) -> Iterator[File]:
+    """What was found in a folder or by a glob. What is no file fails when it is opened."""
+    if os.path.isfile(path):  # noqa: PTH113
+        yield from _contents(path, stack, named=False)
+        return
+    path, reason = Path(os.path.abspath(path)), "it is gone, or access is denied"  # noqa: PTH100
+    if os.path.islink(path):  # noqa: PTH114
+        reason = f"it is a link to {path.readlink()}, which cannot be reached"
+    yield File(path.as_posix(), path, partial(_fail, reason), False, 0)
+
+
+def _fail(reason: str) -> IO[bytes]:
+    raise OSError(reason)
 
 
 def _contents(path: Path, stack: ExitStack, named: bool) -> Iterator[File]:

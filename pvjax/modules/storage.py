@@ -10,6 +10,7 @@ from typing import Any, get_args, get_origin, get_type_hints
 from pvjax import __version__
 from pvjax.errors import InputError
 from pvjax.io.output import check_destination, writing
+from pvjax.io.overwriting import note_inputs
 from pvjax.io.sources import cannot_read
 from pvjax.io.text import plain
 from pvjax.modules.record import Calibration
@@ -29,6 +30,7 @@ def save(module: Any, path: str | os.PathLike[str]) -> None:
 
 def load(path: Path) -> dict[str, Any]:
     """The arguments of `Module`. Messages leave the file's name to the caller."""
+    note_inputs([path])
     try:
         with path.open("rb") as file:
             document = json.loads(file.read(_MOST_BYTES))

@@ -14,12 +14,14 @@ from pvjax.curves import Curves
 from pvjax.errors import InputError
 from pvjax.io import read_fits
 from pvjax.io.reading import as_paths, checked_options, read, read_file
-from pvjax.io.sources import find_files, home_expanded, sha256
+from pvjax.io.sources import find_files, home_expanded, matching, sha256
+from pvjax.io.stacking import stack, unnumbered
 from pvjax.io.text import printable
 from pvjax.plot.prepare import losses, trends
 from pvjax.plot.prepare.labels import listed
 from pvjax.plot.prepare.matching import CurvePoints, match, same_files
 from pvjax.plot.prepare.tables import OF_FITS, has_status, typed
+from pvjax.schema.columns import parameter_columns
 from pvjax.schema.tables import metadata_of
 
 # By the columns, since CSV keeps no metadata. The runs of a comparison are fits too.
@@ -32,8 +34,11 @@ _OPTIONS = "the reader's options that the fit had, such as --area or --current-u
 
 def sort_tables(given: Any) -> tuple[dict[str, pd.DataFrame], list[Path]]:
     """The tables by kind, and the files that they were read from."""
-    by_kind: dict[str, pd.DataFrame] = {}
+    by_kind: dict[str, list[tuple[str, pd.DataFrame]]] = {}
     items = list(_items(given))
+    files = [item for item in items if isinstance(item, Path)]
+    if len(set(map(os.path.realpath, files))) < len(files):
+        raise InputError("A file is named twice. As a second table, it would repeat every row.")
     for item in items:
         name, table = (item, read_fits(item)) if isinstance(item, Path) else ("The table", item)
         kind = next((kind for kind, needs in _KINDS.items() if set(needs) <= set(table)), None)
@@ -44,14 +49,28 @@ def sort_tables(given: Any) -> tuple[dict[str, pd.DataFrame], list[Path]]:
                 f"{lacks}. If it holds curves, fit them first."
             )
         if kind in by_kind:
-            raise InputError(
-                f"{name} is a second table of its kind. Write a report of each, or join them with "
-                "pandas.concat. Files of curves go after --curves."
-            )
-        by_kind[kind] = typed(table)
+            _check_joinable(kind, str(name), table, by_kind[kind][0][1])
+        by_kind.setdefault(kind, []).append((str(name), table))
     if not by_kind.keys() - {"history"}:
         raise InputError("Give a table of fits, a trend, or the runs of a comparison.")
-    return by_kind, [item for item in items if isinstance(item, Path)]
+    tables = {
+        kind: typed(stack([table for _, table in own], [name for name, _ in own]))
+        for kind, own in by_kind.items()
+    }
+    return tables, files
+
+
+def _check_joinable(kind: str, name: str, table: pd.DataFrame, first: pd.DataFrame) -> None:
+    if kind != "fits" or any({"search", "run"} <= set(each) for each in (table, first)):
+        raise InputError(
+            f"{name} is a second table of its kind, and only those of pvjax fit are joined. Write "
+            "a report of each. Files of curves go after --curves."
+        )
+    if odd := parameter_columns(list(table)) ^ parameter_columns(list(first)):
+        raise InputError(
+            f"{name} has another circuit than the first table: only one of them has {min(odd)}. "
+            "Write a report of each."
+        )
 
 
 def _items(given: Any) -> Iterator[pd.DataFrame | Path]:
@@ -65,7 +84,7 @@ def _items(given: Any) -> Iterator[pd.DataFrame | Path]:
     elif not isinstance(given, str | os.PathLike):
         raise InputError(f"Cannot report on a {type(given).__name__}. Give a table or its file.")
     elif not (path := home_expanded(given)).is_dir():
-        yield path
+        yield from matching(path)
     elif (path / "runs.parquet").is_file():
         yield from filter(Path.is_file, (path / "runs.parquet", path / "history.parquet"))
     else:
@@ -86,6 +105,8 @@ def find_points(
         curves, troubles = _named_inputs(fits, folders)
         if not curves:
             return {}, " ".join(troubles)
+    # Files of one name share it again, and the points themselves tell which row they belong to.
+    fits = fits.assign(source=fits["source"].astype(str).map(unnumbered, na_action="ignore"))
     try:
         points, refuted = match(fits, _parts(fits, curves, options))
     except InputError as error:
@@ -132,32 +153,32 @@ def _named_inputs(fits: pd.DataFrame, folders: Sequence[Path]) -> tuple[list[Pat
     inputs = metadata_of(fits).get("inputs") or []
     if not inputs:
         return [], [f"The table names no input file. {_GIVE}."]
-    waiting: dict[str, dict[str, str]] = {}
-    for file in inputs:
-        waiting.setdefault(PurePosixPath(file["name"]).name, {})[file["name"]] = file["sha256"]
+    waiting: dict[str, list[tuple[str, str]]] = {}  # a name may have several hashes
+    for name, digest in dict.fromkeys((file["name"], file["sha256"]) for file in inputs):
+        waiting.setdefault(PurePosixPath(name).name, []).append((name, digest))
 
     paths, seen = {}, set()
     walks = (islice(_walk(folder), _MOST_ENTRIES) for folder in dict.fromkeys(folders))
     for path in (path for walk in walks for path in walk):
-        namesakes = waiting.get(printable(path.name), {})
+        namesakes = waiting.get(printable(path.name), [])
         with suppress(OSError):
             if namesakes and path not in seen and path.is_file():
                 seen.add(path)
                 digest = sha256(path)
-                equal = {name for name in namesakes if namesakes[name] == digest}
+                equal = {name for name, hashed in namesakes if hashed == digest}
                 # Equal files may be several inputs, told apart by their folders.
                 for name in same_files(path.as_posix(), equal) or sorted(equal)[:1]:
-                    paths[name] = path
-                    del namesakes[name]
+                    paths[name, digest] = path
+                    namesakes.remove((name, digest))
         if len(paths) == len(inputs):
             break
 
     names = {printable(path.name) for path in seen - set(paths.values())}
-    lost = [(name, base in names) for base, namesakes in waiting.items() for name in namesakes]
+    lost = {name: base in names for base, namesakes in waiting.items() for name, _ in namesakes}
     troubles = [
         f"{listed(some)} {words}. {_GIVE}."
         for changed, words in ((True, "changed after the fit"), (False, "could not be found"))
-        if (some := [name for name, there in lost if there == changed])
+        if (some := [name for name, there in lost.items() if there == changed])
     ]
     return list(paths.values()), troubles
 

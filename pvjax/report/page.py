@@ -11,7 +11,8 @@ import pandas as pd
 import pvjax
 from pvjax.errors import InputError
 from pvjax.io.output import check_destination, writing
-from pvjax.io.sources import refuse_to_overwrite
+from pvjax.io.overwriting import guarding_inputs, note_inputs
+from pvjax.io.sources import home_expanded
 from pvjax.plot.prepare.labels import shown
 from pvjax.report.inputs import sort_tables
 from pvjax.report.markup import LONGEST, Html, asset, filled, joined, tag
@@ -26,6 +27,7 @@ MOST_BYTES = 19_000_000  # with a margin under the promised 20 MB
 _SCRIPTS = ("data", "charts", "curve", "panels", "series", "lists", "explorer", "main")
 
 
+@guarding_inputs()
 def write_report(
     tables: "Result | Sequence[Result]",
     path: FilePath,
@@ -41,7 +43,7 @@ def write_report(
 
     Args:
         tables: What `fit`, `compare` or `trend` returned, or the file or folder where it was
-            saved. A list with one of each kind puts them on one page.
+            saved. A list or a glob puts several on one page, and joins the tables of fits.
         path: The file to write, which must end in `.html` or `.htm`. It appears whole or not at
             all.
         curves: The curves that were fitted: `Curves`, or anything that `pvjax.read` takes. The
@@ -65,13 +67,13 @@ def write_report(
     path = check_destination(path, (".html", ".htm"))
     by_kind, files = sort_tables(tables)
     others = curves if isinstance(curves, list | tuple) else [curves]
-    refuse_to_overwrite(path, [p for p in (*files, *others) if isinstance(p, str | os.PathLike)])
+    note_inputs(home_expanded(each) for each in others if isinstance(each, str | os.PathLike))
 
     titles, above, below, rows = [], Html(), Html(), None
     if (fits := by_kind.get("fits")) is not None:
         inputs = metadata_of(fits).get("inputs") or ()
         if any(Path(file["name"]).name == path.name for file in inputs):
-            refuse_to_overwrite(path, [path])
+            note_inputs([path])
         homes = [file.resolve().parent for file in files or [path]]
         folders = [*homes, Path.cwd(), *(home.parent for home in homes)]
         rows = explorer.Explorer(fits, curves, options, folders) if len(fits) else None

@@ -96,6 +96,12 @@ def circuit_columns(suffixes: Sequence[str]) -> list[str]:
     return ["photocurrent", *saturations, "resistance_series", "resistance_shunt", *voltages]
 
 
+def parameter_columns(columns: Sequence[str]) -> set[str]:
+    """The circuit's parameters among the columns of a table of fits, which tell its model."""
+    results = columns[: columns.index("status")] if "status" in columns else columns
+    return {name for name in results if f"{name}_stderr" in columns}
+
+
 def quantity_of(column: str) -> str:
     """The name without `_stderr` and without its diode's number."""
     column = column.removesuffix("_stderr")

@@ -9,4 +9,7 @@ curves are fitted and kept on disk in one or more *chunks*. `api.fit_files` take
 4. `task` reads and fits a chunk: on `local` threads, or on a `worker` of a Dask `cluster`.
 5. `resume_folder` keeps the finished chunks, in a format that is released.
 6. `merge` joins them into one table.
+
+To append, `earlier_table` checks and copies the table on disk, `recognition` finds which of the
+job's rows it has already, and `appending` gives the others their keys.
 """

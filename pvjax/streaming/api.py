@@ -3,25 +3,31 @@
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing
-from dataclasses import asdict
+from dataclasses import asdict, replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from pvjax.curves import assemble
 from pvjax.errors import InputError, unknown
 from pvjax.fitting.api import saying_when_compiling, with_defaults
 from pvjax.fitting.options import OF_THE_MACHINE, FitPlan, make_plan
-from pvjax.fitting.pipeline import refuse_idealities
+from pvjax.fitting.pipeline import fit_chunk, refuse_idealities
 from pvjax.fitting.prepare.user_start import start_table, starting_values
 from pvjax.fitting.results.table import describe_fits
 from pvjax.io import check_destination
 from pvjax.io.options import Options
-from pvjax.io.output import is_csv, read_label, read_parts, replacing, write_parts
+from pvjax.io.output import holds_fits, is_csv, read_label, read_parts, replacing, write_parts
+from pvjax.io.overwriting import guarding_inputs, pass_over
 from pvjax.io.reading import as_paths, checked_options, none_readable
-from pvjax.io.sources import File, find_files, refuse_to_overwrite
+from pvjax.io.sources import File, find_files
 from pvjax.runtime.scope import one_job
 from pvjax.schema.columns import STANDARD
+from pvjax.schema.tables import Provenance
+from pvjax.streaming.appending import Addition, Parts, files_in, files_label
+from pvjax.streaming.earlier_table import EarlierTable
 from pvjax.streaming.identity import InputFiles, settings_of
 from pvjax.streaming.local import LocalRunner
 from pvjax.streaming.merge import ChunkMerger
@@ -34,9 +40,11 @@ if TYPE_CHECKING:
     from distributed import Client
 
 _TALLIED = ["status", "flags"]
+_JOB_LABEL = "pvjax_job"
 
 
 @one_job()
+@guarding_inputs()
 def fit_files(
     inputs: str | os.PathLike[str] | Iterable[str | os.PathLike[str]],
     output: str | os.PathLike[str],
@@ -44,6 +52,7 @@ def fit_files(
     resume: bool = False,
     scheduler: "str | Client | None" = None,
     progress: bool = False,
+    append: bool = False,
     **options: Any,
 ) -> pd.DataFrame:
     """Read, fit and write in chunks, so that neither the curves nor the fits need fit in memory.
@@ -59,17 +68,22 @@ def fit_files(
         scheduler: The address of a Dask scheduler, a `distributed.Client`, or `"local"` to start
             a cluster on this machine. By default the work is done in this process.
         progress: Whether to show a bar on standard error.
+        append: Whether to keep the rows of `output`, and add the curves that it lacks. A curve is
+            known by its fit, its device and its time, whatever its file is called. If a file's ids
+            are taken, its `source` gets a number, as in `export.csv#2`.
         **options: Those of `pvjax.read` and of `pvjax.fit`, in the same units. All curves are in
             memory at once with `pool`, with a function as `weights`, and with an array as
             `weights`, `times` or `sweep_rate`.
 
     Returns:
         A table with the columns `status`, `flags` and `rows`. It says how many rows of the file
-        have each combination of status and flags, with the commonest first.
+        have each combination of status and flags, with the commonest first. With `append`,
+        its `attrs["added"]` is the number of new rows.
 
     Raises:
         InputError: An input or an option cannot be used, the job is not the one to be resumed,
-            another run is writing `output`, or the disk is full.
+            the table to append to has other settings, another run is writing `output`, `output` is
+            an input, or the disk is full.
 
     Examples:
         >>> pvjax.datasets.classic("rtc_france").to_frame().to_parquet("curves.parquet")
@@ -82,41 +96,86 @@ def fit_files(
     if isinstance(inputs, pd.DataFrame):
         raise InputError("fit_files reads files. For a DataFrame there is pvjax.fit.")
     output, paths = check_destination(output), as_paths(inputs)
-    refuse_to_overwrite(output, paths)
+    if holds_fits(output):
+        pass_over(output)
     reading, fitting, settings = _split_options(options)
     # With a scheduler, `devices` names those of the workers, which this machine need not have.
     plan = make_plan(**(fitting if scheduler is None else fitting | {"devices": None}))
+    if append and _pools(plan):
+        raise InputError(
+            "Pools cannot be appended, since a new curve may belong to a row that is already "
+            "there. Fit all the files again, or leave out pool."
+        )
     with saying_when_compiling(progress), ExitStack() as stack:
         files = find_files(paths, stack)
         hashed = stack.enter_context(closing(InputFiles(files)))
         try:
-            folder = stack.enter_context(closing(ResumeFolder(output, hashed, settings)))
-            if resume and not folder.is_resumable and read_label(output) == folder.label:
-                folder.clear()
-                return _tally(map(_counts, read_parts(output, _TALLIED)))
+            of_job = settings | {"append": "True"} if append else settings
+            folder = stack.enter_context(closing(ResumeFolder(output, hashed, of_job)))
+            earlier = _earlier_table(output, plan, fitting) if append else None
+            # A file's rows depend on no other file's, unless an option goes by a curve's place.
+            marked = not (is_csv(output) or _needs_all_curves(plan) or plan.start is not None)
+            known = files_in(output) if earlier and marked else set()
+            marks = hashed.marks(files, settings) if known else [""] * len(files)
+            unknown_files = [f for f, mark in zip(files, marks, strict=True) if mark not in known]
+            done = resume and not append and not folder.is_resumable
+            if not unknown_files or (done and read_label(output, _JOB_LABEL) == folder.label):
+                if not folder.is_resumable:
+                    folder.clear()
+                return _tally(map(_counts, read_parts(output, _TALLIED)), 0 if append else None)
+
             job = JobOptions(reading, fitting, alone=len(files) == 1)
             runner = stack.enter_context(closing(_runner(job, scheduler)))
             folder.begin(resume, Sizes.suited_to(fitting, runner.accelerator_points()))
             types: dict[str, Any] = {}
             if _needs_all_curves(plan):
                 template = runner.fit_at_once(files, progress)
-                parts = iter([template])
+                parts: Parts = [template].__iter__
             else:
-                finished = _fit_chunks(runner, folder, files, plan, progress)
+                whole = len(unknown_files) == len(files)
+                finished = _fit_chunks(runner, folder, unknown_files, plan, progress, whole)
                 merger = ChunkMerger(finished)
-                (template, types), parts = merger.template(), merger.tables()
+                (template, types), parts = merger.template(), merger.tables
                 describe_fits(template, "fits", merger.provenance(hashed.hashes()), plan, fitting)
-            counts: list[pd.Series] = []
-            label = "" if hashed.warn_of_changes() else folder.label
-            with replacing(output, folder.path) as draft:
-                write_parts(template, _counted(parts, counts), draft, is_csv(output), types, label)
+            added = None
+            if append:
+                with folder.cleared_if_refused():
+                    addition = Addition(earlier, template, parts)
+                parts, added = addition.parts, addition.rows
+            counts = list(map(_counts, earlier.parts(_TALLIED) if earlier else [template[:0]]))
+            at_rest = not hashed.warn_of_changes()
+
+            def labels() -> dict[str, str]:
+                own = set(hashed.marks(files, settings) if at_rest and marked else ()) - {""}
+                rows = int(sum(count.sum() for count in counts))
+                job_label = {_JOB_LABEL: folder.label} if at_rest else {}
+                return job_label | files_label(known | own, rows)
+
+            if added or not earlier:
+                with replacing(output, folder.path) as draft:
+                    rows = _counted(parts(), counts)
+                    if earlier:
+                        earlier.copy_with(template, rows, draft, types, labels)
+                    else:
+                        write_parts(template, rows, draft, is_csv(output), types, labels)
             folder.clear()
         except OSError as error:
             raise InputError(
                 f"Cannot write {output}: {error.strerror or error}. Once that is mended, --resume "
                 "keeps the finished chunks."
             ) from None
-    return _tally(counts)
+    return _tally(counts, added)
+
+
+def _earlier_table(output: Path, plan: FitPlan, fitting: dict[str, Any]) -> EarlierTable | None:
+    """The table to append to, if there is one. It must have this job's settings."""
+    if not output.exists() or not output.stat().st_size:
+        return None
+    earlier = EarlierTable(output)
+    bare = replace(plan, start=None, weights=None, times=None, sweep_rate=None)
+    empty = fit_chunk(assemble([], [], []), bare).table()
+    earlier.check(describe_fits(empty, "fits", Provenance(), plan, fitting))
+    return earlier
 
 
 def _split_options(options: dict[str, Any]) -> tuple[Options, dict[str, Any], dict[str, str]]:
@@ -139,17 +198,23 @@ def _runner(options: JobOptions, scheduler: Any) -> Runner:
     return ClusterRunner(options, scheduler)
 
 
+def _pools(plan: FitPlan) -> bool:
+    return plan.pool is not None and plan.pool is not False
+
+
 def _needs_all_curves(plan: FitPlan) -> bool:
     """A pool may span chunks, and an array or a function goes by a curve's place in the job."""
-    pooled = plan.pool is not None and plan.pool is not False
     by_name = isinstance(plan.weights, str | None) and isinstance(plan.times, str | None)
-    return pooled or not by_name or np.ndim(plan.sweep_rate) > 0
+    return _pools(plan) or not by_name or np.ndim(plan.sweep_rate) > 0
 
 
 def _fit_chunks(
-    runner: Runner, folder: ResumeFolder, files: list[File], plan: FitPlan, shown: bool
+    runner: Runner, folder: ResumeFolder, files: list[File], plan: FitPlan, shown: bool, whole: bool
 ) -> FinishedChunks:
-    """All the job's chunks. A job that is refused as a whole leaves none to resume."""
+    """All the job's chunks. A job that is refused as a whole leaves none to resume.
+
+    It is not refused if the files are not the `whole` input, the rest of which was fitted before.
+    """
     partitions = folder.sizes.partitions(runner.cut(files, folder.sizes.batch))
     starts = {}
     if plan.start is not None and len(start_table(plan.start)) != 1:
@@ -159,8 +224,9 @@ def _fit_chunks(
             _check_job(unfitted, len(files), plan)
             partitions, starts = iter(unfitted.partitions), _starts(unfitted, plan)
     finished = ChunkScheduler(runner, folder, files, shown, plan, starts).complete(partitions)
-    with folder.cleared_if_refused():
-        _check_job(finished, len(files), plan)
+    if whole:
+        with folder.cleared_if_refused():
+            _check_job(finished, len(files), plan)
     return finished
 
 
@@ -196,6 +262,8 @@ def _counts(table: pd.DataFrame) -> pd.Series:
     return table.groupby(_TALLIED, sort=False).size()
 
 
-def _tally(counts: Iterable[pd.Series]) -> pd.DataFrame:
+def _tally(counts: Iterable[pd.Series], added: int | None) -> pd.DataFrame:
     summed = pd.concat(counts).groupby(level=_TALLIED, sort=False).sum().rename("rows")
-    return summed.sort_values(ascending=False, kind="stable").reset_index()
+    tally = summed.sort_values(ascending=False, kind="stable").reset_index()
+    tally.attrs = {} if added is None else {"added": added}
+    return tally

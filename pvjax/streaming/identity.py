@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pvjax import __version__
 from pvjax.io.sources import File, sha256, short_names
 
 # Both limits shape what is stored in `job.json`, so neither may change.
@@ -50,6 +51,19 @@ class InputFiles:
         """The `name` and `sha256` of each file that could be read."""
         files = self.describe(wait=True)
         return tuple({"name": f["name"], "sha256": f["sha256"]} for f in files if f["sha256"])
+
+    def marks(self, files: list[File], settings: Mapping[str, str]) -> list[str]:
+        """For each file, a text that only one with the same rows has; empty if it is unreadable.
+
+        Its name counts only where it picks a member of an archive, or names the device.
+        """
+        hashes = dict(zip(self._paths, self._hashes.result(), strict=True))
+        job, marks = digest([__version__, dict(settings)]), []
+        for file in files:
+            name = file.name if file.archive else ""
+            place = file.path.as_posix() if "device_from" in settings else ""
+            marks.append(hashes[file.path] and digest([job, hashes[file.path], name, place])[:20])
+        return marks
 
     def difference(self, earlier: list[dict[str, Any]], sources: str) -> str:
         """How these inputs differ from those of an earlier run; empty if they do not."""

@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from pvjax.curves import Curves, concatenate
 from pvjax.io.csv_tables import telling_times
+from pvjax.io.stacking import common_arrow_type
 from pvjax.schema.tables import Columns, Provenance, rename_clashes, with_input_columns
 from pvjax.streaming.resume_folder import Chunk
 from pvjax.streaming.scheduler import FinishedChunks, all_distinct
@@ -61,7 +62,7 @@ class ChunkMerger:
             order = _appended(order, own)
         self._sample = _joined(list(samples.values()))[order]
         objects = self._sample.columns[self._sample.dtypes == np.dtype(object)]
-        self._types = {name: _common_type(fields[name]) for name in objects}
+        self._types = {name: common_arrow_type(fields[name]) for name in objects}
 
     def inputs(self) -> Iterator[tuple[str, pd.DataFrame]]:
         """Each chunk's name, and its rows of the table that `read` would give."""
@@ -157,13 +158,3 @@ def _interleaved(names: list[str], more: list[str]) -> list[str]:
             names.insert(place, name)
         place = names.index(name) + 1
     return names
-
-
-def _common_type(types: set[pa.DataType]) -> pa.DataType:
-    """Text, unless one type holds them all."""
-    schemas = [pa.schema({"": kind}) for kind in types]
-    try:
-        common = pa.unify_schemas(schemas, promote_options="permissive").types[0]
-    except pa.ArrowException:
-        return pa.string()
-    return pa.string() if pa.types.is_large_string(common) else common

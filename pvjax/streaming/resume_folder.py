@@ -253,6 +253,11 @@ class ResumeFolder:
 
     def _check(self, manifest: dict[str, Any]) -> None:
         then, now = manifest["settings"], self._settings
+        if "append" in then and "append" not in now:
+            raise InputError(
+                f"The unfinished run was appending to {self._output}. Give --append as well, or "
+                "the table's rows would be replaced."
+            )
         for name in sorted(then.keys() | now.keys()):
             if then.get(name) != now.get(name):
                 old, new = then.get(name, "the default"), now.get(name, "the default")

@@ -12,7 +12,7 @@ import pytest
 
 from pvjax.errors import InputError
 from pvjax.io import check_destination, output, read_fits, write
-from pvjax.io.sources import refuse_to_overwrite
+from pvjax.io.overwriting import guarding_inputs, note_inputs
 from pvjax.io.text import printable
 
 TEXTS = ["=1+1", "+a", "-b", "@c", "'=d", " =e", "NA"]
@@ -171,5 +171,7 @@ def test_csv_is_spelled_as_pandas_spells_it(tmp_path):
 def test_an_input_is_not_overwritten_under_a_name_with_a_tilde(tmp_path, monkeypatch):
     monkeypatch.setenv("HOME", str(tmp_path))
     (tmp_path / "cell.csv").write_text("V,I\n0,1\n")
-    with pytest.raises(InputError, match="is an input"):
-        refuse_to_overwrite(Path("~/cell.csv"), [tmp_path / "cell.csv"])
+    with guarding_inputs():
+        note_inputs([tmp_path / "cell.csv"])
+        with pytest.raises(InputError, match="is an input"):
+            check_destination(Path("~/cell.csv"))
