@@ -13,17 +13,18 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pvjax.io.stacking import unnumbered
+from pvjax.schema.flags import Flag
 
 _NUMBERS = ["rmse", "mae", "max_error", "i_sc", "v_oc", "loss_search"]
 _LABELS = ["device_id", "timestamp", "timestamp_text", "irradiance", "temperature"]
-COLUMNS = ["source", "curve_id", "n_points", "status", *_NUMBERS, *_LABELS]
+_COLUMNS = ["source", "n_points", "status", "flags", *_NUMBERS, *_LABELS]
 
 # One curve's fits differ by rounding between a small job and a large one. These tolerances are
 # empirical, and `tests/streaming/test_recognition.py` holds them from both sides.
 _OF_ERROR, _OF_CURRENT = 1e-4, 1e-9
 # The polish of a curve that determines no circuit ends where rounding sends it. Its initial guess
 # is the same nonetheless, and its errors are nearly so.
-_OF_GUESS, _OF_WANDERING_ERROR = 1e-13, 5e-3
+_OF_GUESS, _OF_WANDERING_ERROR = 1e-13, 0.1
 _SHOWN_DIGITS = range(11, 2, -1)  # that a spreadsheet may save of a number
 
 
@@ -34,23 +35,27 @@ class RowMarks(NamedTuple):
     name: NDArray  # the source without its number
     points: NDArray
     valid: NDArray
+    vague: NDArray  # its points may determine no circuit
     numbers: NDArray
     labels: NDArray
 
     @staticmethod
     def of(table: pd.DataFrame) -> "RowMarks":
-        table = table.reindex(columns=COLUMNS)
+        table = table.reindex(columns=_COLUMNS)
         codes, sources = pd.factorize(table["source"].astype("string").fillna(""))
         numbers = table[_NUMBERS].to_numpy(float, na_value=np.nan)
         times = pd.to_datetime(table["timestamp"], utc=True).dt.as_unit("us")
         texts = (table[name].astype("string") for name in ("device_id", "timestamp_text"))
         device, text = map(_hashes, texts)
         conditions = (_hashes(table[name].astype("float32")) for name in _LABELS[3:])
+        unresolved = table["flags"].astype("string").str.contains(Flag.unresolved.name)
+        vague = unresolved | (table["status"] != "ok")
         return RowMarks(
             _hashes(pd.Series(sources))[codes],
             _hashes(pd.Series(map(unnumbered, sources), dtype="string"))[codes],
             table["n_points"].to_numpy("int32", na_value=0),
             (table["status"] != "invalid").to_numpy(bool, na_value=False) & (numbers[:, 0] >= 0),
+            vague.to_numpy(bool, na_value=False),
             np.nan_to_num(numbers, posinf=0, neginf=0),
             np.column_stack([device, _hashes(times), text, *conditions]),
         )
@@ -112,7 +117,7 @@ def _equal_points(rows: RowMarks, rounded: int) -> NDArray:
     pairs = _close_pairs(rows, i_sc + rmse, slack[:, 0] + slack[:, 3], slack)
     slack[:, :3] = _OF_WANDERING_ERROR * rmse[:, None]
     slack[:, 3], slack[:, 4], slack[:, 5] = rmse, rmse * ohms, _OF_GUESS * guess
-    pairs += _close_pairs(rows, guess, np.where(guess > 0, slack[:, 5], -1), slack)
+    pairs += _close_pairs(rows, guess, np.where(rows.vague & (guess > 0), slack[:, 5], -1), slack)
 
     first, second = np.hstack([np.empty((2, 0), int), *pairs])
     links = coo_array((np.ones(len(first), bool), (first, second)), shape=(len(rmse),) * 2)

@@ -37,6 +37,6 @@ def test_many_sweeps_of_a_steady_device_without_times_are_all_new():
             "v_oc": 0.6 + noise[:, -1] / 30,
             "loss_search": rmse * rng.uniform(1, 1.1, count),
         }
-    ).assign(source="scan.csv", status="ok", n_points=50)
+    ).assign(source="scan.csv", status="ok", flags="shunt_unresolved", n_points=50)
     new = new_rows(table[:20_000], table[19_000:])
     assert (new[:1000].sum(), new[1000:].sum()) == (0, 20_000)

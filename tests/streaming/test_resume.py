@@ -316,3 +316,15 @@ def test_the_bar_shows_the_rate_and_the_time_left(whole, monkeypatch, capsys):
     assert "? curves/s" in bars[1]  # the earlier run's chunks say nothing of the rate
     assert "380/380" in bars[-1]
     assert re.search(r" [78]\d%.*<\d\d:\d\d, +[\d.]+k? curves/s", bars[2])
+
+
+def test_a_stray_file_that_was_removed_is_named(monkeypatch):
+    Path("data").mkdir()
+    Path("data/year.csv").write_text(nrel(380))
+    Path("data/stray.txt").write_text("no curve")
+    interrupt(monkeypatch, inputs="data")
+    Path("data/stray.txt").unlink()
+    with pytest.raises(
+        pvjax.InputError, match=r"stray\.txt is no longer among the inputs\. Restore"
+    ):
+        pvjax.fit_files("data", "fits.parquet", resume=True)
