@@ -3,6 +3,7 @@
 import json
 import warnings
 from collections.abc import Callable, Iterator, Mapping
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +16,7 @@ from pvjax.io.stacking import common_types, key_hashes, numbered, with_sources
 from pvjax.io.text import quoted
 from pvjax.schema.columns import KEY
 from pvjax.streaming.earlier_table import EarlierTable
-from pvjax.streaming.recognition import RowMarks, recognise
+from pvjax.streaming.recognition import RowMarks, Sieve, recognise
 
 Parts = Callable[[], Iterator[pd.DataFrame]]  # a table that can be gone through again
 
@@ -45,20 +46,19 @@ class Addition:
 
     def __init__(self, earlier: EarlierTable | None, template: pd.DataFrame, parts: Parts) -> None:
         self._parts = parts
+        later = RowMarks.joined(map(RowMarks.of, chain([template[:0]], parts())))
+        sieve, rounded = Sieve(later), bool(earlier and not earlier.record)
         marks, keys, sources = [], [], set[str]()
         for part in earlier.scan() if earlier else ():
-            marks.append(RowMarks.of(part))
+            marks.append(sieve.pick(RowMarks.of(part), rounded))
             keys.append(key_hashes(part))
             sources.update(part["source"].dropna().unique())
         if earlier:
             common_types([earlier.sample, template])  # refuses times that cannot be compared
-        count = sum(map(len, keys))
-        marks += map(RowMarks.of, parts())
-        rows = RowMarks.joined(marks)
-        marks.clear()
-        self._new, namesakes = recognise(rows, count, bool(earlier and not earlier.record))
+        count = sum(len(each.source) for each in marks)
+        self._new, namesakes = recognise(RowMarks.joined([*marks, later]), count, rounded)
         self.rows = int(self._new.sum())
-        self._names = self._new_names(keys, sources) if count and self.rows else {}
+        self._names = self._new_names(keys, sources) if sum(map(len, keys)) else {}
         if namesakes.any():
             self._warn_of(namesakes)
 

@@ -33,6 +33,7 @@ class RowMarks(NamedTuple):
 
     source: NDArray
     name: NDArray  # the source without its number
+    last: NDArray  # of its source, or of its part of the table
     points: NDArray
     valid: NDArray
     vague: NDArray  # its points may determine no circuit
@@ -53,6 +54,7 @@ class RowMarks(NamedTuple):
         return RowMarks(
             _hashes(pd.Series(sources))[codes],
             _hashes(pd.Series(map(unnumbered, sources), dtype="string"))[codes],
+            np.diff(codes, append=-1) != 0,
             table["n_points"].to_numpy("int32", na_value=0),
             (table["status"] != "invalid").to_numpy(bool, na_value=False) & (numbers[:, 0] >= 0),
             vague.to_numpy(bool, na_value=False),
@@ -63,6 +65,26 @@ class RowMarks(NamedTuple):
     @staticmethod
     def joined(parts: Iterable["RowMarks"]) -> "RowMarks":
         return RowMarks(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+class Sieve:
+    """Picks the rows of a table that may bear on some later rows, so that few stay in memory."""
+
+    def __init__(self, later: RowMarks) -> None:
+        self._keys = np.sort(later.numbers[:, 3] + later.numbers[:, 0])
+        self._guesses, self._times = np.sort(later.numbers[:, 5]), np.unique(later.labels[:, 1])
+
+    def pick(self, rows: RowMarks, rounded: bool) -> RowMarks:
+        def near(values: NDArray, own: NDArray, reach: NDArray | int) -> NDArray:
+            return values.searchsorted(own - reach) < values.searchsorted(own + reach, "right")
+
+        (rmse, _, _, i_sc, _, guess), times = rows.numbers.T, rows.labels[:, 1]
+        slack = _slack(rows, len(rmse) if rounded else 0)
+        # Twice the reach of `_equal_points`, since a later row's own may be a little longer.
+        kept = ~rows.valid | near(self._keys, i_sc + rmse, 2 * (slack[:, 0] + slack[:, 3]))
+        kept |= near(self._guesses, guess, 2 * _OF_GUESS * guess)
+        kept |= (times != 0) & near(self._times, times, 0)
+        return RowMarks(*(column[kept] for column in rows))
 
 
 class Recognised(NamedTuple):
@@ -107,13 +129,8 @@ def _equal_points(rows: RowMarks, rounded: int) -> NDArray:
     """A number that rows share if their points are equal. Invalid rows show only how many."""
     from scipy.sparse import coo_array, csgraph
 
-    rmse, _, _, i_sc, v_oc, guess = rows.numbers.T
-    exact = _OF_ERROR * rmse + _OF_CURRENT * abs(i_sc)
-    ohms = abs(v_oc) / np.maximum(abs(i_sc), rmse).clip(np.finfo("float32").tiny)
-    slack = np.empty(rows.numbers.shape, np.float32)
-    slack[:, :4], slack[:, 4], slack[:, 5] = exact[:, None], exact * ohms, np.inf
-    for numbers, own in zip(rows.numbers[:rounded].T, slack[:rounded].T, strict=True):
-        own += _rounding(numbers)
+    rmse, _, _, i_sc, _, guess = rows.numbers.T
+    slack, ohms = _slack(rows, rounded), _ohms(rows)
     pairs = _close_pairs(rows, i_sc + rmse, slack[:, 0] + slack[:, 3], slack)
     slack[:, :3] = _OF_WANDERING_ERROR * rmse[:, None]
     slack[:, 3], slack[:, 4], slack[:, 5] = rmse, rmse * ohms, _OF_GUESS * guess
@@ -123,6 +140,23 @@ def _equal_points(rows: RowMarks, rounded: int) -> NDArray:
     links = coo_array((np.ones(len(first), bool), (first, second)), shape=(len(rmse),) * 2)
     linked = csgraph.connected_components(links, directed=False)[1]
     return np.where(rows.valid, linked, -1 - rows.points)
+
+
+def _slack(rows: RowMarks, rounded: int) -> NDArray:
+    """How far each number may be from that of the same curve. The first rows may be `rounded`."""
+    amperes = _OF_ERROR * rows.numbers[:, 0] + _OF_CURRENT * abs(rows.numbers[:, 3])
+    slack = np.empty(rows.numbers.shape, np.float32)
+    slack[:, :4], slack[:, 4], slack[:, 5] = amperes[:, None], amperes * _ohms(rows), np.inf
+    if rounded:
+        for numbers, own in zip(rows.numbers[:rounded].T, slack[:rounded].T, strict=True):
+            own += _rounding(numbers)
+    return slack
+
+
+def _ohms(rows: RowMarks) -> NDArray:
+    """What turns a tolerance of the current into one of the voltage."""
+    rmse, _, _, i_sc, v_oc, _ = rows.numbers.T
+    return abs(v_oc) / np.maximum(abs(i_sc), rmse).clip(np.finfo("float32").tiny)
 
 
 def _rounding(numbers: NDArray) -> NDArray:
@@ -213,9 +247,7 @@ def _namesakes(rows: RowMarks, curves: NDArray, files: NDArray) -> NDArray:
     lone = (rows.labels[:, 1] != 0) & (np.bincount(curves)[curves] == 1)
     pairs = np.flatnonzero(lone & (np.bincount(moments, lone)[moments] == 2))
     first, second = pairs[np.argsort(moments[pairs], kind="stable")].reshape(-1, 2).T
-    last = rows.source[first] != rows.source[first + 1]
-    last |= files[first] != files[first + 1]
-    cut_short = last & (rows.points[first] < rows.points[second])
+    cut_short = rows.last[first] & (rows.points[first] < rows.points[second])
     alike = (rows.name[first] == rows.name[second]) | cut_short
     namesakes = np.zeros(len(files), bool)
     namesakes[second[alike & (files[first] != files[second])]] = True

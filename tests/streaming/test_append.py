@@ -34,7 +34,7 @@ def append(inputs, table="fits.parquet", **options):
     after = pvjax.read_fits(table)
     assert counts["rows"].sum() == len(after)
     assert not after.duplicated(["source", "curve_id"]).any()
-    if before is not None:
+    if before is not None and len(before):
         assert len(after) == len(before) + counts.attrs["added"]
         kept_columns = before.dropna(axis=1, how="all").columns.drop("curve_id")
         same = after.loc[: len(before) - 1, kept_columns].astype(before[kept_columns].dtypes)
@@ -100,6 +100,14 @@ def test_a_table_of_the_first_release(suffix):
     export(pd.DataFrame(cell | {"timestamp": ["2024-06-21T10:00Z", "2024-06-22T10:00Z"]}))
     assert append("export.csv", table) == 1
     assert str(pvjax.read_fits(table)["timestamp"].iloc[-1]) == "2024-06-22 12:00:00+02:00"
+
+
+@formats
+def test_an_empty_table_and_one_of_invalid_rows_alone(table):
+    pvjax.write(pvjax.fit(pvjax.read(export(YEAR[:3]))[:0]), table)
+    assert append(export(without_points(YEAR[:3], 0, 1)), table) == 3
+    pvjax.write(pvjax.read_fits(table)[:2], table)
+    assert append("export.csv", table) == 1
 
 
 def test_known_files_are_not_fitted_again(tasks):

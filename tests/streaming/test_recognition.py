@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 
 import pvjax
-from pvjax.streaming.recognition import RowMarks, recognise
+from pvjax.streaming.recognition import RowMarks, Sieve, recognise
 
 
 def new_rows(table, later):
-    marks = RowMarks.joined(map(RowMarks.of, (table, later)))
-    return recognise(marks, len(table), rounded=False).new
+    later = RowMarks.of(later)
+    earlier = Sieve(later).pick(RowMarks.of(table), rounded=False)
+    return recognise(RowMarks.joined([earlier, later]), len(earlier.source), rounded=False).new
 
 
 def test_the_fits_of_a_small_job_and_of_a_large_one_are_of_the_same_curves():
