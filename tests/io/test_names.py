@@ -34,7 +34,11 @@ def test_counts_stay_numbers(read_text):
         assert read_text(long_table("Sweep", names)).table["curve_id"].tolist() == [1, 2]
 
 
-def test_whole_ids_beside_a_missing_one():
+def test_whole_ids_beside_a_missing_one(read_text):
+    lines = "".join(
+        f'{name},"[{joined(V, ",")}]","[{joined(LIGHT, ",")}]"\n' for name in (1, "NaN")
+    )
+    assert read_text(f"Module,V,I\n{lines}").table["device_id"].fillna("").tolist() == ["1", ""]
     frame = pd.DataFrame({"device_id": [1, None, 3], "voltage": [V] * 3, "current": [LIGHT] * 3})
     assert read(frame).table["device_id"].fillna("").tolist() == ["1", "", "3"]
 

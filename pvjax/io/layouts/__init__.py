@@ -1,7 +1,8 @@
 """The ways in which curves are laid out. A new one is a module and a line here.
 
-A layout returns a list of `RawCurves`, which is empty if the input is not its kind. `detection`
-tries them in order. To be read in pieces, a layout sets their `split_points`.
+A layout returns a list of `RawCurves`, which is empty if the input is not its kind. It counts the
+`rows` that went into them, and to be read in pieces it sets their `split_points`. `choice` tries
+the layouts on one table, `detection` goes through a file's tables, and `account` counts their rows.
 """
 
 from collections.abc import Callable

@@ -31,6 +31,7 @@ from pvjax.io.parsing.numbers import (
     EITHER,
     IDENTIFIER,
     LIST,
+    MISSING,
     Numbers,
     all_plain,
     decimal_votes,
@@ -42,6 +43,7 @@ from pvjax.io.text import FORMULA, quoted
 _SAMPLED = 200
 # As a count is written: also by pandas from floats, and by NumPy's `savetxt`.
 _WHOLE = r"^-?([0-9]+([.,]0+)?|[0-9][.,][0-9]{4,}[eE][-+][0-9]+)$"
+_NO_NAME = r"(?i)^(nan|null|#?n/a|<na>)$"
 _TEXT = pd.StringDtype()
 
 
@@ -188,15 +190,17 @@ class Column:
             if as_mask(pc.equal(cells, pc.floor(cells))).sum() == len(cells) - cells.null_count:
                 with suppress(pa.ArrowInvalid):
                     cells = cells.cast(pa.int64())
+        if is_text(cells) and not self.typed:
+            cells = _without_marks(only(cells, (lengths(cells) > 0) & ~matches(cells, _NO_NAME)))
         if is_text(cells) or pa.types.is_integer(cells.type):
-            return _as_texts(cells if self.typed else _without_marks(cells), self.typed)
+            return _as_texts(cells, keep_empty=True)
         return cells.to_pandas().astype(_TEXT)
 
     def ids(self, rows: Integers) -> pd.Series:
         """The cells at `rows` as whole numbers if all are plainly that, and else as names."""
         cells = self.take(rows)
         if is_text(cells) and not self.typed:
-            named = ~matches(cells, _WHOLE) | matches(cells, IDENTIFIER)
+            named = ~matches(cells, f"{_WHOLE}|^{MISSING}$") | matches(cells, IDENTIFIER)
             named &= lengths(cells) > 0
             if outweighs(f"column {self.position} has names", named.any()):
                 return self.names(rows)
