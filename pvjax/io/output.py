@@ -156,7 +156,8 @@ def read_fits(path: str | os.PathLike[str] | Iterable[str | os.PathLike[str]]) -
 
     Args:
         path: A Parquet or CSV file, a glob, or a list of those. A file's content says which format
-            it has, whatever its name.
+            it has, whatever its name. A CSV file may have been saved again by a spreadsheet, also
+            as a workbook.
 
     Returns:
         The table. From Parquet, `attrs["pvjax"]` has its units and settings. From CSV it is empty.

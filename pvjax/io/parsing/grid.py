@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 import pyarrow as pa
@@ -152,4 +152,12 @@ def _read_alike(block: bytes, types: dict[str, pa.DataType], text: Text) -> pa.T
     if b'"' in block and len(table) != block.count(b"\n"):
         return None  # an open quote has swallowed lines
     columns = [pc.ascii_trim_whitespace(c) if c.type == pa.string() else c for c in table.columns]
-    return pa.table(columns, table.column_names)
+    return None if _has_blank_row(columns) else pa.table(columns, table.column_names)
+
+
+def _has_blank_row(columns: list[pa.ChunkedArray]) -> bool:
+    """Arrow keeps such a row, where `split_rows` leaves it out."""
+    if any(not (is_text(column) or column.null_count) for column in columns):
+        return False
+    blanks = (lengths(c) == 0 if is_text(c) else c.is_null().to_numpy() for c in columns)
+    return bool(reduce(np.logical_and, blanks).any())
