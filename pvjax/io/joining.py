@@ -5,7 +5,7 @@ drafts, with its own guesses, and all files of one kind then share a table.
 """
 
 from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import NamedTuple
 
@@ -13,10 +13,14 @@ import numpy as np
 import pandas as pd
 
 from pvjax.curves import Curves, concatenate
+from pvjax.errors import InputError
 from pvjax.io.inference.drafts import Draft, to_curves
 from pvjax.io.inference.raw_curves import Remark, add_remarks
+from pvjax.io.sources import UNREADABLE, cannot_read
+from pvjax.io.text import printable
 from pvjax.schema.columns import KEY
 from pvjax.schema.flags import Flag
+from pvjax.schema.tables import measured_name
 
 
 class _FileRows(NamedTuple):
@@ -58,7 +62,38 @@ class Gathered:
 
 
 def gather(files: Sequence[list[Draft]]) -> Gathered:
-    """Assemble the drafts of files that have different names."""
+    """Assemble the drafts of files that have different names.
+
+    A file that cannot be assembled becomes one invalid row, unless it was asked for by name.
+    """
+    try:
+        return _gather(files)
+    except Exception:
+        return _gather(list(map(_assemblable, files)))
+
+
+def _assemblable(drafts: list[Draft]) -> list[Draft]:
+    try:
+        of_one_file(drafts)
+    except Exception as error:
+        source, reason = drafts[0].source, why_unusable(error)
+        if drafts[0].required:
+            raise InputError(f"{source}: {reason}") from error
+        return [Draft.invalid(source, reason)]
+    return drafts
+
+
+def why_unusable(error: BaseException) -> str:
+    """Words for whatever reading a file has raised."""
+    if isinstance(error, InputError):
+        return str(error)
+    if isinstance(error, UNREADABLE):
+        return cannot_read(error)
+    cause = printable(f"{type(error).__name__}: {error}"[:200]).rstrip(". :")
+    return f"It holds something that the reader does not expect ({cause})."
+
+
+def _gather(files: Sequence[list[Draft]]) -> Gathered:
     numbers: dict[Hashable, int] = {}
     members: list[list[list[Draft]]] = []
     sizes: list[int] = []
@@ -95,6 +130,18 @@ def of_one_file(drafts: list[Draft]) -> Curves:
         if any(ids.notna().any() for ids in own):
             table["curve_id_measured"] = pd.concat(own, ignore_index=True)
         table["curve_id"] = np.arange(len(table))
+    return curves
+
+
+def join_inputs(parts: list[Curves]) -> Curves:
+    """Curves from several calls, which stay as they are. Those of a source may be numbered anew."""
+    curves = join([replace(x, table=x.table.copy(), _remarks=x._remarks.copy()) for x in parts])
+    table = curves.table
+    if (clashing := table.duplicated(KEY)).any():
+        ids, sources = table["curve_id"], table["source"]
+        table[measured_name("curve_id", table)] = ids
+        numbers = sources.groupby(sources).cumcount().astype(ids.dtype)
+        table["curve_id"] = ids.mask(sources.isin(sources[clashing]), numbers)
     return curves
 
 

@@ -1,41 +1,43 @@
 """`read`: from whatever the user has to `Curves`."""
 
+import hashlib
 import io
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from dataclasses import replace
-from typing import Any, NamedTuple, TypeAlias, Unpack
+from itertools import groupby
+from typing import IO, Any, NamedTuple, Protocol, TypeAlias, Unpack
 
 import pandas as pd
 
 from pvjax.curves import Curves
 from pvjax.errors import InputError, look_up
+from pvjax.io.containers import curves_in, quantities
 from pvjax.io.inference.drafts import Draft
 from pvjax.io.inference.finishing import draft_of
-from pvjax.io.inference.raw_curves import RawCurves
-from pvjax.io.joining import gather, of_one_file
+from pvjax.io.joining import gather, join_inputs, of_one_file, why_unusable
 from pvjax.io.layouts import TABLE_LAYOUTS, TEXT_LAYOUTS
-from pvjax.io.layouts.detection import finding_curves
-from pvjax.io.limits import LimitError
+from pvjax.io.naming import name_device, path_of, tidy_names
+from pvjax.io.objects import as_file, is_open_file, is_table, tables_of
 from pvjax.io.options import Options, ReadKeywords
 from pvjax.io.parsing.dialect import Text
 from pvjax.io.parsing.documents import open_document
-from pvjax.io.parsing.frames import from_frame
 from pvjax.io.parsing.table import Table
-from pvjax.io.sources import (
-    SMALL_FILE_BYTES,
-    UNREADABLE,
-    File,
-    cannot_read,
-    find_files,
-    sha256,
-    short_names,
-)
+from pvjax.io.sources import SMALL_FILE_BYTES, UNREADABLE, File, find_files, sha256, short_names
+from pvjax.io.text import option
 from pvjax.io.turns import Stages, at_once, in_turns
 
-Source: TypeAlias = str | os.PathLike[str] | Iterable[str | os.PathLike[str]] | pd.DataFrame
+
+class _OtherTable(Protocol):
+    """A table of Polars, Arrow or xarray."""
+
+    def __getitem__(self, key: Any, /) -> Any: ...
+
+
+_OneSource: TypeAlias = str | os.PathLike[str] | IO[Any] | pd.DataFrame | Curves | _OtherTable
+Source: TypeAlias = _OneSource | Iterable[_OneSource]
 
 
 _FILES_IN_TURN, _BYTES_IN_TURN = 32, SMALL_FILE_BYTES  # all are in memory at once
@@ -59,12 +61,13 @@ class Reading(NamedTuple):
 def read(source: Source, **options: Unpack[ReadKeywords]) -> Curves:
     """Read I-V curves, working out the layout, the units and the signs from the content.
 
-    It reads delimited text, Excel workbooks, Parquet and JSON. Whatever had to be assumed is
-    flagged in the curves' fits, with the option that overrides it.
+    It reads delimited text, workbooks, Parquet, JSON, MATLAB and HDF5. Whatever had to be assumed
+    is flagged in the curves' fits, with the option that overrides it.
 
     Args:
-        source: A file, a folder, a glob, a zip or gzip archive, a list of those, or a DataFrame.
-            `archive.zip/*name*` picks files from an archive.
+        source: A file, a folder, a glob, a zip or gzip archive, an open file, a table of pandas,
+            Polars, Arrow or xarray, `Curves`, or a list of those. `archive.zip/*name*` picks files
+            from an archive.
         **options: Any of the keywords below. Each overrides what the file says or what is guessed.
 
     Keyword Args:
@@ -114,11 +117,53 @@ def read(source: Source, **options: Unpack[ReadKeywords]) -> Curves:
         >>> print(curves.voltage[1], curves.current[1], curves.table["temperature"][0])
         0.3 0.74 25.0
     """
-    checked = checked_options(options)
-    if isinstance(source, pd.DataFrame):
-        return _read_frame(source, checked).curves
-    with ExitStack() as stack:
-        return read_files(find_files(as_paths(source), stack), checked)
+    checked, sources = checked_options(options), _listed(source)
+    parts: list[Curves] = []
+    for are_paths, run in groupby(enumerate(sources, 1), lambda each: not is_object(each[1])):
+        if are_paths:
+            with ExitStack() as stack:
+                files = find_files(as_paths([path for _, path in run]), stack)
+                parts.append(read_files(files, checked))
+        else:
+            parts += [_read_object(x, k if len(sources) > 1 else None, checked) for k, x in run]
+    return parts[0] if len(parts) == 1 else join_inputs(parts)
+
+
+def is_object(source: Any) -> bool:
+    """Whether this holds curves itself, rather than naming files."""
+    if isinstance(source, str | os.PathLike):
+        return False
+    return isinstance(source, Curves) or is_table(source) or is_open_file(source)
+
+
+def holds_objects(source: Any) -> bool:
+    return any(map(is_object, source if isinstance(source, list | tuple) else [source]))
+
+
+def _listed(source: Any) -> list[Any]:
+    is_one = isinstance(source, str | bytes | dict | io.IOBase) or not isinstance(source, Iterable)
+    sources = [source] if is_one or is_object(source) else list(source)
+    if not sources:
+        raise InputError("No file was named.")
+    return sources
+
+
+def _read_object(source: Any, number: int | None, options: Options) -> Curves:
+    """`number` is its place in a list."""
+    if isinstance(source, Curves):
+        if options != Options():
+            raise InputError("Curves are read already. For options, give their to_frame().")
+        return source
+    if is_table(source):
+        try:
+            name = f"DataFrame {number}" if number else "DataFrame"
+            return _read_table(source, name, options).curves
+        except InputError as error:
+            raise InputError(f"{name}: {error}") if number else error from None
+    file, options = as_file(source, options)
+    curves = gather([read_file(file, options, alone=True).drafts]).joined()
+    inputs = ({"name": file.name, "sha256": hashlib.sha256(file.open().read()).hexdigest()},)
+    return replace(curves, _provenance=replace(curves._provenance, inputs=inputs))
 
 
 def checked_options(keywords: Mapping[str, Any]) -> Options:
@@ -130,8 +175,8 @@ def checked_options(keywords: Mapping[str, Any]) -> Options:
 
 def read_each(source: Source, keywords: Mapping[str, Any]) -> list[Reading]:
     options = checked_options(keywords)
-    if isinstance(source, pd.DataFrame):
-        return [_read_frame(source, options)]
+    if is_table(source):
+        return [_read_table(source, "DataFrame", options)]
     with ExitStack() as stack:
         return _read_all(find_files(as_paths(source), stack), options)
 
@@ -159,20 +204,24 @@ def _read_all(files: list[File], options: Options) -> list[Reading]:
     return readings
 
 
-def _read_frame(frame: pd.DataFrame, options: Options) -> Reading:
-    return at_once(_read_parts([from_frame(frame)], "DataFrame", options, own_sources=True))
+def _read_table(table: Any, name: str, options: Options) -> Reading:
+    if options.device_from:
+        raise InputError(f"{option('device_from')} needs files, and this is a table.")
+    parts = tables_of(table, quantities(options))
+    return at_once(_read_parts(parts, name, options, own_sources=True))
 
 
 def as_paths(source: Any) -> list[str | os.PathLike[str]]:
-    is_one = isinstance(source, str | bytes | dict | io.IOBase) or not isinstance(source, Iterable)
-    paths = [source] if is_one else list(source)
+    paths = _listed(source)
     for path in paths:
+        if is_object(path):
+            raise InputError(f"This needs paths. For a {type(path).__name__} there is pvjax.fit.")
         if not isinstance(path, str | os.PathLike):
             raise InputError(
-                f"Cannot read curves from a {type(path).__name__}. Give a path, a list of paths "
-                "or a DataFrame; for arrays there is Curves.from_arrays."
+                f"Cannot read curves from a {type(path).__name__}. Give a path, an open file, a "
+                "DataFrame or a list of those; for arrays there is Curves.from_arrays."
             )
-    if not paths or "" in paths:
+    if "" in paths:
         raise InputError("No file was named.")
     return paths
 
@@ -196,23 +245,26 @@ def readings_of(files: Iterable[File], options: Options, alone: bool) -> Iterato
 
 
 def _read_file(file: File, options: Options, alone: bool) -> Stages[Reading]:
+    required = file.named or alone
     try:
         with file.open() as stream:
             yield
-            parts = open_document(stream, options.dialect)
+            parts = open_document(stream, options.dialect, quantities(options), path_of(file))
             yield
-            return (yield from _read_parts(parts, file.name, options))
-    except (InputError, *UNREADABLE) as error:
+            reading = yield from _read_parts(parts, file.name, options)
+    except Exception as error:  # no one file, whatever is in it, ends a folder's job
         reason, failure = explain(file, error)
-        if file.named or isinstance(error, LimitError) or alone:
-            raise InputError(failure) from None
-        return Reading(file.name, [Draft.invalid(file.name, reason)], [], failure)
+        if required:
+            foreseen = isinstance(error, (InputError, *UNREADABLE))
+            raise InputError(failure) from None if foreseen else error
+        reading = Reading(file.name, [Draft.invalid(file.name, reason)], [], failure)
+    drafts = [name_device(x._replace(required=required), file, options) for x in reading.drafts]
+    return reading._replace(drafts=drafts)
 
 
 def explain(file: File, error: BaseException) -> tuple[str, str]:
     """Why `file` cannot be read: the reason alone, and after the file's name."""
-    reason = str(error) if isinstance(error, InputError) else cannot_read(error)
-    within = f" in {file.archive}" if file.archive else ""
+    reason, within = why_unusable(error), f" in {file.archive}" if file.archive else ""
     return reason, f"{file.name}{within}: {reason}"
 
 
@@ -223,16 +275,9 @@ def none_readable(count: int, first_failure: str) -> InputError:
 def _read_parts(
     parts: Iterable[Text | Table], name: str, options: Options, own_sources: bool = False
 ) -> Stages[Reading]:
-    raws = yield from finding_curves(parts, options)
+    raws = yield from curves_in(parts, options)
     yield
-    if not own_sources:
-        for raw in raws:
-            keep_source(raw)
+    for raw in raws:
+        tidy_names(raw, own_sources)
     drafts = [draft_of(raw, name, options) for raw in raws]
     return Reading(name, drafts, [raw.notes for raw in raws])
-
-
-def keep_source(raw: RawCurves) -> None:
-    """A file's own column `source` makes way for the file's name."""
-    if "source" in raw.columns:
-        raw.columns["source_measured"] = raw.columns.pop("source")

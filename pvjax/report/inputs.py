@@ -13,7 +13,7 @@ import pandas as pd
 from pvjax.curves import Curves
 from pvjax.errors import InputError
 from pvjax.io import read_fits
-from pvjax.io.reading import as_paths, checked_options, read, read_file
+from pvjax.io.reading import as_paths, checked_options, holds_objects, read, read_file
 from pvjax.io.sources import find_files, home_expanded, sha256
 from pvjax.io.text import printable
 from pvjax.plot.prepare import losses, trends
@@ -115,7 +115,7 @@ def _parts(fits: pd.DataFrame, curves: Any, options: dict[str, Any]) -> Iterator
     """The curves, one file at a time. Files that no row comes from are not read."""
     if isinstance(curves, Curves):
         yield curves
-    elif isinstance(curves, pd.DataFrame) or "n_curves" in fits:  # a pool may span files
+    elif holds_objects(curves) or "n_curves" in fits:  # a pool may span files
         yield read(curves, **options)
     else:
         with ExitStack() as stack:

@@ -14,6 +14,7 @@ from pvjax.curves import Curves, assemble
 from pvjax.errors import FieldError, InputError
 from pvjax.io import read, read_fits
 from pvjax.io.inference.finishing import kind_of
+from pvjax.io.objects import as_frame
 from pvjax.io.options import Options
 from pvjax.io.records import Field, Records, read_records
 from pvjax.io.sources import find_files
@@ -86,7 +87,7 @@ def _one_by_one(data: Any) -> list[Any]:
     """The DataFrames and files that `data` stands for."""
     sources = list(data) if isinstance(data, list | tuple) else [data]
     if not all(isinstance(source, str | os.PathLike) and source for source in sources):
-        return sources
+        return list(map(as_frame, sources))
     with ExitStack() as stack:
         return list(dict.fromkeys(file.path for file in find_files(sources, stack)))
 

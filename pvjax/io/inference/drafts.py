@@ -25,6 +25,7 @@ class Draft(NamedTuple):
     faults: dict[int, str]
     remarks: list[Remark]
     provenance: Provenance
+    required: bool = True  # a fault in it ends the reading, as its file was asked for by name
 
     @staticmethod
     def invalid(source: str, reason: str) -> "Draft":

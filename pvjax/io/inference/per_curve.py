@@ -185,7 +185,8 @@ def _mostly(column: Column, test: Callable[[str], bool]) -> bool:
 def unit_by_convention(series: Channel) -> Heading:
     """A DataFrame's or a Parquet file's `voltage` and `current` are in pvjax's own units."""
     units = {"voltage": "V", "current": "A"}
-    if series.column.typed and series.column.name in units and not series.label.unit:
+    by_convention = series.column.typed and series.column.own_units
+    if by_convention and series.column.name in units and not series.label.unit:
         return series.label._replace(unit=parse_unit(units[series.column.name]))
     return series.label
 

@@ -1,7 +1,13 @@
 """Bytes to tables of cells. Nothing here knows what a curve is.
 
-`documents.open_document` tells the format from the bytes. Parquet, JSON and DataFrames become a
-`table.Table` at once, in `frames`. Text, and each sheet of a workbook, goes through these:
+`documents.open_document` tells the format from the bytes. Parquet and DataFrames become a
+`table.Table` at once, in `frames`, and so does JSON that is one table, in `json_tables`.
+
+HDF5 and MATLAB (both in `native/`), xarray (in `labelled`) and other JSON become `nodes`. `members`
+gives those one spelling, and `trees` makes tables of them, with `stacks` for arrays of many curves.
+`contents` holds the tables, and says what was left out.
+
+`workbooks` makes a text of each sheet's `cells`. Text goes through these:
 
 1. `decoding` gives whole lines of UTF-8.
 2. `dialect` finds the separator and the decimal mark, and `rows` cuts lines into cells.

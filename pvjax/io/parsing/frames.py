@@ -1,9 +1,9 @@
-"""Tables that come with their types: DataFrames, Parquet and JSON."""
+"""Tables that come with their types: DataFrames, Arrow and Parquet."""
 
-import json
 import re
-from functools import partial
+from collections.abc import Mapping
 from typing import IO, Any
+from urllib.parse import unquote
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,9 @@ from pvjax.io.parsing.arrays import is_list, is_text
 from pvjax.io.parsing.table import Column, Table
 from pvjax.io.text import printable
 
+INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")  # which is written back the same way
+_NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
+
 
 def from_frame(frame: pd.DataFrame) -> Table:
     """A DataFrame's columns, and its index if that is named or holds times or fractions."""
@@ -27,8 +30,8 @@ def from_frame(frame: pd.DataFrame) -> Table:
             name = "timestamp"
         if name not in frame.columns and (name is not None or values.dtype.kind == "f"):
             named[name or ""] = pd.Series(values)
-    columns = [(name, _to_arrow(values)) for name, values in (*named.items(), *frame.items())]
-    return _table(columns, len(frame))
+    columns = [(name, to_arrow(values)) for name, values in (*named.items(), *frame.items())]
+    return typed_table(columns, len(frame))
 
 
 def count_values(file: pq.ParquetFile) -> int:
@@ -39,18 +42,14 @@ def count_values(file: pq.ParquetFile) -> int:
 def from_parquet(stream: IO[bytes]) -> Table:
     try:
         file = pq.ParquetFile(stream)
-        if 8 * (values := count_values(file)) > limits.UNPACKED_BYTES:
-            raise limits.LimitError(
-                f"It holds {values:,} values, past the limit of "
-                f"{limits.UNPACKED_BYTES // 2**30} GiB. Split it."
-            )
+        limits.check_values(count_values(file))
         return from_arrow(file.read())
     except (pa.ArrowException, UnicodeDecodeError) as error:
         raise InputError(f"The Parquet file is damaged: {printable(str(error))}") from None
 
 
 def from_arrow(table: pa.Table) -> Table:
-    """Rows of a Parquet file."""
+    """A table of Arrow, such as rows of a Parquet file."""
     table.validate(full=True)
     columns = []
     for name, cells in zip(table.column_names, table.columns, strict=True):
@@ -59,61 +58,37 @@ def from_arrow(table: pa.Table) -> Table:
                 continue
             name = "timestamp"
         columns.append((name, cells.combine_chunks()))
-    return _table(columns, len(table))
+    return typed_table(columns, len(table))
 
 
-def from_json(content: str) -> Table:
-    """A list of records, one record a line, or an object of columns."""
-    content = re.sub(r"(?m)^(//|```).*", "", content)
-    lines: list[int] = []
-    broken: dict[int, int] = {}
-    try:
-        try:
-            value = json.loads(content)
-        except json.JSONDecodeError as error:
-            value, lines, broken = _json_lines(content)
-            if len(value) < 2 or 2 * len(broken) >= len(value):
-                raise error from None
-        while isinstance(value, dict):  # an envelope around the records
-            inner = [item for item in value.values() if _is_records(item)]
-            if len(inner) != 1:
-                break
-            shared = {k: v for k, v in value.items() if not isinstance(v, list | dict)}
-            value = [shared | record for record in inner[0]]
-        if not (isinstance(value, dict) or _is_records(value)):
-            raise ValueError("it holds neither records nor columns")
-        table = from_frame(pd.json_normalize(value, sep=" "))
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"It starts as JSON, but: {printable(str(error))}.") from None
-    if lines:
-        table.lines, table.misshapen = partial(np.array, lines), broken
+def with_partitions(table: Table, path: str) -> Table:
+    """Add a column for each of the `key=value` folders in which a Parquet file lies."""
+    values: dict[str, str] = {}
+    for folder in reversed(path.split("/")[:-1]):
+        key, mark, value = folder.partition("=")
+        if not (key and mark):
+            break
+        values.setdefault(printable(unquote(key)), printable(unquote(value)))
+    own = {column.name for column in table.columns}
+    for name, text in reversed(values.items()):
+        if name not in own:
+            cell = pa.scalar(None if text in ("", _NULL_PARTITION) else text, pa.large_string())
+            cells = pa.repeat(int(text) if INTEGER.fullmatch(text) else cell, table.size)
+            table.columns.append(Column([cells], len(table.columns) + 1, name, typed=True))
     return table
 
 
-def _json_lines(content: str) -> tuple[list[Any], list[int], dict[int, int]]:
-    records: list[Any] = []
-    lines, broken = [], {}
-    for line, text in enumerate(re.split(r"\r\n?|\n", content), 1):
-        if text.lstrip().startswith("{"):
-            lines.append(line)
-            try:
-                records.append(json.loads(text.rstrip().removesuffix(",")))
-            except ValueError:
-                broken[len(records)] = 0
-                records.append({})
-    return records, lines, broken
-
-
-def _is_records(value: Any) -> bool:
-    return isinstance(value, list) and bool(value) and all(isinstance(x, dict) for x in value)
-
-
-def _table(columns: list[tuple[Any, pa.Array]], size: int) -> Table:
+def typed_table(
+    columns: list[tuple[Any, pa.Array]],
+    size: int,
+    own_units: bool = True,
+    units: Mapping[str, str] | None = None,
+) -> Table:
     made: list[Column] = []
     for key, cells in columns:
         *groups, name = map(str, key if isinstance(key, tuple) else [key])
         if pa.types.is_dictionary(cells.type):
-            cells = cells.dictionary_decode()
+            cells = _plain(cells.dictionary).take(cells.indices)
         if is_list(cells) and pa.types.is_struct(cells.type.value_type):  # points as records
             counts = pc.list_value_length(cells).fill_null(0).to_numpy()
             offsets, points = np.concatenate([[0], np.cumsum(counts)]), cells.flatten()
@@ -122,22 +97,42 @@ def _table(columns: list[tuple[Any, pa.Array]], size: int) -> Table:
         else:
             parts = [(name, cells)]
         for name, cells in parts:
-            if is_text(cells) or pa.types.is_null(cells.type):
-                cells = cells.cast(pa.large_string())
-            made.append(Column([cells], len(made) + 1, name, group=" ".join(groups), typed=True))
+            unit, group = units.get(name, "") if units else "", " ".join(groups)
+            column = Column([_plain(cells)], len(made) + 1, name, unit, group, typed=True)
+            column.own_units = own_units
+            made.append(column)
     return Table(made, size, typed=True)
 
 
-def _to_arrow(column: pd.Series) -> pa.Array:
+def _plain(cells: pa.Array) -> pa.Array:
+    """Text and bytes in the types that all of Arrow's functions take."""
+    if is_text(cells) or pa.types.is_null(cells.type) or pa.types.is_string_view(cells.type):
+        return cells.cast(pa.large_string())
+    return cells.cast(pa.large_binary()) if pa.types.is_binary_view(cells.type) else cells
+
+
+def to_arrow(column: Any) -> pa.Array:
     """A column in Arrow; as text if it mixes kinds, so that only its odd cells are lost."""
+    if getattr(column, "dtype", None) == np.dtype(object):
+        kinds = set(map(type, np.asarray(column)))
+        if any(issubclass(kind, np.ma.MaskedArray) for kind in kinds):  # Arrow ignores the masks
+            column = pd.Series(list(map(_unmasked, column)), dtype=object)
     try:
         cells = pa.array(column, from_pandas=True)
     except (pa.ArrowException, OverflowError, TypeError, ValueError):
         try:  # lists, Series and arrays of several types
             cells = pa.array([_as_list(x) for x in column], pa.large_list(pa.float64()))
-        except (TypeError, ValueError):
+        except (OverflowError, TypeError, ValueError):
             cells = pa.array(list(map(_as_text, column)), pa.large_string())
     return cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells
+
+
+def _unmasked(value: Any) -> Any:
+    if not isinstance(value, np.ma.MaskedArray):
+        return value
+    if value.ndim == 1 and value.dtype.kind in "iuf":
+        return value.astype(np.float64).filled(np.nan)
+    return value.tolist()  # with None for what is masked
 
 
 def _as_list(value: Any) -> np.ndarray | None:

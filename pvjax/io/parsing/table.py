@@ -62,6 +62,7 @@ class Column:
     decimal: str = "."
     guess_decimal: bool = True  # a column may differ from the rest of its file
     typed: bool = False  # from Parquet or a DataFrame, so that text is meant as text
+    own_units: bool = True  # if typed, a column named voltage or current is in V or A
     line: int = 0  # where the column was written as a row
 
     @property

@@ -11,9 +11,10 @@ import pyarrow.parquet as pq
 
 from pvjax.errors import InputError
 from pvjax.io.layouts.detection import find_curves
+from pvjax.io.naming import path_of
 from pvjax.io.options import Options
 from pvjax.io.parsing.arrays import as_mask
-from pvjax.io.parsing.frames import count_values, from_arrow
+from pvjax.io.parsing.frames import count_values, from_arrow, with_partitions
 from pvjax.io.parsing.table import Table
 from pvjax.io.sources import File
 from pvjax.io.splitting.piece import Bookmark, Piece
@@ -27,7 +28,7 @@ def cut(file: File, stream: IO[bytes], options: Options, step: int) -> Iterator[
         parquet = _open(stream)
         weight, rows = 8 * count_values(parquet), parquet.metadata.num_rows
         count = min(round(weight / step), rows)
-        keys = _probe(parquet, options) if count > 1 else None
+        keys = _probe(parquet, path_of(file), options) if count > 1 else None
         cuts = [] if keys is None else [rows * k // count for k in range(1, count)]
         cuts = _at_changes(parquet, keys, cuts) if keys else cuts
     except (InputError, pa.ArrowException, UnicodeDecodeError):  # reading it whole tells why
@@ -48,7 +49,7 @@ def open_piece(piece: Piece, bookmark: Bookmark) -> Table:
     except (pa.ArrowException, UnicodeDecodeError) as error:
         raise InputError(f"a part of it is damaged: {error}") from None
     table.rows_before = piece.span[0]
-    return table
+    return with_partitions(table, path_of(piece.file))
 
 
 class _ParquetCursor:
@@ -94,12 +95,16 @@ def _batches(
         yield from parquet.iter_batches(size, [group], columns, use_threads=False)
 
 
-def _probe(parquet: pq.ParquetFile, options: Options) -> list[str] | None:
+def _probe(parquet: pq.ParquetFile, path: str, options: Options) -> list[str] | None:
     """The columns that tell curves apart: none for one curve a row. None if it cannot be cut."""
-    raws = find_curves([from_arrow(pa.table(next(_batches(parquet))))], options)
+    table = from_arrow(pa.table(next(_batches(parquet))))
+    stored = len(table.columns)
+    raws = find_curves([with_partitions(table, path)], options)
     if len(raws) > 1 or not (split_points := raws[0].split_points):
         return None
-    keys = [key.name for key in split_points.keys]
+    keys = [key.name for key in split_points.keys if key.position <= stored]
+    if split_points.keys and not keys:  # only its folder names it, and so no row starts a curve
+        return None
     return keys if all(parquet.schema_arrow.names.count(key) == 1 for key in keys) else None
 
 

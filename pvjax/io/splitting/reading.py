@@ -11,12 +11,16 @@ from numpy.typing import NDArray
 from pvjax.curves import Curves
 from pvjax.errors import InputError
 from pvjax.io import guesses, limits
-from pvjax.io.inference.finishing import finish
+from pvjax.io.inference.drafts import to_curves
+from pvjax.io.inference.finishing import draft_of
 from pvjax.io.inference.raw_curves import RawCurves, SplitPoints
 from pvjax.io.layouts.detection import find_curves
+from pvjax.io.naming import name_device, tidy_names
 from pvjax.io.options import Options
-from pvjax.io.reading import explain, keep_source
-from pvjax.io.sources import UNREADABLE, File, is_gzip, is_packed
+from pvjax.io.parsing.decoding import HEAD_BYTES
+from pvjax.io.parsing.documents import container_of
+from pvjax.io.reading import explain
+from pvjax.io.sources import File, is_gzip, is_packed
 from pvjax.io.splitting import parquet, text
 from pvjax.io.splitting.piece import Bookmark, Piece
 from pvjax.schema.tables import measured_name
@@ -41,18 +45,19 @@ def cut(file: File, options: Options, step: int) -> Iterator[Piece]:
     begun = False
     try:
         with file.open() as stream:
-            is_parquet = stream.read(4) == b"PAR1"
+            container = container_of(stream.read(HEAD_BYTES))
+            is_parquet = container == "parquet"
             stream.seek(0)
             # Parquet is read by jumping about, which a packed file does only by starting again.
             small = not is_gzip(stream) and file.size < 1.25 * step  # no last piece of a few lines
-            if is_packed(stream) if is_parquet else small:
+            if is_packed(stream) if is_parquet else small or container:
                 yield Piece.whole(file)
                 return
             for piece in (parquet if is_parquet else text).cut(file, stream, options, step):
                 begun = True
                 yield piece
-    except (limits.LimitError, *UNREADABLE) as error:
-        if isinstance(error, limits.LimitError) or file.named:
+    except Exception as error:  # a file that was only found becomes a row when it is read whole
+        if file.named:
             raise InputError(explain(file, error)[1]) from None
         yield Piece(file, 0, 0, span=(0, 0)) if begun else Piece.whole(file)
 
@@ -64,12 +69,13 @@ def read_piece(
     with guesses.recording(imposed) as record, np.errstate(all="ignore"):
         try:
             raw = _raw_curves(piece, options, bookmark)
-            keep_source(raw)
+            tidy_names(raw)
             ids = raw.columns.pop("curve_id", None)
-            curves = finish(raw, piece.file.name, options)
+            draft = draft_of(raw, piece.file.name, options)
+            curves = to_curves([name_device(draft, piece.file, options)])
         except limits.LimitError:
             record.objection = "a part of it is past a limit"
-        except (InputError, *UNREADABLE) as error:
+        except Exception as error:
             record.objection = f"a part of it cannot be read by itself ({error})"
     if record.objection:
         return PieceReading(None, record)
