@@ -11,8 +11,8 @@ from pvjax.io.layouts.detection import finding_curves
 from pvjax.io.options import Options
 from pvjax.io.parsing.contents import Contents
 from pvjax.io.parsing.dialect import Text
+from pvjax.io.parsing.members import QuantityOf
 from pvjax.io.parsing.table import Table
-from pvjax.io.parsing.trees import QuantityOf
 from pvjax.io.turns import Stages
 from pvjax.schema.flags import Flag
 
@@ -22,7 +22,7 @@ _MOST_NAMED = 3  # of the things that were left out
 def quantities(options: Options) -> QuantityOf:
     """What an array's name stands for. An axis that the options name has no other arrays."""
     if not (options.voltage_column or options.current_column):
-        return quantity_of
+        return _quantity_of
     named = {
         name.strip().lower(): axis
         for axis in ("voltage", "current")
@@ -31,10 +31,15 @@ def quantities(options: Options) -> QuantityOf:
     }
 
     def of(name: str) -> str | None:
-        usual = quantity_of(name)
+        usual = _quantity_of(name)
         return named.get(name.lower(), "other" if usual in named.values() else usual)
 
     return of
+
+
+def _quantity_of(name: str) -> str | None:
+    """A column headed `A` is in amperes, but an array of that name can be anything."""
+    return None if name in ("A", "a") else quantity_of(name)
 
 
 def curves_in(parts: Iterable[Text | Table], options: Options) -> Stages[list[RawCurves]]:

@@ -48,12 +48,11 @@ def tidy_names(raw: RawCurves, own_sources: bool = False) -> None:
         else:
             columns["timestamp_text_measured"] = columns.pop("timestamp_text")
     for name in IDENTITY:
-        kinds = "Obf" if name == "device_id" else "Ob"
-        ids = columns.get(name)
+        ids, kinds = columns.get(name), "Obf" if name == "device_id" else "Ob"
         if (
             ids is not None
             and ids.dtype.kind in kinds
-            and not isinstance(ids.dtype, pd.StringDtype)
+            and pd.api.types.infer_dtype(ids) != "string"
         ):
             columns[name] = pd.Series(list(map(_as_name, ids)), dtype="string")
 

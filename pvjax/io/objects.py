@@ -18,8 +18,8 @@ from pvjax.io.options import Options
 from pvjax.io.parsing.dialect import Text
 from pvjax.io.parsing.frames import from_arrow, from_frame
 from pvjax.io.parsing.labelled import from_xarray
+from pvjax.io.parsing.members import QuantityOf
 from pvjax.io.parsing.table import Table
-from pvjax.io.parsing.trees import QuantityOf
 from pvjax.io.sources import UNREADABLE, File, cannot_read
 from pvjax.io.text import printable
 

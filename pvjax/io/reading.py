@@ -30,13 +30,21 @@ from pvjax.io.text import option
 from pvjax.io.turns import Stages, at_once, in_turns
 
 
-class _OtherTable(Protocol):
-    """A table of Polars, Arrow or xarray."""
+class _ArrowTable(Protocol):
+    """A table of Arrow or Polars."""
 
-    def __getitem__(self, key: Any, /) -> Any: ...
+    def __arrow_c_stream__(self, requested_schema: Any = None) -> Any: ...
 
 
-_OneSource: TypeAlias = str | os.PathLike[str] | IO[Any] | pd.DataFrame | Curves | _OtherTable
+class _LabelledArrays(Protocol):
+    """A Dataset or DataArray of xarray."""
+
+    @property
+    def coords(self) -> Any: ...
+
+
+_Table: TypeAlias = pd.DataFrame | _ArrowTable | _LabelledArrays
+_OneSource: TypeAlias = str | os.PathLike[str] | IO[Any] | Curves | _Table
 Source: TypeAlias = _OneSource | Iterable[_OneSource]
 
 

@@ -4,8 +4,8 @@
 `table.Table` at once, in `frames`, and so does JSON that is one table, in `json_tables`.
 
 HDF5 and MATLAB (both in `native/`), xarray (in `labelled`) and other JSON become `nodes`. `members`
-gives those one spelling, and `trees` makes tables of them, with `stacks` for arrays of many curves.
-`contents` holds the tables, and says what was left out.
+gives those one spelling, and `trees` makes tables of them, with `arranging` for each group and
+`stacks` for arrays of many curves. `contents` holds the tables, and says what was left out.
 
 `workbooks` makes a text of each sheet's `cells`. Text goes through these:
 

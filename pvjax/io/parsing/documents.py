@@ -9,9 +9,10 @@ from pvjax.io.parsing.decoding import HEAD_BYTES, guess_encoding, line_blocks
 from pvjax.io.parsing.dialect import Dialect, Text, open_text
 from pvjax.io.parsing.frames import from_parquet, with_partitions
 from pvjax.io.parsing.json_tables import from_json, from_json_rows
+from pvjax.io.parsing.members import QuantityOf
 from pvjax.io.parsing.native import process
 from pvjax.io.parsing.table import Table
-from pvjax.io.parsing.trees import QuantityOf, from_tree
+from pvjax.io.parsing.trees import from_tree
 from pvjax.io.parsing.workbooks import from_xls, from_zip
 
 _FOREIGN = {

@@ -16,10 +16,11 @@ from pvjax.io import limits
 from pvjax.io.parsing.arrays import is_list
 from pvjax.io.parsing.dialect import Text
 from pvjax.io.parsing.frames import INTEGER, to_arrow, typed_table
+from pvjax.io.parsing.members import QuantityOf
 from pvjax.io.parsing.nodes import Array, Group, Node
 from pvjax.io.parsing.stacks import AXES, LEAST_POINTS
 from pvjax.io.parsing.table import Table
-from pvjax.io.parsing.trees import QuantityOf, from_tree
+from pvjax.io.parsing.trees import from_tree
 from pvjax.io.text import printable
 
 _Columns = list[tuple[Any, Sequence[Any]]]
@@ -57,14 +58,20 @@ def from_json_rows(content: bytes, quantity_of: QuantityOf) -> Iterable[Text | T
         return []
     try:
         node = _node(rows)
-        is_grid = all(isinstance(row, list) and len(row) == len(rows[0]) for row in rows)
-        of_pairs = is_grid and all(isinstance(x, list) and len(x) in (2, 3) for x in rows[0])
-        if not is_grid or of_pairs or (isinstance(node, Array) and 2 <= len(rows) < LEAST_POINTS):
-            if not (isinstance(node, Array) and node.values.ndim == 3 and not of_pairs):
-                return from_tree(node, quantity_of)
+        if not _are_rows(rows, node):
+            return from_tree(node, quantity_of)
         return [_table([("", cells) for cells in zip(*rows, strict=True)], len(rows))]
     except (UnicodeError, RecursionError) as error:
         raise InputError(f"It starts as JSON, but: {printable(str(error))}.") from None
+
+
+def _are_rows(lists: list[Any], node: Node) -> bool:
+    """Whether lists are the rows of a table, rather than a few sweeps or the pairs of curves."""
+    if not all(isinstance(row, list) and len(row) == len(lists[0]) for row in lists):
+        return False
+    if all(isinstance(cell, list) and len(cell) in (2, 3) for cell in lists[0]):
+        return False
+    return not (isinstance(node, Array) and node.values.ndim == 2 and len(lists) < LEAST_POINTS)
 
 
 def _json_lines(content: str) -> tuple[list[Any], list[int], dict[int, int]]:
@@ -98,9 +105,9 @@ def _as_columns(value: Any, quantity_of: QuantityOf) -> _Columns | None:
     if value.keys() == {"schema", "data"} and _is_records(value["data"]):
         with suppress(AttributeError, KeyError, TypeError, ValueError):
             return _of_schema(value["schema"], value["data"])
-    if _is_records(inner := list(value.values())):
-        if columns := _of_two_keys(list(value), inner, quantity_of):
-            return columns
+    inner = list(value.values())
+    if _is_records(inner) and (columns := _of_two_keys(list(value), inner, quantity_of)):
+        return columns
     # An envelope around the records.
     holding = [item for item in inner if _is_records(item) or _holds_lists(item)]
     if len(holding) == 1 and _is_records(holding[0]):
@@ -112,6 +119,8 @@ def _as_columns(value: Any, quantity_of: QuantityOf) -> _Columns | None:
 def _of_records(records: Sequence[dict[str, Any]]) -> _Columns:
     flat = [dict(_flattened(x)) if dict in map(type, x.values()) else x for x in records]
     names = dict.fromkeys(name for record in flat for name in record)
+    if len(names) > limits.COLUMNS:
+        raise limits.LimitError(f"Its records have more than the limit of {limits.COLUMNS:,} keys.")
     limits.check_values(len(names) * len(flat))
     return [(name, [record.get(name) for record in flat]) for name in names]
 

@@ -1,8 +1,9 @@
 """One spelling for the nodes of all containers: constants, columns, matrices and their units."""
 
 import re
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,9 +12,53 @@ import pyarrow as pa
 from pvjax.io.parsing.arrays import is_list, is_numeric, is_text
 from pvjax.io.parsing.frames import to_arrow
 from pvjax.io.parsing.nodes import Array, Group, Node
+from pvjax.io.parsing.stacks import AXES
+from pvjax.io.text import quoted
 
+QuantityOf: TypeAlias = Callable[[str], str | None]
+Arrays: TypeAlias = dict[str, Array]
+
+_LONGEST_CONSTANT = 1000  # characters; a longer text would be repeated in every row
+_TITLES = ("pairs", "curve_id", "device_id", "direction", "power")  # as in `cell_3` or `at_800W`
 _UNIT = re.compile(r"(?i)units?")
 _UNIT_OF = re.compile(r"(?i)(?P<before>.+?)[ _]?units?|units?[ _](?P<after>.+)")
+
+
+class Names(NamedTuple):
+    """What arrays' names say of them."""
+
+    quantity_of: QuantityOf
+
+    def of_axis(self, members: Mapping[str, Node], axis: str) -> Arrays:
+        arrays = {k: x for k, x in members.items() if isinstance(x, Array) and not is_constant(x)}
+        return {name: x for name, x in arrays.items() if self.quantity_of(name) == axis}
+
+    def is_points(self, name: str, array: Array) -> bool:
+        return not is_constant(array) and self.quantity_of(name) in (*AXES, "pairs")
+
+    def could_be_points(self, name: str, array: Array) -> bool:
+        quantity = self.quantity_of(name)
+        return has_numbers(array) and (not quantity or (is_stack(array) and quantity in _TITLES))
+
+    def constants(self, members: Mapping[str, Node]) -> Arrays:
+        """Without any voltage or current, which is a setting and would be taken for points."""
+        return {
+            name: x
+            for name, x in members.items()
+            if isinstance(x, Array)
+            and is_constant(x)
+            and len(str(x.values)) <= _LONGEST_CONSTANT
+            and self.quantity_of(name) not in AXES
+        }
+
+
+def joined(path: str, name: str) -> str:
+    return f"{path}/{name}" if path and name else path or name
+
+
+def title(path: str, name: str, array: Array) -> str:
+    """For a message."""
+    return f"the array {quoted(joined(path, name))} ({' x '.join(map(str, shape_of(array)))})"
 
 
 def is_constant(node: Node) -> bool:
@@ -22,6 +67,19 @@ def is_constant(node: Node) -> bool:
 
 def is_column(node: Node) -> bool:
     return isinstance(node, Array) and isinstance(node.values, pa.Array)
+
+
+def is_list_column(array: Array) -> bool:
+    return is_column(array) and is_list(array.values)
+
+
+def is_stack(array: Array) -> bool:
+    """Whether it has several rows of values."""
+    return is_list_column(array) or isinstance(array.values, np.ndarray)
+
+
+def count_of(array: Array) -> int:
+    return len(array.values.flatten()) if is_list_column(array) else int(np.prod(shape_of(array)))
 
 
 def has_numbers(array: Array) -> bool:
@@ -54,7 +112,7 @@ def tidied(node: Node) -> Node:
     return _tidied_list(list(map(tidied, node))) if isinstance(node, list) else node
 
 
-def with_units(members: dict[str, Array]) -> dict[str, Array]:
+def with_units(members: Arrays) -> Arrays:
     """Give a text such as `current_unit` to the array that it names."""
     names, members = {name.lower(): name for name in members}, dict(members)
     for name in [name for name in members if "unit" in name.lower()]:
@@ -78,7 +136,7 @@ def _tidied_array(array: Array) -> Array:
             unit = _text(attributes.pop(name))
     if isinstance(values, np.ndarray):
         if values.ndim > 1:
-            values = np.atleast_1d(values.squeeze())
+            values = np.atleast_1d(values.squeeze()) if values.size else values.ravel()
         if values.ndim == 0:
             values = pd.Timestamp(values[()]) if values.dtype.kind == "M" else values.item()
         elif values.ndim == 1:

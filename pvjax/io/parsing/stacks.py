@@ -7,6 +7,7 @@ from pvjax.errors import InputError
 from pvjax.io.parsing.arrays import Floats, Mask
 
 AXES = ("voltage", "current")
+DRIFTING = ("irradiance", "temperature")  # averaged over a sweep
 LEAST_POINTS = 5  # for numbers without a telling name to be a possible curve
 
 _LINES_JUDGED = 200
@@ -37,9 +38,16 @@ def as_rows(stack: np.ndarray, axis: int) -> np.ndarray:
     return moved.reshape(int(np.prod(moved.shape[:-1])), moved.shape[-1])
 
 
-def as_lists(rows: np.ndarray, keep: Mask) -> pa.Array:
+def as_lists(rows: np.ndarray, keep: Mask | None = None) -> pa.Array:
+    keep = np.ones(rows.shape, bool) if keep is None else keep
     offsets = np.concatenate([[0], np.cumsum(keep.sum(axis=1))])
     return pa.LargeListArray.from_arrays(offsets, rows[keep].astype(np.float64, copy=False))
+
+
+def averages(rows: np.ndarray, keep: Mask) -> pa.Array:
+    known = keep & ~np.isnan(rows)
+    counts = known.sum(axis=1)
+    return pa.array(np.sum(rows, 1, where=known) / np.maximum(counts, 1), mask=counts == 0)
 
 
 def _lines(stack: Floats, axis: int) -> Floats:
@@ -51,18 +59,18 @@ def _range(lines: Floats) -> Floats:
     return np.fmax.reduce(lines, 1) - np.fmin.reduce(lines, 1)
 
 
-def _usual(shares: Floats) -> float:
-    shares = shares[~np.isnan(shares)]
+def _usual_share(parts: Floats, wholes: Floats) -> float:
+    shares = parts[wholes > 0] / wholes[wholes > 0]
     return float(np.median(np.minimum(shares, 1))) if len(shares) else 0.0
 
 
 def _sweep(stack: Floats, axis: int) -> float:
     """The usual range along an axis, as a share of the largest value. A whole sweep has 1."""
     lines = _lines(stack, axis)
-    return _usual(_range(lines) / np.fmax.reduce(np.abs(lines), 1))
+    return _usual_share(_range(lines), np.fmax.reduce(np.abs(lines), 1))
 
 
 def _directness(stack: Floats, axis: int) -> float:
     """1 if the values along an axis only rise or only fall, and less the more they turn."""
     lines = _lines(stack, axis)
-    return _usual(_range(lines) / np.nansum(np.abs(np.diff(lines)), axis=1))
+    return _usual_share(_range(lines), np.nansum(np.abs(np.diff(lines)), axis=1))
