@@ -69,7 +69,7 @@ def test_a_curve_without_points_keeps_its_row(name, read_text):
 
 @pytest.mark.parametrize("shape", [lambda table: table, long])
 def test_json_values_have_no_names(shape, read_text):
-    table = simulated(2)
+    table = simulated(2).round({"irradiance": 0})
     curves = read_text(shape(table).to_json(orient="values"))
     assert_curves(curves, *zip(table["voltage"], table["current"], strict=True))
     assert "columns_assumed" in flags(curves)
@@ -214,6 +214,8 @@ def test_no_array_is_dropped_silently(save, extra, read_text):
 
 
 def test_arrays_that_make_no_curve(read_text):
+    with pytest.raises(InputError, match="Found no"):
+        read_text('{"name": "a", "gain": 2.5, "note": null}')
     content = matlab5({"x": np.tile(V, (6, 1)), "y": np.tile(LIGHT, (6, 1))})
     with pytest.raises(InputError, match=r"'x' \(6 x 32\).*--voltage-column"):
         read_text(content)

@@ -31,6 +31,7 @@ from pvjax.io.parsing.stacks import (
     as_rows,
     averages,
     axis_of_points,
+    measured,
 )
 from pvjax.io.text import distinct, quoted
 
@@ -171,7 +172,7 @@ class Arranger:
             if name not in rows:
                 rows[name] = np.broadcast_to(values, (int(np.prod(across)), shape[axis]))
         currents = [x for name, x in rows.items() if name == i or quantity_of(name) == "current"]
-        keep = ~np.isnan(currents).all(axis=0)  # NaN fills out the shorter curves
+        keep = measured(currents)
         columns = {}
         for name, array in arrays.items():
             own, quantity = shape_of(array), quantity_of(name)

@@ -131,7 +131,7 @@ def _unmasked(value: Any) -> Any:
     if not isinstance(value, np.ma.MaskedArray):
         return value
     if value.ndim == 1 and value.dtype.kind in "iuf":
-        return value.astype(np.float64).filled(np.nan)
+        return np.ma.filled(value.astype(np.float64), np.nan)
     return value.tolist()  # with None for what is masked
 
 

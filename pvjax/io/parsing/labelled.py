@@ -12,7 +12,15 @@ from pvjax.io.parsing.dialect import Text
 from pvjax.io.parsing.frames import to_arrow
 from pvjax.io.parsing.members import QuantityOf
 from pvjax.io.parsing.nodes import Array, Group, Node
-from pvjax.io.parsing.stacks import AXES, DRIFTING, as_lists, as_rows, averages, axis_of_points
+from pvjax.io.parsing.stacks import (
+    AXES,
+    DRIFTING,
+    as_lists,
+    as_rows,
+    averages,
+    axis_of_points,
+    measured,
+)
 from pvjax.io.parsing.table import Table
 from pvjax.io.parsing.trees import from_tree
 
@@ -35,8 +43,7 @@ def from_xarray(data: Any, quantity_of: QuantityOf) -> Iterable[Text | Table]:
     values = {name: _column(x) if x.ndim == 1 else x.values for name, x in variables.items()}
     if voltages and currents and len(sizes := _sizes(voltages[0], currents[0])) > 1:
         *across, point = sizes
-        # NaN fills out the shorter curves.
-        keep = ~np.isnan([_rows(x, sizes) for x in currents if {*x.dims} <= {*sizes}]).all(axis=0)
+        keep = measured([_rows(x, sizes) for x in currents if {*x.dims} <= {*sizes}])
         for name, x in variables.items():
             if name == point and quantity_of(name) not in AXES:  # it only numbers the points
                 del values[name]

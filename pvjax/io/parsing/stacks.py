@@ -38,6 +38,11 @@ def as_rows(stack: np.ndarray, axis: int) -> np.ndarray:
     return moved.reshape(int(np.prod(moved.shape[:-1])), moved.shape[-1])
 
 
+def measured(currents: list[np.ndarray]) -> Mask:
+    """The points that have any current. NaN fills out the shorter curves."""
+    return np.logical_or.reduce([~np.isnan(rows) for rows in currents])
+
+
 def as_lists(rows: np.ndarray, keep: Mask | None = None) -> pa.Array:
     keep = np.ones(rows.shape, bool) if keep is None else keep
     offsets = np.concatenate([[0], np.cumsum(keep.sum(axis=1))])

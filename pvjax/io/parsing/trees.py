@@ -57,8 +57,8 @@ def from_tree(root: Node, quantity_of: QuantityOf, own_units: bool = False) -> C
             f"them with {option('voltage_column')} and --current-column."
         )
     elif not found:  # one record, whose points may be written as text
-        members = walk.members(top, "")[0]
-        if not (row := {k: _as_column(x) for k, x in members.items() if is_constant(x)}):
+        constants = {k: x for k, x in walk.members(top, "")[0].items() if is_constant(x)}
+        if not (row := {k: replace(x, values=to_arrow([x.values])) for k, x in constants.items()}):
             raise InputError("Found no curves: it has no arrays of numbers.")
         found = [Arranged(row, is_named=False)]
     label = ""
