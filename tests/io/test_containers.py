@@ -86,6 +86,12 @@ def test_times_in_json(orient, read_text):
         assert read_text(frame.to_json(orient=orient)).table["timestamp"].tolist() == list(times)
 
 
+@pytest.mark.parametrize("orient", ["columns", "index"])
+def test_json_whose_keys_were_sorted(orient, read_text):
+    value = json.loads(long(table := simulated(0)).to_json(orient=orient))
+    assert_same(read_text(json.dumps(value, sort_keys=True)), table)
+
+
 def test_whole_numbers_stay_whole_as_names(read_text):
     for ids in ([1, None, 3], [1.0, None, 3.0]):
         records = [{"device_id": k, "V": list(V), "I": list(LIGHT)} for k in ids]

@@ -105,8 +105,9 @@ def _as_columns(value: Any, quantity_of: QuantityOf) -> _Columns | None:
     if value.keys() == {"schema", "data"} and _is_records(value["data"]):
         with suppress(AttributeError, KeyError, TypeError, ValueError):
             return _of_schema(value["schema"], value["data"])
-    inner = list(value.values())
-    if _is_records(inner) and (columns := _of_two_keys(list(value), inner, quantity_of)):
+    outer = _in_order(list(value))
+    inner = [value[key] for key in outer]
+    if _is_records(inner) and (columns := _of_two_keys(outer, inner, quantity_of)):
         return columns
     # An envelope around the records.
     holding = [item for item in inner if _is_records(item) or _holds_lists(item)]
@@ -162,7 +163,7 @@ def _of_two_keys(
     outer: list[str], objects: list[dict[str, Any]], quantity_of: QuantityOf
 ) -> _Columns | None:
     """Objects with the same keys, as the orientation `columns` or `index`."""
-    inner = list(objects[0])
+    inner = _in_order(list(objects[0]))
     if not inner or any(own.keys() != objects[0].keys() for own in objects):
         return None
 
@@ -183,6 +184,12 @@ def _of_two_keys(
         return None
     cells = [[own[key] for key in inner] for own in objects]
     return _with_index(inner, list(zip(outer, cells, strict=True)))
+
+
+def _in_order(keys: list[str]) -> list[str]:
+    """Undo a sorting of the rows' numbers as text, which puts 10 before 2."""
+    sorted_as_text = all(map(INTEGER.fullmatch, keys)) and keys == sorted(keys)
+    return sorted(keys, key=int) if sorted_as_text else keys
 
 
 def _kinds(values: Iterable[Any]) -> set[type]:
