@@ -69,7 +69,9 @@ def test_a_curve_without_points_keeps_its_row(name, read_text):
 
 @pytest.mark.parametrize("shape", [lambda table: table, long])
 def test_json_values_have_no_names(shape, read_text):
-    table = simulated(2).round({"irradiance": 0})
+    table = (
+        simulated(2).round({"irradiance": 0}).assign(device_id=lambda t: "cell " + t["device_id"])
+    )
     curves = read_text(shape(table).to_json(orient="values"))
     assert_curves(curves, *zip(table["voltage"], table["current"], strict=True))
     assert "columns_assumed" in flags(curves)

@@ -19,10 +19,10 @@ class Group:
     is_table: bool = False  # its writer meant the members as columns
 
 
-class Unread(NamedTuple):
+class Unreadable(NamedTuple):
     """Something that may hold numbers, and why it was not read."""
 
     reason: str
 
 
-Node: TypeAlias = Array | Group | Unread | list["Node"]
+Node: TypeAlias = Array | Group | Unreadable | list["Node"]

@@ -34,7 +34,7 @@ from pvjax.io.parsing.members import (
     title,
     with_units,
 )
-from pvjax.io.parsing.nodes import Array, Group, Node, Unread
+from pvjax.io.parsing.nodes import Array, Group, Node, Unreadable
 from pvjax.io.parsing.stacks import AXES, LEAST_POINTS
 from pvjax.io.parsing.table import Table
 from pvjax.io.text import distinct, option, quoted
@@ -45,7 +45,7 @@ _WRAPPER = re.compile(r"(?i)meta(data)?|info|header|attr(ibute)?s|conditions|par
 
 def from_tree(root: Node, quantity_of: QuantityOf, own_units: bool = False) -> Contents:
     """The tables that the arrays under `root` make, and words for those that make none."""
-    walk, top = _Walk(Names(quantity_of)), _as_group(tidied(root))
+    walk, top = _TreeWalk(Names(quantity_of)), _as_group(tidied(root))
     with np.errstate(all="ignore"):
         found = list(walk.visit(top, "", {}, {}))
     if any(each.is_named for each in found):  # then numbers of no known kind are no curves
@@ -82,7 +82,7 @@ def _table(alike: list[Arranged], own_units: bool) -> Table:
     return typed_table(list(columns.items()), sum(sizes), own_units, units)
 
 
-class _Walk:
+class _TreeWalk:
     def __init__(self, names: Names) -> None:
         self.names = names
         self.left_out: list[str] = []
@@ -126,7 +126,7 @@ class _Walk:
         arrays: Arrays = {}
         children: dict[str, Group | list[Node]] = {}
         for name, node in group.members.items():
-            if isinstance(node, Unread):
+            if isinstance(node, Unreadable):
                 self.left_out.append(f"{quoted(joined(path, name))} was not read: {node.reason}")
             elif isinstance(node, Array):
                 arrays[name] = self._as_constant(name, node)

@@ -13,10 +13,10 @@ import numpy as np
 
 from pvjax.io.parsing.native import matlab
 from pvjax.io.parsing.native.values import Allowance, to_node, to_text
-from pvjax.io.parsing.nodes import Array, Group, Node, Unread
+from pvjax.io.parsing.nodes import Array, Group, Node, Unreadable
 
-_ELSEWHERE = Unread("it refers to other files or datasets, which is not followed")
-_PANDAS = Unread("it is from pandas' to_hdf, which pickles. Save it with to_parquet")
+_ELSEWHERE = Unreadable("it refers to other files or datasets, which is not followed")
+_PANDAS = Unreadable("it is from pandas' to_hdf, which pickles. Save it with to_parquet")
 # The bookkeeping of MATLAB, netCDF, NeXus and PyTables.
 _INTERNAL = re.compile(
     r"_.*|MATLAB_.*|H5PATH|NX_class|CLASS|NAME|VERSION|TITLE|FLAVOR|FILTERS|NROWS|EXTDIM"
@@ -27,10 +27,10 @@ _MATLAB_PLAIN = re.compile(r"|double|single|u?int\d+|logical|char|cell|struct|ca
 
 def read_hdf5(content: bytes, is_matlab: bool) -> Node:
     with h5py.File(io.BytesIO(content), "r") as file:
-        return (_MatlabWalk if is_matlab else _Walk)(file, len(content)).node(file)
+        return (_MatlabWalk if is_matlab else _Hdf5Walk)(file, len(content)).node(file)
 
 
-class _Walk:
+class _Hdf5Walk:
     def __init__(self, file: h5py.File, size: int) -> None:
         self.file, self.allowance = file, Allowance(size)
         self._seen: set[Any] = set()
@@ -106,7 +106,7 @@ class _Walk:
         return found
 
 
-class _MatlabWalk(_Walk):
+class _MatlabWalk(_Hdf5Walk):
     def node(self, item: Any) -> Node:
         if not _MATLAB_PLAIN.fullmatch(kind := _text(item, "MATLAB_class")):
             return Group({}) if kind == "function_handle" else matlab.OBJECT

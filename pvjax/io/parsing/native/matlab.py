@@ -10,13 +10,13 @@ from scipy.io import loadmat
 from scipy.io.matlab import MatlabFunction, MatlabOpaque
 
 from pvjax.io.parsing.native.values import Allowance, to_node
-from pvjax.io.parsing.nodes import Group, Node, Unread
+from pvjax.io.parsing.nodes import Group, Node, Unreadable
 
-OBJECT = Unread(
+OBJECT = Unreadable(
     "it is a MATLAB object, such as a table, a string or a datetime. Save it as a struct, "
     "as char or as numbers"
 )
-SPARSE = Unread("it is sparse. Save it with full()")
+SPARSE = Unreadable("it is sparse. Save it with full()")
 
 _HEADER_BYTES, _COMPRESSED, _BLOCK = 128, 15, 2**16
 

@@ -6,7 +6,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from pvjax.io.parsing.nodes import Array, Group, Unread
+from pvjax.io.parsing.nodes import Array, Group, Unreadable
 
 _SIZES = struct.Struct("<QQ")
 
@@ -21,7 +21,7 @@ def send(stream: IO[bytes], message: Any) -> None:
                 return {"array": [encoded(value.values), value.unit, encoded(value.attributes)]}
             case Group():
                 return {"group": [encoded(value.members), value.is_table]}
-            case Unread():
+            case Unreadable():
                 return {"unread": value.reason}
             case dict():
                 return {"dict": [[key, encoded(item)] for key, item in value.items()]}
@@ -53,7 +53,7 @@ def receive(stream: IO[bytes]) -> Any:
             case "group":
                 return Group(*parts)
             case "unread":
-                return Unread(parts)
+                return Unreadable(parts)
             case "bytes":
                 return data[slice(*parts)]
             case "texts":

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from pvjax.io import limits
-from pvjax.io.parsing.nodes import Array, Group, Node, Unread
+from pvjax.io.parsing.nodes import Array, Group, Node, Unreadable
 
 _NODE_BYTES = 64  # so that links cannot multiply empty arrays without end
 
@@ -36,7 +36,7 @@ def to_node(values: Any) -> Node:
         return Array(values.astype(np.float64, copy=False))
     if values.dtype.kind in "iub":
         return Array(values.astype(values.dtype.newbyteorder("="), copy=False))
-    return Unread("it holds neither real numbers nor text")
+    return Unreadable("it holds neither real numbers nor text")
 
 
 def to_text(value: str | bytes) -> str:
