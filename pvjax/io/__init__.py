@@ -8,6 +8,7 @@
 4. `inference/` works out the units, signs and conditions, and makes a `Draft`. The layouts also ask
    it what a heading means and where a curve ends.
 
+`objects` takes tables and open files from Python, and `naming` settles whose a curve is.
 `turns` takes several small files through each stage together, and `joining` makes one `Curves` of
 all their drafts.
 

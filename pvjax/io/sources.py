@@ -49,6 +49,7 @@ class File:
     named: bool  # by the user, rather than found in a folder or an archive
     size: int  # bytes, outside its archive but before any gzip is undone
     archive: str = ""  # the name of the zip file that it is in
+    member: str = ""  # and its path there
 
 
 def find_files(paths: Sequence[str | os.PathLike[str]], stack: ExitStack) -> list[File]:
@@ -197,11 +198,22 @@ def _fail(reason: str) -> IO[bytes]:
 
 def _contents(path: Path, stack: ExitStack, named: bool) -> Iterator[File]:
     if _is_archive(path):
-        yield from _members(path, stack)
+        try:
+            yield from _members(path, stack)
+        except limits.LimitError as error:
+            if named:
+                raise
+            path = Path(os.path.abspath(path))  # noqa: PTH100
+            reason = str(error).removeprefix(f"{printable(path.name)}: ")
+            yield File(path.as_posix(), path, partial(_refuse, reason), named, 0)
     else:
         path = Path(os.path.abspath(path))  # noqa: PTH100 (a link keeps its own name)
         size = path.stat().st_size
         yield File(path.as_posix(), path, partial(_open_file, path, size), named, size)
+
+
+def _refuse(reason: str) -> IO[bytes]:
+    raise limits.LimitError(reason)
 
 
 def _is_archive(path: Path) -> bool:
@@ -231,7 +243,9 @@ def _members(path: Path, stack: ExitStack, pattern: str = "*") -> Iterator[File]
         if not name.endswith("/") and (named or (matches and not _NOT_DATA.search(name))):
             opener = partial(_open_member, archive, member)
             whole_name = f"{path.as_posix()}/{name}"
-            yield File(whole_name, path, opener, named, member.file_size, printable(path.name))
+            yield File(
+                whole_name, path, opener, named, member.file_size, printable(path.name), name
+            )
 
 
 class _Archive(zipfile.ZipFile):

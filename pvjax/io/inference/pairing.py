@@ -204,7 +204,7 @@ def _unnamed_currents(unknown: list[Channel], voltages: list[Channel]) -> list[C
 
 def _by_numbers(unknown: list[Channel]) -> tuple[list[Channel], list[Channel]]:
     """Voltages and currents among columns whose names say nothing."""
-    for test in (lambda s: not s.is_stepwise, lambda s: s.is_smooth, lambda s: not s.counts_rows):
+    for test in (lambda s: not s.rests, lambda s: s.is_smooth, lambda s: not s.counts_rows):
         if len(unknown) > 2 and sum(map(test, unknown)) >= 2:
             unknown = list(filter(test, unknown))
     if [s.is_even for s in unknown[:3]] == [True, True, False]:
