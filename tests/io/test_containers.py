@@ -302,7 +302,7 @@ def test_a_parser_that_is_ended_costs_one_file(read_text, monkeypatch):
 
 def test_a_missing_library_is_named_with_its_extra(read_text, monkeypatch):
     monkeypatch.setitem(process._FORMATS, "hdf5", ("HDF5 file", "no_such_library", "hdf5"))
-    with pytest.raises(InputError, match=r"pvjax\[hdf5\]"):
+    with pytest.raises(InputError, match=r"pip install .*\[hdf5\]"):
         read_text(datasets({"V": V, "I": LIGHT}))
 
 
