@@ -223,7 +223,7 @@ def as_paths(source: Any) -> list[str | os.PathLike[str]]:
     paths = _listed(source)
     for path in paths:
         if is_object(path):
-            raise InputError(f"This needs paths. For a {type(path).__name__} there is pvjax.fit.")
+            raise InputError(f"Give paths here, not a {type(path).__name__}. pvjax.fit takes that.")
         if not isinstance(path, str | os.PathLike):
             raise InputError(
                 f"Cannot read curves from a {type(path).__name__}. Give a path, an open file, a "

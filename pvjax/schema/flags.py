@@ -33,7 +33,7 @@ class Flag(Enum):
     units_assumed = "The file states no units"
     per_cm2 = "The area is unknown, so currents and resistances are for 1 cm²"
     columns_assumed = "No heading says which column is the voltage"
-    signs_assumed = "The curve's shape hardly shows its signs, and they were changed"
+    signs_assumed = "The curve's shape hardly shows its signs, so they were guessed"
     sensor_assumed = "The file has several temperatures or irradiances, or one that cannot be right"
     table_skipped = "A table of the file, or a column that may be a curve, was left out"
     line_skipped = "A line among the points was left out"

@@ -32,6 +32,7 @@ from pvjax.io.stacking import (
 )
 from pvjax.schema.columns import STANDARD, parameter_columns
 from pvjax.schema.tables import metadata_of
+from pvjax.streaming.recognition import why_unrecognisable
 
 _LINES_AT_ONCE = 2**15
 _HEADING = ",".join(STANDARD).encode()
@@ -56,7 +57,13 @@ class EarlierTable:
             self._as_written = not self._parquet and _is_as_written(path)
         if self.record.get("kind", "fits") != "fits" or not holds_fits(path):
             raise InputError(f"Cannot append to {path}: it is not a table from pvjax fit.")
-        self.sample = next(self.parts())[:0]
+        first = next(self.parts())
+        if reason := why_unrecognisable(first, rounded=not self.record):
+            raise InputError(
+                f"Cannot append to {path}: {reason}, so its curves cannot be recognised. Use the "
+                "table as pvjax wrote it."
+            )
+        self.sample = first[:0]
 
     def parts(self, columns: list[str] | None = None) -> Iterator[pd.DataFrame]:
         """Its rows, with at least these columns. There is one part at least."""

@@ -112,6 +112,18 @@ def recognise(rows: RowMarks, earlier: int, rounded: bool) -> Recognised:
     return Recognised(new[earlier:], namesake[earlier:])
 
 
+def why_unrecognisable(table: pd.DataFrame, rounded: bool) -> str:
+    """Why these rows of a table that a person has edited no longer tell their curves."""
+    if missing := [name for name in ("n_points", "status", *_NUMBERS[:5]) if name not in table]:
+        return f"it lacks the column {missing[0]}"
+    rmse = table["rmse"].dropna().to_numpy(float)
+    if rounded and len(rmse):
+        unit = 10 ** (np.floor(np.log10(abs(rmse).clip(1e-200))) + 2 - min(_SHOWN_DIGITS))
+        if (abs(rmse - np.round(rmse / unit) * unit) <= 1e-15 * rmse).mean() > 0.5:
+            return f"its rmse has fewer than {min(_SHOWN_DIGITS)} digits"
+    return ""
+
+
 def _hashes(column: pd.Series) -> NDArray:
     return np.where(column.isna(), 0, pd.util.hash_pandas_object(column, index=False) | 1)
 

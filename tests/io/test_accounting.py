@@ -104,6 +104,8 @@ def test_zeros_that_fill_columns_up(read_text):
 
 def test_a_sweep_may_end_at_the_origin(read_text):
     assert_curves(read_text(HEAD + rows(V[::-1], DARK[::-1])), (V[::-1], DARK[::-1]))
+    coarse = V[[31, 29, 27, 25, 20, 0]], DARK[[31, 29, 27, 25, 20, 0]]
+    assert_curves(read_text(HEAD + rows(*coarse)), coarse)
     lists = pd.DataFrame({"voltage": [np.pad(V, (0, 1))], "current": [np.pad(LIGHT, (0, 1))]})
     assert_curves(read(lists), (V, LIGHT))
 
@@ -121,7 +123,7 @@ def test_sheets_of_summaries_beside_curves(tmp_path):
     for row in [("V (V)", "I (A)"), *zip(V, LIGHT, strict=True)]:
         book.active.append(row)
     sheet = book.create_sheet("Summary")
-    for row in [("Day", "Yield"), *zip(np.arange(6) * 7.5, np.linspace(21, 19, 6), strict=True)]:
+    for row in [("Day", "Yield"), *((7.5 * k, 21 - k**2 / 9) for k in range(12))]:
         sheet.append(row)
     book.save(tmp_path / "book.xlsx")
     curves = read(tmp_path / "book.xlsx")

@@ -76,15 +76,62 @@ def test_keys_with_their_values_underneath(above, read_text):
     assert list(map(str, found)) == ["M 7", "2024-06-21 12:30:00", "800.0", "41.0"]
 
 
-@pytest.mark.parametrize("sign", [1, -1])
 @pytest.mark.parametrize("bend", [0.02, -0.02])
-def test_a_resistor_keeps_its_longer_side_forward(sign, bend, read_text):
+def test_a_resistor_keeps_the_sign_of_its_voltage(bend, read_text):
     voltage = np.linspace(-0.2, 1.2, 50)
     current = 1e-4 - 0.03 * voltage * (1 + bend * voltage)
-    curves = read_text(HEAD + rows(sign * voltage, -current))
+    curves = read_text(HEAD + rows(voltage, -current))
     assert_curves(curves, (voltage, current))
     assert flags(curves) == {"signs_assumed"}
     assert not flags(read_text(HEAD + rows(voltage, current)))
+    assert flags(read_text(HEAD + rows(-voltage, -current))) == {"signs_assumed"}
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_leaky_diode_that_is_swept_mostly_in_reverse(sign, read_text):
+    voltage = np.linspace(-2, 0.6, 60)
+    current = -voltage / 500 - 3e-4 * np.exp((voltage - 0.6) / 0.04)
+    assert_curves(read_text(HEAD + rows(sign * voltage, current)), (voltage, current))
+
+
+@pytest.mark.parametrize(
+    "above",
+    [
+        "Module:,M 7,Serial:,X9\nTemperature:,41,Irradiance:,800\n",
+        "Sample,M 7,Time,10:15:00\nTemperature,41,Irradiance,800\n",
+    ],
+)
+def test_several_keys_with_their_values_on_each_line(above, read_text):
+    table = read_text(f"{above}\n{HEAD}{rows(V, LIGHT)}").table
+    assert table.loc[0, ["device_id", "temperature", "irradiance"]].tolist() == ["M 7", 41, 800]
+
+
+def test_a_number_after_a_whole_statement_is_not_its_value(read_text):
+    table = read_text(f"Temperature 25 C,0.5\n{HEAD}{rows(V, LIGHT)}").table
+    assert table["temperature"][0] != 0.5
+
+
+def test_a_logger_s_key_points_are_no_curve(read_text):
+    light = np.linspace(100, 1000, 40)
+    with pytest.raises(InputError, match="no voltage and current"):
+        read_text("Isc (A),Voltage (V)\n" + rows(light / 120, 24 + 2 * np.log(light)))
+
+
+def test_a_footer_is_no_evidence_against_the_next_block(read_text):
+    blocks = [(V, LIGHT), (2 * V, 3 * LIGHT), (V, LIGHT)]
+    footer = "Isc: {:.4g}\nVoc: {:.4g}\n\n"
+    text = "".join(rows(v, i) + footer.format(i[0], 0.994 * v[-1]) for v, i in blocks)
+    assert_curves(read_text(text), *blocks)
+
+
+def test_the_stated_key_points_do_not_mix_two_sweeps(read_text):
+    curves = read_text(STATED + rows(V, LIGHT / 2, 0.8 * V, LIGHT))
+    assert_curves(curves, (V, LIGHT / 2), (0.8 * V, LIGHT))
+
+
+def test_straight_curves_side_by_side(read_text):
+    lines = [light - V / 90 - 1e-12 * np.exp(V / 0.04) for light in (0.005, 0.006, 0.004)]
+    assert_curves(read_text(rows(V, *lines)), *((V, line) for line in lines), rtol=1e-6)
 
 
 def test_a_field_of_no_suns_says_nothing_of_a_lit_curve(read_text):

@@ -272,3 +272,14 @@ def test_the_report_finds_the_points_of_exports_of_one_name(recwarn):
         append(export(rows, f"{folder}/export.csv"))
     pvjax.write_report("fits.parquet", "report.html")
     assert not [each for each in recwarn if "points are missing" in str(each.message)]
+
+
+@pytest.mark.parametrize("edit", ["digits", "column mae"])
+def test_a_table_that_no_longer_tells_its_curves_is_refused(edit):
+    curves(4).to_parquet("week.parquet")
+    pvjax.fit_files("week.parquet", "fits.csv")
+    table = pd.read_csv("fits.csv")
+    table = table.round(6) if edit == "digits" else table.drop(columns="mae")
+    table.to_csv("fits.csv", index=False)
+    with pytest.raises(pvjax.InputError, match=f"{edit}, so its curves cannot be recognised"):
+        pvjax.fit_files("week.parquet", "fits.csv", append=True)

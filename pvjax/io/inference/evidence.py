@@ -28,28 +28,31 @@ def why_doubtful(raws: Sequence[RawCurves]) -> str:
         return "most rows are neither a voltage nor a current"
     if (longest := max(raw.counts.max(initial=0) for raw in raws)) < _FEWEST_POINTS:
         return f"no curve has more than {longest} points"
-    sloped, straight = _shapes(raws)
+    sloped, _, proportional = _shapes(raws)
     if count > 1 and not sloped:
         return "no current rises or falls with the voltage"
-    if count > 1 and 2 * straight > sloped:
-        return "most curves are straight lines, as one current is against another"
+    if count > 1 and 2 * proportional > sloped:
+        return "most curves are straight lines through zero, as one current is against another"
     return ""
 
 
 def are_clearly_curves(raws: Sequence[RawCurves]) -> bool:
     """Whether most are long enough, and bend as a diode's curve does."""
-    sloped, straight = _shapes(raws, _LEAST_POINTS)
+    sloped, straight, _ = _shapes(raws, _LEAST_POINTS)
     return 2 * (sloped - straight) > sum(map(len, raws))
 
 
-def _shapes(raws: Sequence[RawCurves], least_points: int = 0) -> tuple[int, int]:
-    """How many curves have a clear slope, and how many of those are straight."""
-    sloped = straight = 0
+def _shapes(raws: Sequence[RawCurves], least_points: int = 0) -> list[int]:
+    """How many curves have a clear slope; of those, are straight; and of those, point at zero."""
+    counts = np.zeros(3, int)
     for raw in raws:
-        shapes = outline(raw.voltage, raw.current, raw.counts)
-        own = shapes.is_sloped() & (raw.counts >= least_points)
-        sloped, straight = sloped + own.sum(), straight + (own & shapes.is_straight()).sum()
-    return int(sloped), int(straight)
+        v, i = shapes = outline(raw.voltage, raw.current, raw.counts)
+        sloped = shapes.is_sloped() & (raw.counts >= least_points)
+        straight = sloped & shapes.is_straight()
+        at_zero = (i[:, 0] * v[:, -1] - i[:, -1] * v[:, 0]) / (v[:, -1] - v[:, 0])
+        proportional = straight & (np.abs(at_zero) < _NEAR_ZERO * np.abs(i).max(axis=1))
+        counts += np.sum([sloped, straight, proportional], axis=1)
+    return counts.tolist()
 
 
 def agreeing_pair(
@@ -60,6 +63,7 @@ def agreeing_pair(
     Raises:
         InputError: The guess contradicts both, and no other pair of `columns` agrees with them.
     """
+    stated = [entry for entry in stated if not entry.in_passing]
     v_oc, i_sc = ([e.values for e in stated if e.quantity == name] for name in ("v_oc", "i_sc"))
     if not (v_oc and i_sc and len(v_oc[0]) == 1 and v_oc[0][0] and i_sc[0][0]):
         return []
@@ -71,7 +75,9 @@ def agreeing_pair(
     own = np.array([misfits(*pair) for pair in guess]).reshape(-1, 2)
     if (own < _AGREES).all(axis=1).any():
         return []
-    pairs = permutations(columns if len(columns) <= _MOST_COLUMNS else (), 2)
+    # Among sweeps side by side, one's voltage and another's current may agree by chance.
+    one_sweep = len({voltage for voltage, _ in guess}) <= 1 and len(columns) <= _MOST_COLUMNS
+    pairs = permutations(columns if one_sweep else (), 2)
     if agreeing := [pair for pair in pairs if np.max(misfits(*pair)) < _AGREES]:
         return list(min(agreeing, key=lambda pair: sum(misfits(*pair))))
     if guess and (own > _CONTRADICTS).all():

@@ -104,7 +104,7 @@ def _signs(raw: RawCurves, shapes: Outline, options: Options) -> Signs:
     signs = find_signs(shapes, *given)
     if signs.doubtful.any():
         message = (
-            "a sign was reversed, though the curve hardly shows its signs (to settle them, give "
+            "the curve hardly shows its signs, so they were guessed (to settle them, give "
             "--voltage-sign and --current-sign)"
         )
         raw.flag(Flag.signs_assumed, message, signs.doubtful)

@@ -42,7 +42,7 @@ _OF_ANOTHER_DEVICE = re.compile(r"(?i)(ref|reference|monitor|nameplate|nominal|r
 _STATES_UNITS = re.compile(r"((voltage|current|data|[vij]) )?units?( of \w+)?")
 _BY_KIND = {"power density": "irradiance", "area": "area", "temperature": "temperature"}
 _STATED = (*MEASURED, "timestamp", "device_id")
-_FIGURES = re.compile(rf"[\[({{]\s*{_FIGURE}(?:(?:[;,]\s*|\s+){_FIGURE})*\s*[\])}}]")
+_FIGURES = re.compile(rf"[\[{{]\s*{_FIGURE}(?:(?:[;,]\s*|\s+){_FIGURE})*\s*[\]}}]")
 _NO_HEADING = Heading()
 _DAY_COUNT = r"([34]\d{4}|1\d{9})(\.\d+)?"  # as a spreadsheet or Unix counts
 _DIRECTIONS = {
@@ -105,6 +105,8 @@ def _are_keys(row: TextRow, following: TextRow) -> bool:
     known = [k for k, cell in enumerate(row.cells[:200]) if quantity_of(cell) in _STATED]
     if len(known) < 2 or any(_VALUE.fullmatch(cell) or is_date(cell) for cell in row.cells):
         return False
+    if any(quantity_of(x) in (*MEASURED, "timestamp") or x.endswith(":") for x in following.cells):
+        return False  # each line has keys and values of its own
     below = [following.cells[k] for k in known if k < len(following.cells)]
     valued = any(_VALUE.fullmatch(cell) or is_date(cell) for cell in below)
     return valued and not any(re.search(r"[:=]\s*\S", row.cells[k]) for k in known)
@@ -137,10 +139,12 @@ def in_summary(table: Table) -> list[HeaderValue]:
         for column, label in zip(table.columns, labels, strict=True)
         if label.quantity in MEASURED and column.holds_numbers
     ]
+    headings = TextRow(0, [column.name for column in table.columns], "")
+    keyed = table.size == 1 and not table.typed and _are_keys(headings, table.rows(1)[0])
     worded = [
         (column, label)
         for column, label in zip(table.columns, labels, strict=True)
-        if label.quantity in ("timestamp", "device_id") and (across or table.size == 1)
+        if label.quantity in ("timestamp", "device_id") and (across or keyed)
     ]
     texts = [
         HeaderValue(label.quantity or "", list(column.names(everything)), label, names)
@@ -148,7 +152,7 @@ def in_summary(table: Table) -> list[HeaderValue]:
     ]
     across += _with_clock(texts)
     heads = [column.name for column in table.columns[1:] if column.name]
-    top = [] if across else [TextRow(0, [column.name for column in table.columns], "")]
+    top = [] if across else [headings]
     down = in_rows(top + table.rows(table.size), table.columns[0].decimal, heads)
     return across + [entry for entry in down if not (across and entry.in_passing)]
 
@@ -242,9 +246,10 @@ def _pieces(cell: str, is_key: bool) -> Iterator[str]:
         # A value that runs into the next key, as in `T=25 C G=1000`.
         if 0 < k < len(parts) - 1 and (run := re.fullmatch(rf"({_FIGURE}.*)\s(\D\S*)", piece)):
             yield from run.groups()
-        elif (both := _KEY_THEN_VALUE.fullmatch(piece)) and len(parts) == 1 and not is_key:
+        elif (both := _KEY_THEN_VALUE.fullmatch(piece)) and len(parts) == 1:
             stated = quantity_of(both["key"]) in (*MEASURED, "timestamp")
-            yield from both.groups() if stated else [piece]
+            numbered = is_key and re.fullmatch(r"\d|\d\d?\s*[(\[].*", both["value"])
+            yield from both.groups() if stated and not numbered else [piece]
         elif _FIGURES.fullmatch(piece):  # one for each curve
             marks = r"[,;\s]+" if "." in piece else r";\s*|,?\s+"  # or else a comma may be decimal
             yield from re.split(marks, piece[1:-1].strip())

@@ -107,11 +107,19 @@ def _headed_as(point: str, free: list[Channel], other_axis: list[Channel]) -> li
     """The column that is headed as a key point, but moves with the other axis as a sweep does."""
     found = [s for s in free if s.label.quantity == point and s.is_smooth]
     alone = len(found) == len(other_axis) and other_axis[0].is_smooth
-    if not (alone and _answers(other_axis[0], found[0])):
+    # A logger's key points also move together, but with the light, and far from both axes.
+    steady = not any(s.label.quantity == "irradiance" and s.varies for s in free)
+    swept = all(map(_reaches_zero, found + other_axis))
+    if not (alone and steady and swept and _answers(other_axis[0], found[0])):
         return []
     for series in found:
         series.label = series.label._replace(quantity="current" if point == "i_sc" else "voltage")
     return found
+
+
+def _reaches_zero(series: Channel) -> bool:
+    size = np.abs(series.top)
+    return bool(len(size) and size.min() < _LIT * size.max())
 
 
 def _with_those_alike(
@@ -220,8 +228,12 @@ def _by_numbers(unknown: list[Channel]) -> tuple[list[Channel], list[Channel]]:
     for series in unknown[2:]:
         if _is_product(series, voltages[-1], currents[-1]):
             continue
-        is_voltage = _unlikeness(series, first) < _unlikeness(series, second)
-        (voltages if is_voltage or series.is_even else currents).append(series)
+        if first.is_even and second.is_even and series.varies:  # only their sizes differ
+            sizes = [abs(np.log(np.ptp(series.top) / np.ptp(s.top))) for s in (first, second)]
+            is_voltage = sizes[0] < sizes[1]
+        else:
+            is_voltage = series.is_even or _unlikeness(series, first) < _unlikeness(series, second)
+        (voltages if is_voltage else currents).append(series)
     voltages = [s for s in voltages if s.column.position < currents[-1].column.position]
     swapped = len(voltages) == len(currents) and _current_comes_first(first, second)
     return (currents, voltages) if swapped else (voltages, currents)

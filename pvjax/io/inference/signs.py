@@ -21,7 +21,7 @@ _LIT_POWER, _LIT_CURRENT = 0.002, 0.01  # at the best point; the first times the
 _DARK_FLOOR, _NEAR_VOC = 0.5, 0.2  # the least current of a dark curve, and of a whole lit one
 _CONDUCTING = 0.1  # at an end of a dark curve
 _ONE_SIDED = 0.02  # a sweep is negative if it passes zero by less than this share of its reach
-_MOSTLY_NEGATIVE = 0.5  # the same for a resistor
+_STEEPER, _END = 1.3, 2  # a diode's end, of this many steps, against its chord
 _STRAIGHT = 0.06  # of the change in current: a straight curve stays this near to its chord
 _DIM = 0.1  # of the file's usual current; a brighter whole curve keeps its own signs
 
@@ -46,6 +46,11 @@ class Outline(NamedTuple):
         rise = np.abs(i[:, -1] - i[:, 0])
         smooth = np.abs(np.diff(i, axis=1)).sum(axis=1) < _MOST_TRAVEL * rise
         return smooth & (rise > _LEAST_CHANGE * np.abs(i).max(axis=1)) & (v[:, -1] > v[:, 0])
+
+    def has_a_steep_end(self) -> Mask:
+        """Whether either end is steeper than the whole, as where a diode begins to conduct."""
+        dv, di = (np.abs(x[:, [_END, -1, -1]] - x[:, [0, -1 - _END, 0]]) for x in self)
+        return (di[:, :2] * dv[:, 2:] > _STEEPER * dv[:, :2] * di[:, 2:]).any(axis=1)
 
     def is_straight(self) -> Mask:
         """Whether the points stay near the line from the first to the last, as no diode's do."""
@@ -75,7 +80,7 @@ class Signs(NamedTuple):
 
     voltage: Floats
     current: Floats
-    doubtful: Mask  # a sign is changed, though neither this curve nor the others show it clearly
+    doubtful: Mask  # neither this curve nor the others show its signs, and they may be wrong
     lit: Mask
 
 
@@ -98,10 +103,10 @@ def find_signs(
     upper = np.where(both_conduct, high * -v[:, 0] >= low * v[:, -1], high >= low)
     forward = np.where(lit, _at(v, best), np.where(upper, v[:, -1], v[:, 0]))
 
-    # A resistor conducts alike both ways. All that is left is that a sweep goes furthest forward.
-    resistive = dark & curves.is_straight() if dark.any() else dark
+    # A resistor conducts alike both ways, so the file's own sign of the voltage stands.
+    resistive = dark & curves.is_straight() & ~curves.has_a_steep_end() if dark.any() else dark
     sure = lit | (dark & ~resistive)
-    one_sided = v[:, -1] < np.where(resistive, _MOSTLY_NEGATIVE, _ONE_SIDED) * -v[:, 0]
+    one_sided = v[:, -1] < _ONE_SIDED * -v[:, 0]
     of_voltage = np.where(np.where(sure, forward < 0, one_sided), -1.0, 1.0)
     if voltage_sign:
         of_voltage[:] = voltage_sign
@@ -124,7 +129,8 @@ def find_signs(
         follows = ~(whole & (largest > _DIM * 10 ** float(usual or 0))) if crowd else ~sure
         of_voltage[follows], of_current[follows] = 1 - 2 * np.array(divmod(int(common), 2))
     unsettled = not (common or voltage_sign or current_sign)
-    return Signs(of_voltage, of_current, ~sure & (pairs > 0) & unsettled, lit)
+    backward = resistive & (v[:, -1] < -v[:, 0])  # most sweeps go furthest forward
+    return Signs(of_voltage, of_current, ~sure & ((pairs > 0) | backward) & unsettled, lit)
 
 
 def _tally(values: np.ndarray) -> dict[str, int]:

@@ -41,7 +41,10 @@ def find_padding(voltage: Floats, current: Floats, counts: Integers) -> Mask:
     real = np.where((voltage != 0) | (current != 0), np.arange(len(voltage)), -1)
     last = np.maximum.reduceat(real, stops - counts)
     reach = np.fmax.reduceat(np.abs(voltage), stops - counts)
-    firsts = last + 1 + (np.abs(voltage[last]) < _LEAST_SPAN * reach)
+    largest = np.fmax.reduceat(np.abs(current), stops - counts)
+    fading = np.abs(voltage[last]) < np.abs(voltage[last - 1])
+    fading &= np.abs(current[last]) < _NOISE * largest
+    firsts = last + 1 + (fading | (np.abs(voltage[last]) < _LEAST_SPAN * reach))
     padded = (last >= 0) & (firsts < stops)
     padding[spans(firsts[padded], (stops - firsts)[padded])] = True
     return padding

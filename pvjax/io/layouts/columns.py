@@ -77,11 +77,11 @@ def read(table: Table, entries: list[HeaderValue], options: Options) -> list[Raw
         raw.unused_lines = [own.column.line for own in turned]
         if lines := [own.column.line for own in turned if not own.label.quantity]:
             which = f"line {lines[0]}" + f" and {len(lines) - 1:,} more" * (len(lines) > 1)
-            raw.flag(Flag.line_skipped, f"{which} did not look like a curve, and was left out")
+            raw.flag(Flag.line_skipped, f"left out as unlike a curve: {which}")
         elif doubtful := [own for own in pairing.doubtful if own not in used]:
             message = (
-                f"{listing(doubtful)} did not look like the other currents, and was left out "
-                "(to fit it, give --current-column)"
+                f"left out as unlike the other currents: {listing(doubtful)} "
+                "(to fit such a column, give --current-column)"
             )
             raw.flag(Flag.table_skipped, message)
     return joined

@@ -29,7 +29,7 @@ _SEPARATORS = {"\t": "tabs", " ": "spaces", ",": "commas", ";": "semicolons"}
 _LEAST_ROWS = 5  # for a table among others to count as a curve without headings that say so
 
 
-@dataclass
+@dataclass(eq=False)
 class _SheetContents:
     name: str
     tables: list[list[RawCurves]] = field(default_factory=list)  # of those that hold curves
@@ -43,6 +43,10 @@ class _SheetContents:
     @property
     def raws(self) -> list[RawCurves]:
         return [raw for table in self.tables for raw in table]
+
+    @property
+    def headings(self) -> tuple[str, ...]:
+        return tuple(column.name for table in self.account.read for column in table.columns)
 
     @property
     def unread(self) -> list[Table]:
@@ -79,17 +83,25 @@ def finding_curves(parts: Iterable[Text | Table], options: Options) -> Stages[li
         if sheet.unread or sheet.account.read:
             raws[0].notes[f"rows{where}"] = f"{sheet.account}{where}"
         for reason, raw in product([*sheet.objections, *sheet.omissions][:1], raws):
-            raw.flag(Flag.table_skipped, f"a table{where} was left out: {reason}")
+            raw.flag(Flag.table_skipped, f"a table{where} was left out: {str(reason).rstrip('.')}")
     return raws
 
 
 def _without_summaries(sheets: list[_SheetContents]) -> list[_SheetContents]:
-    """Beside sheets of curves, other numbers count only if they clearly are curves too."""
+    """Beside sheets of curves, a sheet whose headings name something else holds no curves."""
     if len(sheets) < 2:
         return sheets
-    sure = [s for s in sheets if not all(map(is_guess, s.tables)) or are_clearly_curves(s.raws)]
+    sure = [sheet for sheet in sheets if not all(map(is_guess, sheet.tables))]
+    sure = sure or [sheet for sheet in sheets if are_clearly_curves(sheet.raws)]
+    known = {sheet.headings for sheet in sure}
+
+    def holds_curves(sheet: _SheetContents) -> bool:
+        longest = max(raw.counts.max(initial=0) for raw in sheet.raws)
+        return sheet.headings in known if any(sheet.headings) else longest > 2 * _LEAST_ROWS
+
+    sure = [sheet for sheet in sheets if sure and (sheet in sure or holds_curves(sheet))]
     for sheet in sheets:
-        if sure and not any(sheet is other for other in sure):
+        if sure and sheet not in sure:
             for table in sheet.account.read:
                 _leave_out(table, sheet)
             sheet.tables, sheet.account.read, sheet.account.unused_lines = [], [], []
@@ -135,7 +147,7 @@ def _read_sheet(part: Text | Table, options: Options) -> Stages[_SheetContents]:
         beside, points = header_values.beside_points(table)
         yield
         try:
-            raws = read_table(replace(table, columns=points), sheet.gaps[-1] + beside, options)
+            raws = read_table(replace(table, columns=points), _above(sheet) + beside, options)
         except InputError as error:
             raws = []
             if table is largest or table.size >= _LEAST_ROWS:
@@ -157,6 +169,13 @@ def _read_sheet(part: Text | Table, options: Options) -> Stages[_SheetContents]:
                 _leave_out(table, sheet, headed)
         sheet.gaps[-1] += header_values.in_rows(table.below, decimal)
     return sheet
+
+
+def _above(sheet: _SheetContents) -> list[HeaderValue]:
+    """What is stated above the next table. Key points there may be the last table's footer."""
+    if not sheet.tables or any(entry.quantity in KEY_POINTS for entry in sheet.gaps[0]):
+        return sheet.gaps[-1]
+    return [replace(entry, in_passing=True) for entry in sheet.gaps[-1]]
 
 
 def _is_no_aside(table: Table, raws: list[RawCurves], largest: Table) -> bool:

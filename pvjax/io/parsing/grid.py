@@ -115,7 +115,8 @@ def _column_types(rows: TextRows, decimal: str) -> dict[str, pa.DataType]:
     if len(last) < 8 or np.ptp(rows.widths[last[-8:]]) or rows.lines[-1] + 1 != rows.next_line:
         return {}
     last, width = last[rows.widths[last] == rows.widths[-1]], int(rows.widths[-1])
-    has_lists = matches_any_digits(pa.array(rows[len(rows) - 1].cells), LIST).any()
+    if matches_any_digits(pa.array(rows[len(rows) - 1].cells), LIST).any():
+        return {}  # one curve a row, so any column may hold names
     types, numeric = {}, 0
     for index in range(width):
         cells = rows.column(index, last)
@@ -125,9 +126,9 @@ def _column_types(rows: TextRows, decimal: str) -> dict[str, pa.DataType]:
         if width > 3 * _OUTER_COLUMNS:
             floats &= _OUTER_COLUMNS <= index < width - _OUTER_COLUMNS
         elif floats:
-            floats = not (has_lists or _may_be_names(cells, values))
+            floats = not _may_be_names(cells, values)
         types[str(index)] = pa.float64() if floats else pa.string()
-    return types if numeric >= 2 else {}
+    return types if numeric >= 2 and pa.float64() in types.values() else {}
 
 
 def _may_be_names(cells: pa.Array, values: Floats) -> bool:
@@ -151,13 +152,15 @@ def _read_alike(block: bytes, types: dict[str, pa.DataType], text: Text) -> pa.T
         return None
     if b'"' in block and len(table) != block.count(b"\n"):
         return None  # an open quote has swallowed lines
+    if _has_row_without_numbers(table):
+        return None
     columns = [pc.ascii_trim_whitespace(c) if c.type == pa.string() else c for c in table.columns]
-    return None if _has_blank_row(columns) else pa.table(columns, table.column_names)
+    return pa.table(columns, table.column_names)
 
 
-def _has_blank_row(columns: list[pa.ChunkedArray]) -> bool:
-    """Arrow keeps such a row, where `split_rows` leaves it out."""
-    if any(not (is_text(column) or column.null_count) for column in columns):
+def _has_row_without_numbers(table: pa.Table) -> bool:
+    """Such a row is blank, or has words in a column of text, and needs `split_rows`."""
+    floats = [column for column in table.columns if not is_text(column)]
+    if not all(column.null_count for column in floats):
         return False
-    blanks = (lengths(c) == 0 if is_text(c) else c.is_null().to_numpy() for c in columns)
-    return bool(reduce(np.logical_and, blanks).any())
+    return pc.any(reduce(pc.and_, (column.is_null() for column in floats))).as_py()

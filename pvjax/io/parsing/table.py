@@ -184,7 +184,7 @@ class Column:
         return pa.concat_arrays(taken).take(np.argsort(order))
 
     def names(self, rows: Integers) -> pd.Series:
-        """The cells at `rows` as text, so that 1.1 and 1.10 stay two names."""
+        """Text or whole numbers at `rows` as text, so that 1.1 and 1.10 stay two names."""
         cells = self.take(rows)
         if pa.types.is_floating(cells.type):  # as whole numbers become beside a missing one
             cells = only(cells, as_mask(pc.is_finite(cells)))
@@ -195,7 +195,7 @@ class Column:
             cells = _without_marks(only(cells, (lengths(cells) > 0) & ~matches(cells, _NO_NAME)))
         if is_text(cells) or pa.types.is_integer(cells.type):
             return _as_texts(cells, keep_empty=True)
-        return cells.to_pandas().astype(_TEXT)
+        return cells.to_pandas()
 
     def ids(self, rows: Integers) -> pd.Series:
         """The cells at `rows` as whole numbers if all are plainly that, and else as names."""
@@ -203,7 +203,7 @@ class Column:
         if is_text(cells) and not self.typed:
             named = ~matches(cells, f"{_WHOLE}|^{MISSING}$") | matches(cells, IDENTIFIER)
             named &= lengths(cells) > 0
-            if outweighs(f"column {self.position} has names", named.any()):
+            if outweighs(f"column {self.position} has names", bool(named.any())):
                 return self.names(rows)
         return self.values(rows)
 
