@@ -50,7 +50,7 @@ class Outline(NamedTuple):
     def has_a_steep_end(self) -> Mask:
         """Whether either end is steeper than the whole, as where a diode begins to conduct."""
         dv, di = (np.abs(x[:, [_END, -1, -1]] - x[:, [0, -1 - _END, 0]]) for x in self)
-        return (di[:, :2] * dv[:, 2:] > _STEEPER * dv[:, :2] * di[:, 2:]).any(axis=1)
+        return np.logical_or(*(di[:, :2] * dv[:, 2:] > _STEEPER * dv[:, :2] * di[:, 2:]).T)
 
     def is_straight(self) -> Mask:
         """Whether the points stay near the line from the first to the last, as no diode's do."""
