@@ -27,10 +27,12 @@ def read_sheets(content: bytes, wanted: str | None) -> dict[str, Rows]:
         allowance.spend(cells)  # a few bytes can repeat a cell over the whole sheet
         rows = sheet.to_python(skip_empty_area=False)
         allowance.spend(sum(len(x) for row in rows for x in row if isinstance(x, str)))
-        # These formats have no integers, and a spreadsheet shows 7.0 as 7.
-        sheets[name] = to_rows([int(x) if _is_whole(x) else x for x in row] for row in rows)
+        sheets[name] = to_rows(list(map(_as_shown, row)) for row in rows)
     return sheets
 
 
-def _is_whole(value: object) -> bool:
-    return isinstance(value, float) and value.is_integer() and abs(value) < 2**53
+def _as_shown(value: object) -> object:
+    """These formats have no integers, and a spreadsheet shows 7.0 as 7."""
+    if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
+        return int(value)
+    return value
