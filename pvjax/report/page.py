@@ -78,7 +78,7 @@ def write_report(
         folders = [*homes, Path.cwd(), *(home.parent for home in homes)]
         rows = explorer.Explorer(fits, curves, options, folders) if len(fits) else None
         if rows and rows.trouble and (curves is not None or inputs):
-            warnings.warn(f"Measured points are missing. {rows.trouble}", stacklevel=2)
+            warnings.warn(f"Measured points are missing. {rows.trouble}", stacklevel=3)
         if {"search", "run", "loss", "loss_search"} <= set(fits) and len(fits):
             from pvjax.report.sections import comparison  # SciPy's statistics load slowly
 

@@ -12,8 +12,9 @@ from pvjax.fitting.survey import PAST_AXIS, Survey
 MOST_POINTS = 2**22  # in one problem, pooled or not
 LEAST_LIGHT = 1e-4  # of the largest forward current: a photocurrent under this counts as none
 _FURTHEST_SWEEP = 8  # in units of `v_scale`; much further, a first guess's exponentials overflow
-# A meter's offset may be this large. It is told from dim light by the low Voc that it gives.
-_MOST_OFFSET, _VOC_OF_AN_OFFSET = 1e-3, 0.6  # of that current, and of the largest voltage
+# A meter's offset may be this large. Unlike light, it gives no plateau up to half of Voc.
+# A shunted cell gives none either, and reaches 8e-4 when it is swept to three times its Voc.
+_MOST_OFFSET, _PLATEAU = 5e-4, 0.85  # of that current, and of Isc
 
 
 class CurveScales(NamedTuple):
@@ -47,9 +48,10 @@ def is_dark(points: HasCurves, found: Survey, among: NDArray | bool = True) -> N
     i_sc, i_min = found.i_sc, found.extremes.i_min
     dark = among & (i_sc <= 0)
     if (rows := np.flatnonzero(among & ~dark & (i_sc < -PAST_AXIS * i_min))).size:
-        early = found.v_oc[rows] < _VOC_OF_AN_OFFSET * found.extremes.v_max[rows]
-        share = np.where(early, _MOST_OFFSET, LEAST_LIGHT)
-        least = np.fmax(3 * _quiet_noise(points.curves(rows)), -share * i_min[rows])
+        own = points.curves(rows)
+        halfway = own.most(own.current, own.voltage >= own.spread(found.v_oc[rows] / 2))
+        share = np.where(halfway < _PLATEAU * i_sc[rows], _MOST_OFFSET, LEAST_LIGHT)
+        least = np.fmax(3 * _quiet_noise(own), -share * i_min[rows])
         dark[rows] = i_sc[rows] < least
     return dark
 
