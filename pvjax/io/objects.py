@@ -39,7 +39,7 @@ def tables_of(source: Any, quantity_of: QuantityOf) -> Iterable[Text | Table]:
     if _is_xarray(source):
         return from_xarray(source, quantity_of)
     try:
-        return [from_arrow(pa.table(source.collect() if _is_lazy(source) else source))]
+        return [from_arrow(_as_arrow(source))]
     except pa.ArrowException as error:
         raise InputError(f"The table cannot be read: {printable(str(error))}") from None
 
@@ -48,7 +48,7 @@ def as_frame(source: Any) -> Any:
     """A table of Polars or Arrow as one of pandas. Anything else stays as it is."""
     if isinstance(source, pd.DataFrame) or not _is_arrow(source):
         return source
-    return pa.table(source.collect() if _is_lazy(source) else source).to_pandas()
+    return _as_arrow(source).to_pandas()
 
 
 def as_file(stream: Any, options: Options) -> tuple[File, Options]:
@@ -73,6 +73,10 @@ def as_file(stream: Any, options: Options) -> tuple[File, Options]:
         reason = str(error) if isinstance(error, InputError) else cannot_read(error)
         raise InputError(f"{name}: {reason}") from None
     return File(name, path, partial(io.BytesIO, content), True, len(content)), options
+
+
+def _as_arrow(source: Any) -> pa.Table:
+    return pa.table(source.collect() if _is_lazy(source) else source)
 
 
 def _from(source: Any, package: str) -> bool:

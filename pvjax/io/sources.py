@@ -186,14 +186,20 @@ def _found(path: Path, stack: ExitStack) -> Iterator[File]:
     if os.path.isfile(path):  # noqa: PTH113
         yield from _contents(path, stack, named=False)
         return
-    path, reason = Path(os.path.abspath(path)), "it is gone, or access is denied"  # noqa: PTH100
+    reason = "it is gone, or access is denied"
     if os.path.islink(path):  # noqa: PTH114
         reason = f"it is a link to {path.readlink()}, which cannot be reached"
-    yield File(path.as_posix(), path, partial(_fail, reason), False, 0)
+    yield _unopenable(path, OSError, reason)
 
 
-def _fail(reason: str) -> IO[bytes]:
-    raise OSError(reason)
+def _unopenable(path: Path, error: type[Exception], reason: str) -> File:
+    """A file that was only found, and so fails when it is opened rather than now."""
+    path = Path(os.path.abspath(path))  # noqa: PTH100
+    return File(path.as_posix(), path, partial(_fail, error, reason), False, 0)
+
+
+def _fail(error: type[Exception], reason: str) -> IO[bytes]:
+    raise error(reason)
 
 
 def _contents(path: Path, stack: ExitStack, named: bool) -> Iterator[File]:
@@ -203,17 +209,12 @@ def _contents(path: Path, stack: ExitStack, named: bool) -> Iterator[File]:
         except limits.LimitError as error:
             if named:
                 raise
-            path = Path(os.path.abspath(path))  # noqa: PTH100
             reason = str(error).removeprefix(f"{printable(path.name)}: ")
-            yield File(path.as_posix(), path, partial(_refuse, reason), named, 0)
+            yield _unopenable(path, limits.LimitError, reason)
     else:
         path = Path(os.path.abspath(path))  # noqa: PTH100 (a link keeps its own name)
         size = path.stat().st_size
         yield File(path.as_posix(), path, partial(_open_file, path, size), named, size)
-
-
-def _refuse(reason: str) -> IO[bytes]:
-    raise limits.LimitError(reason)
 
 
 def _is_archive(path: Path) -> bool:

@@ -16,7 +16,7 @@ from pvjax.calibration.prepare.measurements import Measurements
 from pvjax.circuits.registry import MODELS
 from pvjax.errors import InputError, unknown
 from pvjax.fitting.api import fit
-from pvjax.fitting.results.diagnostics import IN_FLAGS
+from pvjax.fitting.results.diagnostics import name_in_flags
 from pvjax.io.text import option
 from pvjax.joint.observations import KINDS
 from pvjax.joint.observations.base import Observations
@@ -92,19 +92,13 @@ def _check_flag(text: Any) -> None:
     if text in (*plain, "invalid", "poor_fit"):  # rows with those statuses are set aside anyway
         return
     names = {name for model in MODELS.values() for name in model.parameter_layout.names}
-    stems = sorted({_in_flags(name) for name in names})
+    stems = sorted({name_in_flags(name) for name in names})
     if match := re.fullmatch(rf"(\w+?)(_\d+)*_({'|'.join(endings)})", str(text)):
         # A user's circuit has parameters of its own, so only a near miss is known to be a slip.
         bare = [re.sub(r"(_\d+)+$", "", stem) for stem in stems]
-        if match[1] in bare or not get_close_matches(_in_flags(match[1]).lower(), bare, 1, 0.8):
+        if match[1] in bare or not get_close_matches(name_in_flags(match[1]).lower(), bare, 1, 0.8):
             return
     raise unknown("flag", text, [*plain, *(f"{x}_{end}" for x in stems for end in endings)])
-
-
-def _in_flags(parameter: str) -> str:
-    for quantity, short in IN_FLAGS.items():
-        parameter = parameter.replace(quantity, short)
-    return parameter
 
 
 def _unsteadiness(table: pd.DataFrame) -> NDArray:

@@ -16,7 +16,7 @@ from pvjax.schema.flags import Flag
 _POOR_LOG_ERROR, _POOR_DARK_RMSE = 0.25, 0.1  # the second is of the largest current
 # A series resistance of 0 is an answer, unless its error is this share of Voc / Isc.
 _VAGUE_SERIES = 0.1
-IN_FLAGS = {"resistance_series": "series", "resistance_shunt": "shunt", "nNsVth": "ideality"}
+_IN_FLAGS = {"resistance_series": "series", "resistance_shunt": "shunt", "nNsVth": "ideality"}
 _STATED = {Flag.isc_mismatch: "i_sc", Flag.voc_mismatch: "v_oc", Flag.pmp_mismatch: "p_mp"}
 
 _POOR = "the residuals are too large: the circuit does not describe this curve"
@@ -113,6 +113,13 @@ def _flag_sweep(
     diagnostics.flag(lit & (i_min < -i_scale), Flag.beyond_voc, advice)
 
 
+def name_in_flags(parameter: str) -> str:
+    """What a flag calls a parameter, as in `series_on_bound`."""
+    for quantity, short in _IN_FLAGS.items():
+        parameter = parameter.replace(quantity, short)
+    return parameter
+
+
 def _flag_parameters(
     diagnostics: Diagnostics,
     table: pd.DataFrame,
@@ -138,8 +145,6 @@ def _flag_parameters(
     low, high = (np.abs(theta - side) <= 1e-6 * theta for side in (bounds.low, bounds.high))
     on_bound = (low | high) & bounds.free & diagnostics.valid[:, None]
     vague = vague & diagnostics.valid[:, None]
-    for k, name in enumerate(layout.names):
-        for quantity, short in IN_FLAGS.items():
-            name = name.replace(quantity, short)
+    for k, name in enumerate(map(name_in_flags, layout.names)):
         diagnostics.flag(on_bound[:, k], Flag.on_bound, parameter=name)
         diagnostics.flag(vague[:, k], Flag.unresolved, parameter=name)

@@ -84,9 +84,7 @@ def in_rows(rows: Sequence[TextRow], decimal: str, names: Sequence[str] = ()) ->
     entries: list[HeaderValue] = []
     taken = None
     for row, following in zip(rows, [*rows[1:], None], strict=False):
-        if len(row.text) > 20_000:
-            continue
-        if row is taken:
+        if len(row.text) > 20_000 or row is taken:
             continue
         if following and _are_keys(row, following):
             pairs = zip(row.cells, following.cells, strict=False)

@@ -16,13 +16,13 @@ from pvjax.io.inference.sweeps import find_cuts
 from pvjax.io.options import Options
 from pvjax.io.parsing.arrays import Integers
 from pvjax.io.parsing.dates import SHEET_DAYS, is_clock, is_date
+from pvjax.io.parsing.stacks import DRIFTING
 from pvjax.io.parsing.table import Column, Table
 from pvjax.io.parsing.units import parse_unit
 from pvjax.io.text import distinct, quoted, snake_case
 from pvjax.schema.columns import IDENTITY
 from pvjax.schema.flags import Flag
 
-DRIFTING = ("irradiance", "temperature")  # averaged over a sweep
 _RESERVED = (*IDENTITY, "timestamp", *MEASURED)
 
 

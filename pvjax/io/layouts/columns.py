@@ -13,7 +13,6 @@ from pvjax.io.inference.header_values import HeaderValue, in_prose
 from pvjax.io.inference.labels import Heading
 from pvjax.io.inference.pairing import pair_columns
 from pvjax.io.inference.per_curve import (
-    DRIFTING,
     add_columns,
     blame,
     damage,
@@ -24,6 +23,7 @@ from pvjax.io.inference.raw_curves import RawCurves, SplitPoints, join
 from pvjax.io.inference.sweeps import find_cuts, find_padding
 from pvjax.io.options import Options
 from pvjax.io.parsing.numbers import IDENTIFIER
+from pvjax.io.parsing.stacks import DRIFTING
 from pvjax.io.parsing.table import Table
 from pvjax.io.text import quoted
 from pvjax.schema.flags import Flag
