@@ -32,6 +32,7 @@ from pvjax.optimize.catalogue import (
 )
 from pvjax.optimize.protocol import Optimizer as Optimizer, Problem as Problem, State as State
 from pvjax.report.page import write_report as write_report
+from pvjax.schema.trust import usable as usable
 from pvjax.streaming.api import fit_files as fit_files
 from pvjax.trends.api import Trend as Trend, trend as trend
 

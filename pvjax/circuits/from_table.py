@@ -26,11 +26,16 @@ def models_in(fits: pd.DataFrame, model: Any = None) -> Iterator[tuple[Model, ND
     Where no metadata names it, as in CSV, a row's model is the largest whose columns it fills.
     """
     candidates = [model_of(model)] if model is not None else _candidates(fits)
+    known = {p.name for each in candidates for p in each.parameters}
     left = np.ones(len(fits), bool)
     for each in sorted(candidates, key=lambda each: (-len(each.parameters), len(each.absent))):
         names = [p.name for p in each.parameters if p.name not in reverse_bias_defaults(each, fits)]
         if set(names) <= set(fits):
             rows = left & fits[names].notna().all(axis=1).to_numpy()
+            # A row from which `usable` has taken some parameters is not of a smaller circuit.
+            others = known.difference(p.name for p in each.parameters)
+            errors = [f"{name}_stderr" for name in others if f"{name}_stderr" in fits]
+            rows &= fits[errors].isna().all(axis=1).to_numpy()
             left &= ~rows
             if rows.any():
                 yield each, np.flatnonzero(rows)
@@ -38,13 +43,13 @@ def models_in(fits: pd.DataFrame, model: Any = None) -> Iterator[tuple[Model, ND
 
 def _candidates(fits: pd.DataFrame) -> list[Model]:
     """None if the table is of a user's own model."""
-    stated = metadata_of(fits).get("settings", {}).get("model")
-    if stated not in (None, "auto"):
+    settings = metadata_of(fits).get("settings", {})
+    if settings.get("model") not in (None, "auto"):
         try:
-            return [model_of(stated)]
+            return [model_of(name) for key in ("model", "fallback") if (name := settings.get(key))]
         except InputError:
             return []
-    models = [*MODELS.values(), *_multi_in(fits)]
+    models = [*MODELS.values(), *_multi_in(fits), *_substrings_in(fits)]
     # Parameters have standard errors and stand before the key points; the input's columns follow.
     leading = takewhile(lambda name: name != "i_sc", map(str, fits))
     fitted = {n for n in leading if f"{n}_stderr" in fits and n not in CONDITIONS}
@@ -60,6 +65,14 @@ def _multi_in(fits: pd.DataFrame) -> list[Model]:
     places = [re.fullmatch(r"nNsVth_(\d)_(\d)", str(name)) for name in fits]
     last = max((place.groups() for place in places if place), default=None)
     return [model_of(f"multi:{last[0]}x{last[1]}")] if last else []
+
+
+def _substrings_in(fits: pd.DataFrame) -> list[Model]:
+    count = sum(bool(re.fullmatch(r"weak_share_\d+", str(name))) for name in fits)
+    try:
+        return [model_of(f"substrings:{count}")]
+    except InputError:
+        return []
 
 
 def values_in(fits: pd.DataFrame, model: Model) -> dict[str, NDArray]:

@@ -7,23 +7,23 @@ from typing import Any
 
 from jax import Array
 
-from pvjax.circuits.netlist import diode_lines, source_and_shunt
+from pvjax.circuits.netlist import diode_lines, resistor, source_and_shunt
 from pvjax.circuits.parameters import (
     EACH_DIODE,
     G_SHUNT,
     PHOTOCURRENT,
     R_SERIES,
     SHARED,
+    Derived,
     Parameter,
     ParameterLayout,
 )
 from pvjax.circuits.solvers.base import CircuitSolver
 from pvjax.circuits.solvers.junction import JunctionCircuit
 from pvjax.circuits.solvers.parallel import NEARLY_ZERO, Diode, ParallelDiodes
+from pvjax.circuits.stepwise import Stepwise, Values
 from pvjax.errors import InputError
 from pvjax.schema.columns import diode_suffixes
-
-Values = Mapping[str, Any]  # by column name, in any consistent units
 
 
 class Model:
@@ -69,6 +69,10 @@ class Model:
     # extras. Variable projection then gives its initial guess, in place of `contains` and `starts`.
     guessed_by_projection: bool = False
     solves_in_float32: bool = False  # whether its solver is accurate enough for mixed precision
+    # For a circuit with parts that a curve may not need. It takes the place of `starts`.
+    stepwise: Stepwise | None = None
+    derived: tuple[Derived, ...] = ()  # further results, which `derive` computes
+    for_shade: bool = False  # whether it describes steps, and so needs light
 
     def output(self, junction: Array, p: Values) -> Array:
         """The terminal current at a junction voltage, V + I * resistance_series. It must not rise.
@@ -93,6 +97,10 @@ class Model:
         diodes = (line for suffix in self.suffixes for line in diode_lines(p, suffix, "j", "n"))
         return [*source_and_shunt(p), *diodes]
 
+    def subcircuit(self, p: Values) -> Sequence[str]:
+        """All the SPICE lines between the pins `p` and `n`."""
+        return [*resistor("series", "j", "p", p["resistance_series"]), *self.spice(p)]
+
     def guess(self, voltage: Array, p: Values) -> Array:
         """Roughly the junction voltage at a terminal voltage."""
         return side_by_side(p, self.suffixes).guess_junction(voltage)
@@ -101,17 +109,24 @@ class Model:
         """The currents of a sweep whose points each come `interval` after the one before."""
         raise NotImplementedError
 
+    def derive(self, p: Values, fixed: Mapping[str, Array]) -> Values:
+        """The `derived` results of one fit, in JAX. `fixed` says which parameters were not free."""
+        return {}
+
     def make_solver(self, p: Values, interval: Array | None) -> CircuitSolver:
         """The solver for these values. A circuit that is no single junction returns its own."""
         return JunctionCircuit(self, dict(p), interval)
 
     def solver_at(self, theta: Sequence[Array] | Array, interval: Array | None) -> CircuitSolver:
         """The solver for the vector in which the fitter holds the parameters."""
-        values = {
+        return self.make_solver(self.values_at(theta), interval)
+
+    def values_at(self, theta: Any) -> dict[str, Any]:
+        """The parameters by name. The first axis of `theta` counts them."""
+        return {
             p.name: p.sign * (1 / (theta[k] + NEARLY_ZERO) if p.reciprocal else theta[k])
             for k, p in enumerate(self.parameters)
         }
-        return self.make_solver(values, interval)
 
     def as_compiled(self) -> "Model":
         """A model with the same equations, whose compiled programs this one can share."""

@@ -23,13 +23,21 @@ def resistor(label: str, first: str, second: str, ohms: float) -> list[str]:
 
 
 def diode_lines(p: Mapping[str, float], suffix: str, anode: str, cathode: str) -> list[str]:
-    saturation = p[f"saturation_current{suffix}"]
-    if not saturation:
+    if not p[f"saturation_current{suffix}"]:
         return []
+    return [
+        f"Bdiode{suffix} {anode} {cathode} I={diode_current(p, suffix, f'V({anode},{cathode})')}"
+    ]
+
+
+def diode_current(p: Mapping[str, float], suffix: str, voltage: str) -> str:
+    """An expression for a diode's current, given one for its voltage."""
+    if not (saturation := p[f"saturation_current{suffix}"]):
+        return "0"
     logarithm, most = math.log(saturation), math.log(max(_MOST_CURRENT, 1e3 * saturation))
-    x = f"(V({anode},{cathode})/{number(p[f'nNsVth{suffix}'])}+({number(logarithm)}))"
+    x = f"({voltage}/{number(p[f'nNsVth{suffix}'])}+({number(logarithm)}))"
     forward = f"exp(min({x},{most:.0f}))*(1+max({x}-{most:.0f},0))"
-    return [f"Bdiode{suffix} {anode} {cathode} I={forward}-exp({number(logarithm)})"]
+    return f"{forward}-exp({number(logarithm)})"
 
 
 def source_and_shunt(p: Mapping[str, float], node: str = "j") -> list[str]:

@@ -11,13 +11,14 @@ infinite is entered as its reciprocal, so that "no effect" is an ordinary value 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pvjax.errors import InputError, look_up
 from pvjax.schema.columns import FIT_COLUMNS, circuit_columns
+from pvjax.schema.flags import Flag
 
 PHOTOCURRENT, R_SERIES, G_SHUNT, FIRST_DIODE = range(4)  # places in theta
 
@@ -101,6 +102,16 @@ class Parameter:
         return sorted(map(self.to_theta, self.typical or self.bounds))
 
     held, held_bounds, held_typical = to_theta, theta_bounds, theta_typical  # the released names
+
+
+class Derived(NamedTuple):
+    """A result that follows from a circuit's parameters, and has a column or raises a flag."""
+
+    name: str
+    unit: str = "1"
+    has_stderr: bool = False
+    flag: Flag | None = None  # which is raised, with the `message`, where the result is not 0
+    message: str = ""
 
 
 def _usual(name: str, low: float, high: float, reciprocal: bool = False) -> Parameter:

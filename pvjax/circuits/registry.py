@@ -9,6 +9,7 @@ from pvjax.circuits.models.mazhari import Mazhari
 from pvjax.circuits.models.mddm import ModifiedDoubleDiode
 from pvjax.circuits.models.multi import MultiDiode
 from pvjax.circuits.models.nishioka import Nishioka
+from pvjax.circuits.models.substrings import Substrings
 from pvjax.circuits.models.thin_film import ThinFilm
 from pvjax.errors import InputError, unknown
 
@@ -28,6 +29,7 @@ MODELS: dict[str, Model] = {
         Mazhari(),
         ThinFilm(),
         Capacitive(),
+        Substrings(),
     )
 }
 # What `auto` chooses from, simplest first; each contains the one before.

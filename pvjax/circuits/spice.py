@@ -9,7 +9,6 @@ import pandas as pd
 
 from pvjax.circuits.from_table import models_in, values_in
 from pvjax.circuits.model import Model
-from pvjax.circuits.netlist import resistor
 from pvjax.errors import InputError
 
 _DESCRIBED = ("source", "curve_id", "device_id", "irradiance", "temperature", "status", "flags")
@@ -52,7 +51,7 @@ def to_spice(fits: Any, *, model: str | Model | None = None, name: str = "pv") -
     for each, rows in models_in(fits, model):
         kind = type(each)
         usual = kind.output is Model.output and kind.make_solver is Model.make_solver
-        if not usual and kind.spice is Model.spice:
+        if not usual and kind.spice is Model.spice and kind.subcircuit is Model.subcircuit:
             raise InputError(
                 f"The {each.name} model has no method spice, so it cannot be exported."
             )
@@ -60,8 +59,7 @@ def to_spice(fits: Any, *, model: str | Model | None = None, name: str = "pv") -
         for row in rows.tolist():
             p = {key: float(column[row]) for key, column in values.items()}
             if _is_physical(each, p):
-                series = resistor("series", "j", "p", p["resistance_series"])
-                bodies[row] = [f".subckt {name}_{row} p n", *series, *each.spice(p), ".ends"]
+                bodies[row] = [f".subckt {name}_{row} p n", *each.subcircuit(p), ".ends"]
     if not bodies:
         raise InputError(
             "No row has all the parameters of a circuit. Give a table that pvjax fit wrote; for a "

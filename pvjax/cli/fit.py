@@ -15,7 +15,8 @@ from pvjax.schema.columns import KEY
 
 _MOST_ROWS_SHOWN = 200
 # Besides the circuit's parameters, which are the columns that have a standard error.
-_SHOWN = {*KEY, "model", "i_sc", "v_oc", "p_mp", "rmse", "status", "flags", "message"}
+_SHOWN = {*KEY, "model", "i_sc", "v_oc", "p_mp", "substrings_affected", "rmse"}
+_SHOWN |= {"status", "flags", "message"}
 
 
 @click.command()
@@ -50,6 +51,7 @@ def fit(
     Example:
       pvjax fit Eugene_xSi12922.csv -o fits.parquet
       pvjax fit cell.csv --model ddm --fix ideality_2=2 --cells 1 --temperature 25
+      pvjax fit outdoor.csv -o fits.parquet --fallback substrings
       pvjax fit this_week.csv -o fits.parquet --append
       pvjax fit archive.zip -o fits.parquet --resume --scheduler local
     """

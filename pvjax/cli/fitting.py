@@ -29,6 +29,12 @@ def _interval(text: str) -> tuple:
     return tuple(end if end == "voc" else float(end) if end else None for end in ends)
 
 
+def _bounds(texts: tuple[str, ...]) -> dict[str, Any] | str | None:
+    if "physical" in texts and len(texts) > 1:
+        raise ValueError("physical stands alone, so name the idealities' bounds with the others")
+    return "physical" if "physical" in texts else _named(texts, _interval)
+
+
 def _setting(text: str) -> Any:
     try:
         return json.loads(text.lower() if text in ("True", "False") else text)
@@ -78,7 +84,12 @@ _OPTIONS = {
     "--objective": _name("current (default), residual, ...: pvjax list objectives."),
     "--polish": _name("lm (default), lbfgs, adam, nr, trr, ip or none."),
     "--iterations": _count("The most steps of the polish."),
-    "--bound": named_values("NAME=LO:HI", _interval, "Bound a column; omit either end."),
+    "--fallback": _name("substrings: refit the curves that are stepped or fit poorly."),
+    "--module": {"metavar": "FILE", "help": "A calibrated module, for the cells of substrings."},
+    "--bound": _parsed(
+        "NAME=LO:HI|physical", _bounds, "Bound a column, or the idealities. Repeatable."
+    )
+    | {"multiple": True},
     "--fix": named_values("NAME=VALUE", float, "Hold a column at a value."),
     "--start": {"metavar": "FITS", "help": "A table of fits to start from."},
     "--set": named_values("NAME=VALUE", _setting, "A setting of the search."),
@@ -111,6 +122,7 @@ _KEYWORDS |= {
     "--set": "settings",
     "--no-quick-compile": "quick_compile",
 }
+_SPELLINGS = {"--bound": ["--bound", "--bounds"]}
 
 
 def fitting_options(command: Callable[..., Any]) -> Callable[..., Any]:
@@ -123,10 +135,16 @@ def fitting_options(command: Callable[..., Any]) -> Callable[..., Any]:
             from pvjax.io import read_fits
 
             given["start"] = read_fits(given["start"])
+        if "module" in given:
+            from pvjax.modules.module import Module
+
+            given["module"] = Module.load(given["module"])
         return command(*args, settings=given.pop("settings", {}), fitting=given, **kwargs)
 
     for flag, details in reversed(_OPTIONS.items()):
-        gathering = click.option(flag, _KEYWORDS[flag], **details)(gathering)
+        gathering = click.option(*_SPELLINGS.get(flag, [flag]), _KEYWORDS[flag], **details)(
+            gathering
+        )
     return gathering
 
 

@@ -102,6 +102,8 @@ def compare(
     runs = whole_number("runs", runs, 1, _MOST_RUNS)
     if "search" in options:
         raise InputError("compare takes searches, a list, in place of search.")
+    if options.get("fallback") is not None:
+        raise InputError("compare sets searches against each other on one circuit: no fallback.")
     options = with_defaults(options)
     # The rows of a search that fails come from a plan with no search.
     others = {name: value for name, value in options.items() if name not in _SEARCH_OPTIONS}

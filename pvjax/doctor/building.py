@@ -6,6 +6,7 @@ That shows whether they build, their memory and their loops. It shows nothing of
 import re
 import time
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
@@ -19,6 +20,7 @@ from pvjax.curves import Curves
 from pvjax.errors import InputError, look_up
 from pvjax.fitting.api import fit, with_defaults
 from pvjax.fitting.options import make_plan
+from pvjax.fitting.pipeline import fit_chunk
 from pvjax.fitting.solve.problem import EVALUATION
 from pvjax.jax_compat import absent_gpu
 from pvjax.optimize.polishes.protocol import STEP
@@ -166,12 +168,15 @@ def usual_curve() -> Curves:
 
 def build_fit(card: Card, curves: Curves, **options: Any) -> None:
     """Give `card` every program that `fit(curves, **options)` may run on it."""
-    make_plan(**with_defaults(options))  # refuses what `fit` would
+    options["devices"] = [card]
+    plan = make_plan(**with_defaults(options))  # refuses what `fit` would
     # Which circuits `auto` tries depends on results, and a card that is not here gives none.
     model = options.get("model", "sdm")
     for each in PARALLEL if isinstance(model, str) and model == "auto" else [model]:
-        options.update(model=each, devices=[card])
+        options["model"] = each
         fit(curves, **options)
+    if plan.fallback:  # nor is any curve found to want that
+        fit_chunk(curves, replace(plan, candidates={"": plan.fallback}, start=None, fallback=None))
 
 
 def tabulate(builds: Iterable[Build]) -> pd.DataFrame:

@@ -17,6 +17,7 @@ from pvjax.curves import Curves
 from pvjax.errors import unknown
 from pvjax.fitting.options import make_plan
 from pvjax.fitting.pipeline import check_job, fit_chunk
+from pvjax.fitting.prepare.healthy_cells import Calibrated
 from pvjax.fitting.results.table import describe_fits
 from pvjax.io import read
 from pvjax.optimize.protocol import Optimizer
@@ -34,7 +35,7 @@ def fit(
     iterations: int | None = None,
     start: pd.DataFrame | Mapping[str, Any] | Circuit | Device | None = None,
     objective: str | Callable | None = None,
-    bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
+    bounds: Mapping[str, tuple[float | None, float | None]] | str | None = None,
     fixed: Mapping[str, float] | None = None,
     seed: int = 0,
     coordinates: str = "scaled",
@@ -50,6 +51,8 @@ def fit(
     devices: str | int | Sequence[Any] | None = None,
     precision: str = "double",
     quick_compile: bool = True,
+    fallback: str | Model | None = None,
+    module: Calibrated | None = None,
 ) -> pd.DataFrame:
     """Fit a circuit to every curve. This needs no initial guess, temperature or cell count.
 
@@ -65,7 +68,8 @@ def fit(
         model: For diodes in parallel, `ideal`, `series`, `sdm`, `ddm` or `tdm`. `auto` chooses the
             simplest of those that each curve supports, and names it in the column `model`. The
             other circuits are `mddm`, `nishioka`, `multi` (`multi:3x2` for three strings of two
-            diodes), `mazhari`, `thin_film`, `capacitive`, or a `Model` of your own.
+            diodes), `mazhari`, `thin_film`, `capacitive`, `substrings` for shade (`substrings:6`
+            for six bypass diodes), or a `Model` of your own.
         search: A metaheuristic to run before the polish: a name from `pvjax.searches()`, or an
             optimiser object. By default there is none.
         population: The number of members of the search, for each curve. The default is the
@@ -82,6 +86,8 @@ def fit(
             so each residual should depend on its own point alone. The default is `current`, and
             `log_current` for a dark curve.
         bounds: `(low, high)` by column name, in that column's units. Either may be None.
+            `"physical"` keeps each ideality within 0.8 to 3, and those of two diodes within 0.8 to
+            1.2 and 1.8 to 2.2.
         fixed: Values by column name, in that column's units.
         seed: This fixes a search's result for a curve, whatever curves are fitted with it.
         coordinates: What the search moves in: `scaled`, `raw` or `reduced`.
@@ -110,6 +116,10 @@ def fit(
             compile and slow to run. Its rows may then differ by rounding from those that the same
             curves get in a large job. A small job has at most 100 curves, or 10 with any but the
             usual circuits, objectives and polish.
+        fallback: A second circuit, usually `substrings`, for the lit curves that are `stepped` or
+            `poor_fit`. It is kept where it fits better, and the column `model` says where that is.
+        module: A calibrated `Module`, which gives `substrings` the resistances and the ideality of
+            the healthy cells at each curve's irradiance and temperature.
 
     Returns:
         One row for every curve, in order. For one diode the parameters are pvlib's: `photocurrent`
@@ -139,7 +149,7 @@ def fit(
         "bound_rule": bound_rule, "voltage_range": voltage_range, "weights": weights,
         "robust": robust, "pool": pool, "correlations": correlations, "times": times,
         "sweep_rate": sweep_rate, "devices": devices, "precision": precision,
-        "quick_compile": quick_compile,
+        "quick_compile": quick_compile, "fallback": fallback, "module": module,
     }  # fmt: skip
     plan = make_plan(**options)
     curves = as_curves(curves)

@@ -9,6 +9,7 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
+from pvjax.circuits.model import Model
 from pvjax.circuits.solvers.base import KeyPoints
 from pvjax.fitting.options import ModelSettings
 from pvjax.fitting.prepare.batches import (
@@ -22,9 +23,16 @@ from pvjax.fitting.prepare.batches import (
 )
 from pvjax.fitting.prepare.blocks import CurveBlock
 from pvjax.fitting.prepare.bounds import NEEDS_CONDITIONS, ThetaBounds
+from pvjax.fitting.prepare.healthy_cells import with_healthy_cells
 from pvjax.fitting.prepare.scales import CurveScales, current_floor, measure_scales
 from pvjax.fitting.prepare.sweep_times import time_scales
-from pvjax.fitting.solve.assess import Assessment, assess_rows, key_point_rows
+from pvjax.fitting.solve.assess import (
+    Assessment,
+    DerivedResults,
+    assess_rows,
+    derived_rows,
+    key_point_rows,
+)
 from pvjax.fitting.solve.covariance import Uncertainty
 from pvjax.fitting.solve.curve import FlatPoints, ScaledCurve, Segments
 from pvjax.fitting.solve.initial_guess.multistart import (
@@ -33,6 +41,8 @@ from pvjax.fitting.solve.initial_guess.multistart import (
     merged,
 )
 from pvjax.fitting.solve.initial_guess.nested import from_contained_fit, rows_with_start
+from pvjax.fitting.solve.initial_guess.stepwise import StepwiseFit
+from pvjax.fitting.solve.measured_power import power_rows
 from pvjax.fitting.solve.polish import PolishResult
 from pvjax.fitting.solve.roughness import Roughness, roughness_rows
 from pvjax.fitting.solve.search import SearchInputs, search_rows
@@ -41,6 +51,8 @@ from pvjax.runtime.devices import current_device
 from pvjax.runtime.transfer import download, set_rows, upload
 
 _REVERSE_BIAS = -0.5  # of Voc: a sweep must reach this far to tell of breakdown
+_TRIALS_OF_A_ROUND = 8  # roughly
+_NEEDS_LIGHT = "the curve is dark, and this circuit is for shade: fit it with sdm"
 
 
 class BatchResult(NamedTuple):
@@ -55,6 +67,9 @@ class BatchResult(NamedTuple):
     assessment: Assessment
     key_points: KeyPoints
     roughness: Roughness
+    measured_power: NDArray
+    derived: DerivedResults
+    held: NDArray  # the parameters that the fit did not use, and the fixed ones
 
 
 class BlockResult(NamedTuple):
@@ -64,6 +79,7 @@ class BlockResult(NamedTuple):
     scales: CurveScales
     bounds: ThetaBounds
     parameter_scales: NDArray  # the physical size of one scaled unit of each parameter
+    lacks_module: NDArray  # whether there is a module that could not give a curve its cells
 
 
 class _HostRows(NamedTuple):
@@ -83,15 +99,20 @@ def fit_block(
     fault = np.where(block.remarks.fault.astype(bool), block.remarks.fault, scales.fault)
     if any(settings.bounds.by_ideality):
         fault[(fault == "") & np.isnan(block.ns_vth)] = f"a limit on {NEEDS_CONDITIONS}"
+    if settings.model.for_shade:
+        fault[(fault == "") & scales.dark] = _NEEDS_LIGHT
     scales, valid = scales._replace(fault=fault), ~fault.astype(bool)
     tick(int(np.sum(~valid)))
 
-    on_host, bounds, units = _host_rows(block, settings, scales, valid)
-    scaled = _unfitted(len(valid), units.shape[1], len(checkpoints))
+    on_host, bounds, units, lacks_module = _host_rows(block, settings, scales, valid)
+    scaled = _unfitted(len(valid), settings.model, len(checkpoints))
 
     def fit_some(queue: NDArray, dark: bool, shape: BatchShape) -> int:
         """Fits as many of these curves as one batch takes, and says how many that is."""
-        rows = queue[: shape.capacity(settings.search, settings.evaluations)]
+        most = shape.capacity(settings.search, settings.evaluations)
+        if settings.model.stepwise:  # each of a curve's trials takes a row
+            most = min(most, max(shape.rows // _TRIALS_OF_A_ROUND, 1))
+        rows = queue[:most]
         some = jax.tree.map(partial(np.take, indices=shape.filled(rows), axis=0), on_host)
         batch = (points.on_device, some, len(rows), dark, shape, settings, checkpoints)
         set_rows(scaled, rows, compiling_ahead(partial(_fit_batch, *batch)))
@@ -112,18 +133,23 @@ def fit_block(
 
     broken = valid & ~(np.isfinite(scaled.loss) & np.isfinite(scaled.assessment.rmse))
     fault[broken] = "no parameters that were tried within the bounds give a finite objective"
-    return BlockResult(scaled, scales, bounds, units)
+    if settings.model.stepwise:
+        bounds = bounds.fixed_at(scaled.theta, scaled.held)
+    return BlockResult(scaled, scales, bounds, units, lacks_module)
 
 
 def _host_rows(
     block: CurveBlock, settings: ModelSettings, scales: CurveScales, valid: NDArray
-) -> tuple[_HostRows, ThetaBounds, NDArray]:
-    """The block's rows in scaled units, with their bounds and their parameters' scales."""
+) -> tuple[_HostRows, ThetaBounds, NDArray, NDArray]:
+    """The block's rows in scaled units, and the last three fields of `BlockResult`."""
     points, layout, (v_scale, i_scale, dark, _) = block.points, settings.bounds.layout, scales
     extremes, t_scale = points.survey.extremes, time_scales(points.given, v_scale)
     v_min, units = extremes.v_min * (1 / v_scale), layout.scales(v_scale, i_scale, t_scale)
     bounds = settings.bounds.of_theta(units, block.ns_vth, dark, v_min <= _REVERSE_BIAS)
-    floor = np.ones(len(valid))
+    floor, supplied = np.ones(len(valid)), np.ones(len(valid), bool)
+    if settings.module is not None:
+        known: Any = settings.bounds, settings.module, block.table, units
+        bounds, supplied = with_healthy_cells(bounds, *known)
     if (rows := np.flatnonzero(valid & (dark | settings.objective.floored))).size:
         floor[rows] = current_floor(points.curves(rows), i_scale[rows])
     breaks_down = any(p.unless_reversed is not None for p in layout.parameters)
@@ -144,7 +170,7 @@ def _host_rows(
     if settings.search or not np.isnan(block.start).all():
         start = layout.invert(block.start / units).clip(bounds.low, bounds.high)
         start[np.isnan(block.start).any(axis=1)] = np.nan
-        known: Any = (
+        known = (
             bounds.stated_low,
             bounds.stated_high,
             np.nan_to_num(block.ns_vth, nan=1),
@@ -152,7 +178,7 @@ def _host_rows(
             block.run,
         )
         inputs = SearchInputs(*known)
-    return _HostRows(ScaledCurve(**fields), inputs, v_min), bounds, units
+    return _HostRows(ScaledCurve(**fields), inputs, v_min), bounds, units, ~supplied
 
 
 def _fit_batch(
@@ -173,8 +199,11 @@ def _fit_batch(
     fit = MultiStart(
         *batch, problem, dark, settings.polish, settings.iterations, shape.tiles, mixed
     )
+    stepwise = StepwiseFit(fit, on_host.curves, on_host.v_min) if settings.model.stepwise else None
 
     def from_initial_guess(rows: NDArray) -> PolishResult:
+        if stepwise:
+            return stepwise.from_trials(rows)
         if settings.model.guessed_by_projection:
             return fit.from_initial_guess(rows)
         return from_contained_fit(fit, on_host.curves, on_host.v_min, rows)
@@ -198,6 +227,8 @@ def _fit_batch(
     _, theta, steps = best.path
     if groups := tuple(tuple(each) for each in settings.bounds.interchangeable() if len(each) > 1):
         theta = by_rising_ideality(theta, groups=groups)
+    if stepwise:
+        theta, curves = stepwise.settled(theta, count)
     static = {
         "segments": segments,
         "most_segments": shape.most_segments,
@@ -207,25 +238,36 @@ def _fit_batch(
         points, curves, theta, best.smoothing, row_mask, problem=problem, **static
     )
     # The tests of the points need no circuit, so all fits share their program.
-    bare = FlatPoints(points.voltage, points.current), _without_circuit(curves)
-    roughness = roughness_rows(*bare, assessment.rmse, row_mask, segments=segments, tile=shape.tile)
+    shapes = {"segments": segments, "tile": shape.tile}
+    misfit: Any = np.ones(shape.rows) if settings.model.for_shade else assessment.rmse
+    roughness = roughness_rows(*fit.bare, misfit, row_mask, **shapes)
+    power = power_rows(*fit.bare, row_mask, **shapes)
     # Key points need no coordinates, so lit, dark and bounded fits share one program.
     plain = replace(problem.parametrization, logarithmic=())
     key_points = key_point_rows(theta, row_mask, parametrization=plain, tile=shape.scalar_tile)
+    derived = DerivedResults({}, {})
+    held: Any = np.zeros((shape.rows, 0), bool)
+    if settings.model.derived or stepwise:
+        fitted = theta, assessment.uncertainty.covariance, curves.low, curves.high, row_mask
+        derived, held = derived_rows(*fitted, parametrization=plain, tile=shape.tile)
 
-    results = (theta, best.loss, best.loss_before, steps, spent, assessment, key_points, roughness)
-    theta, loss, before, steps, spent, *found = download(results, sent)
+    found: Any = assessment, key_points, roughness, power, derived, held
+    results = theta, best.loss, best.loss_before, steps, spent, found
+    theta, loss, before, steps, spent, found = download(results, sent)
+    if stepwise:
+        converged = np.array(found[0].converged)
+        doubted = np.flatnonzero(~converged[:count])
+        converged[doubted] = stepwise.is_at_rest(theta, loss, doubted)
+        found = found[0]._replace(converged=converged), *found[1:]
     evaluations, history = spent or (np.zeros(sent, int), np.zeros((sent, len(checkpoints))))
     unit: Any = on_host.curves.i_scale if problem.objective.in_amperes else 1
     losses = loss * unit, before * unit
     return BatchResult(theta, *losses, evaluations, steps, history, *found)
 
 
-def _without_circuit(curves: ScaledCurve) -> ScaledCurve:
-    return curves._replace(low=None, high=None, t_scale=None, least_voltage=None)  # type: ignore[arg-type]
+def _unfitted(curves: int, model: Model, checkpoints: int) -> BatchResult:
+    size = len(model.parameters)
 
-
-def _unfitted(curves: int, size: int, checkpoints: int) -> BatchResult:
     def nans(*shape: int) -> Any:
         return np.full((curves, *shape), np.nan)
 
@@ -236,5 +278,15 @@ def _unfitted(curves: int, size: int, checkpoints: int) -> BatchResult:
     assessment = Assessment(nans(), nans(), nans(), zeros(bool), uncertainty)
     key_points = KeyPoints(*(nans() for _ in KeyPoints._fields))
     counts = zeros(int), zeros(int)
-    found: Any = assessment, key_points, Roughness(zeros(bool), zeros(bool))
+    values = {each.name: nans() for each in model.derived}
+    derived = DerivedResults(values, {d.name: nans() for d in model.derived if d.has_stderr})
+    held = zeros(bool, size if model.derived or model.stepwise else 0)
+    found: Any = (
+        assessment,
+        key_points,
+        Roughness(*(zeros(bool) for _ in range(3))),
+        nans(),
+        derived,
+        held,
+    )
     return BatchResult(nans(size), nans(), nans(), *counts, nans(checkpoints), *found)

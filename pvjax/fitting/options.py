@@ -12,6 +12,7 @@ from pvjax.circuits.model import Model
 from pvjax.circuits.registry import MODELS, PARALLEL, model_of
 from pvjax.errors import InputError, look_up
 from pvjax.fitting.prepare.bounds import UserBounds
+from pvjax.fitting.prepare.healthy_cells import Calibrated, checked_module
 from pvjax.fitting.prepare.selection import VoltageRange
 from pvjax.fitting.prepare.sweep_times import check_timing
 from pvjax.fitting.solve.losses import ROBUST, RootMeanSquare
@@ -38,6 +39,11 @@ OF_THE_MACHINE = ("devices", "quick_compile")
 # The most curves and points of a small job, for which slow code costs less time than compiling fast
 # code would. The first is for least squares on parallel diodes, which take far less work.
 _SMALL_LIGHT_JOB, _SMALL_JOB = (100, 40_000), (10, 4000)
+# A fallback has its own initial guesses and the default polish.
+_WITHOUT_A_SEARCH: dict[str, Any] = dict.fromkeys(
+    ("search", "population", "evaluations", "bound_rule", "iterations")
+)
+_WITHOUT_A_SEARCH |= {"coordinates": "scaled", "polish": "lm", "precision": "double"}
 
 
 @dataclass(frozen=True)
@@ -57,6 +63,7 @@ class ModelSettings:
     voltage_range: VoltageRange | None
     correlations: bool
     mixed: bool  # whether the search and the early rounds run in float32
+    module: Calibrated | None = None  # which supplies the healthy cells
 
     def may_loop(self, dark: bool) -> bool:
         """Whether the fit can take a curve in segments. Other polishes differentiate the cost."""
@@ -87,13 +94,14 @@ class FitPlan:
     workers: tuple[Any, ...]  # the device of each thread
     quick_compile: bool  # whether a small job may have programs that are quick to compile
     quick: bool = False  # whether this job has them
+    fallback: ModelSettings | None = None  # for the curves that the candidates do not describe
 
     def for_job(self, curves: int, points: int) -> "FitPlan":
         """The plan for a whole job of this size.
 
         A search never has quick programs, because rounding could send it elsewhere.
         """
-        settings = list(self.candidates.values())[-1]
+        settings = self.fallback or list(self.candidates.values())[-1]
         light = settings.model.guessed_by_projection and settings.may_loop(dark=False)
         most_curves, most_points = _SMALL_LIGHT_JOB if light else _SMALL_JOB
         small = curves <= most_curves and points <= most_points
@@ -126,6 +134,8 @@ def make_plan(
     sweep_rate: Any,
     devices: Any,
     quick_compile: bool,
+    fallback: Any,
+    module: Any,
     **options: Any,
 ) -> FitPlan:
     """Check all the options of `fit` but `progress`. An `InputError` says which is wrong."""
@@ -133,12 +143,43 @@ def make_plan(
     models = [MODELS[name] for name in PARALLEL] if automatic else [model_of(model, ("auto",))]
     check_timing(models[0], times, sweep_rate)
     workers = workers_for(devices)
-    if automatic and (start is not None or options["bounds"] or options["fixed"]):
+    named = options["bounds"] and not isinstance(options["bounds"], str)
+    if automatic and (start is not None or named or options["fixed"]):
         raise InputError("start, bounds and fixed belong to one circuit. Name it in place of auto.")
     candidates = {each.name: _settings(each, **options) for each in models}
-    return FitPlan(
-        candidates, start, weights, pool, times, sweep_rate, devices, workers, bool(quick_compile)
-    )
+    second = None if fallback is None else _fallback(model_of(fallback), candidates, options)
+    if module is not None:
+        module = checked_module(module)
+        if not any(each and each.for_shade for each in (*models, second and second.model)):
+            raise InputError(
+                "A module supplies the healthy cells of substrings. Add fallback='substrings' "
+                "(--fallback substrings), or choose that model."
+            )
+        candidates = {name: _with_module(each, module) for name, each in candidates.items()}
+        second = second and _with_module(second, module)
+    of_curves = start, weights, pool, times, sweep_rate
+    return FitPlan(candidates, *of_curves, devices, workers, bool(quick_compile), fallback=second)
+
+
+def _fallback(
+    model: Model, candidates: Mapping[str, ModelSettings], options: dict[str, Any]
+) -> ModelSettings:
+    """It has the job's objective, and those of its limits that it has a parameter for."""
+    if model.name in candidates:
+        raise InputError(f"The fallback must be another circuit than {model.name}.")
+    if model.timed or next(iter(candidates.values())).model.timed:
+        raise InputError("A circuit that needs times can neither be a fallback nor have one.")
+    names = model.parameter_layout.columns
+    limits: dict[str, Any] = {
+        option: {name: limit for name, limit in given.items() if name in names}
+        for option in ("bounds", "fixed")
+        if isinstance(given := options[option], Mapping)
+    }
+    return _settings(model, **options | limits | _WITHOUT_A_SEARCH)
+
+
+def _with_module(settings: ModelSettings, module: Calibrated) -> ModelSettings:
+    return replace(settings, module=module) if settings.model.for_shade else settings
 
 
 def _settings(
@@ -150,7 +191,7 @@ def _settings(
     polish: Any,
     iterations: int | None,
     objective: Any,
-    bounds: Mapping | None,
+    bounds: Mapping | str | None,
     fixed: Mapping | None,
     seed: int,
     coordinates: str,

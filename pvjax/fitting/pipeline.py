@@ -29,6 +29,8 @@ from pvjax.fitting.prepare.pooling import groups_of, pooled
 from pvjax.fitting.prepare.selection import BAD_WEIGHTS, select, weighted_points
 from pvjax.fitting.prepare.staging import StagedPoints, stage_selected
 from pvjax.fitting.prepare.user_start import start_table, starting_values
+from pvjax.fitting.results.diagnostics import has_implausible_diode
+from pvjax.fitting.results.fallback import wants_fallback, with_better_rows
 from pvjax.fitting.results.model_selection import least_bic
 from pvjax.fitting.results.table import fit_columns, of_chosen_models
 from pvjax.runtime.compiled import begin_programs
@@ -42,6 +44,7 @@ _FILLED = 15 / 16  # of a block's arrays: a cut falls between curves, and paddin
 _POINTS_OF_A_ROW = 128  # what a curve costs however short it is
 # A thread of its own pays from a plain fit of this many points, or a search that takes as long.
 _LEAST_WORK, _EVALUATIONS_OF_A_FIT = 2**17, 50
+_FITS_OF_STEPWISE, _FITS_OF_A_FALLBACK = 100, 10  # about what they cost, in plain fits
 
 MakeBlock = Callable[[], CurveBlock]  # called on the thread that fits the block
 
@@ -171,7 +174,10 @@ def _blocks_worth_making(points: int, plan: FitPlan) -> int:
     """The threads of an accelerator share it, so each of its blocks should fill half a tile."""
     budget, settings = memory_budget(plan.workers[0]), plan.simplest
     if not budget.accelerator:
-        return points * (1 + settings.evaluations // _EVALUATIONS_OF_A_FIT) // _LEAST_WORK
+        fits = 1 + settings.evaluations // _EVALUATIONS_OF_A_FIT
+        if settings.model.stepwise or plan.fallback:
+            fits += _FITS_OF_STEPWISE if settings.model.stepwise else _FITS_OF_A_FALLBACK
+        return points * fits // _LEAST_WORK
     if settings.search:
         return points * settings.search.population // budget.search_tile[0]
     return 2 * points // budget.tile[0]
@@ -215,16 +221,37 @@ def _fit_one_block(make: MakeBlock, plan: FitPlan, tick: Tick) -> ChunkResult:
     # Invalid rows are NaN throughout, and no shunt is a division by zero.
     with jax.enable_x64(True), np.errstate(all="ignore"), quickly(plan.quick):
         block = make()
-        if plan.automatic:
-            return _fit_and_choose(block, plan, tick)
-        result = fit_block(block, plan.simplest, plan.checkpoints, tick)
-        fits = fit_columns(block, result, plan.simplest)
-        return ChunkResult(block.table, fits, result.scaled.history)
+        if plan.fallback is None:
+            return _fit_candidates(block, plan, tick)
+        first = _fit_candidates(block, plan, lambda _: tick(0))  # for Ctrl-C
+        return first._replace(fits=_with_second_circuit(block, first.fits, plan, tick))
+
+
+def _fit_candidates(block: CurveBlock, plan: FitPlan, tick: Tick) -> ChunkResult:
+    if plan.automatic:
+        return _fit_and_choose(block, plan, tick)
+    result = fit_block(block, plan.simplest, plan.checkpoints, tick)
+    fits = fit_columns(block, result, plan.simplest)
+    return ChunkResult(block.table, fits, result.scaled.history)
+
+
+def _with_second_circuit(block: CurveBlock, fits: Columns, plan: FitPlan, tick: Tick) -> Columns:
+    """`fits`, with the fallback's rows where it is wanted and does better."""
+    assert plan.fallback
+    rows = np.flatnonzero(wants_fallback(fits))
+    tick(len(block.table) - len(rows))
+    some = block.rows(rows)
+    some = replace(some, start=starting_values(None, plan.fallback.model, some.table))
+    refits = fit_columns(
+        some, fit_block(some, plan.fallback, np.zeros(0, int), tick), plan.fallback
+    )
+    return with_better_rows(fits, plan.simplest.model.name, refits, plan.fallback.model.name, rows)
 
 
 def _fit_and_choose(block: CurveBlock, plan: FitPlan, tick: Tick) -> ChunkResult:
     """Fit each candidate model, and keep for each curve the one with the least BIC."""
     results: list[BlockResult] = []
+    odd: list[NDArray] = []
     chosen, tables = np.zeros(len(block.table), int), {}
     for place, (name, settings) in enumerate(plan.candidates.items()):
         # A third diode is tried only where a second was wanted.
@@ -237,7 +264,8 @@ def _fit_and_choose(block: CurveBlock, plan: FitPlan, tick: Tick) -> ChunkResult
             fit_block(tried, settings, plan.checkpoints, lambda _: tick(0))
         )  # for Ctrl-C
         tables[name] = fit_columns(block, results[-1], settings)
-        chosen = least_bic(results, block.points.counts, settings)
+        odd.append(has_implausible_diode(results[-1], settings.bounds.layout, tables[name]))
+        chosen = least_bic(results, np.stack(odd), block.points.counts, settings)
     tick(len(chosen))
     history = np.choose(chosen[:, None], [result.scaled.history for result in results])
     return ChunkResult(block.table, of_chosen_models(tables, chosen), history)

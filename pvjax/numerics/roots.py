@@ -54,14 +54,17 @@ def implicit(equation: Callable[[Array, Array, Any], Array]) -> Callable[[Solver
     return decorate
 
 
-def falling_root(function: Function, start: Array, low: Array, high: Array, steps: int) -> Array:
+def falling_root(
+    function: Function, start: Array, low: Array, high: Array, steps: int, roundings: float = 1e4
+) -> Array:
     """The root of a falling function between `low` and `high`, by a safeguarded Newton's method.
 
     Steps that crawl, down an exponential or away from a pole, are doubled. The bracket is halved
-    in place of a step that would leave it, or that swings back.
+    in place of a step that would leave it, or that swings back. A step within so many `roundings`
+    of the bracket's ends is always taken.
     """
     start, low, high = jnp.broadcast_arrays(start, low, high)
-    rounding = 1e4 * jnp.finfo(start.dtype).eps * (jnp.abs(low) + jnp.abs(high))
+    rounding = roundings * jnp.finfo(start.dtype).eps * (jnp.abs(low) + jnp.abs(high))
 
     def newton(_: Array, carry: tuple[Array, ...]) -> tuple[Array, ...]:
         x, low, high, proposed, taken = carry

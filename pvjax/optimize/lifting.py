@@ -19,6 +19,7 @@ from typing import Any, TypeVar, get_type_hints
 import numpy as np
 
 from pvjax.optimize.placeholders import Numbers, Placeholder, Slot
+from pvjax.optimize.polishes.lm import LevenbergMarquardt
 from pvjax.optimize.protocol import Search, TracedInt
 
 Result = TypeVar("Result")
@@ -61,7 +62,8 @@ def lift(method: Any) -> tuple[Hashable, Numbers]:
 
             return optax_form(value, numbers)
         owner: type = type(value)
-        kinds = _setting_types(owner) if _is_ours(owner) and isinstance(value, Search) else {}
+        has_numbers = _is_ours(owner) and isinstance(value, Search | LevenbergMarquardt)
+        kinds = _setting_types(owner) if has_numbers else {}
         return _with_fields(value, lambda name, field: form_of(field, kinds.get(name)))
 
     return form_of(method), tuple(numbers)

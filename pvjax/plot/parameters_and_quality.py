@@ -37,12 +37,14 @@ def parameters(
     against: str | Sequence[str] | None = None,
     *,
     figure: draw.GivenFigure | None = None,
+    undetermined: bool = False,
 ) -> draw.GivenFigure | Figure:
     """Plot a grid of columns against conditions, such as each parameter against time.
 
     Points are coloured by status, and by device if there are 2 to 5. Up to 100 fits get error bars
     of one standard error, and 1,000 or more a running median. Over 8,000 are drawn as a density.
-    Values far from the rest are off the axis, and each panel counts them.
+    Values far from the rest are off the axis, and each panel counts them. Values that
+    `pvjax.usable` would drop are left out, unless that is all of a column's.
 
     Args:
         fits: The table from `pvjax.fit`.
@@ -51,6 +53,7 @@ def parameters(
         against: The columns for the x axes, or `"row"` for the position in the table. The default
             is those of `timestamp`, `irradiance` and `temperature` that vary.
         figure: A figure or subfigure to draw in. By default a new pyplot figure is made.
+        undetermined: Whether to draw those values too.
 
     Returns:
         The figure.
@@ -72,6 +75,7 @@ def parameters(
     panels = figure.subplots(len(columns), len(against), sharex="col", sharey="row", squeeze=False)
     label, groups = labels.Labels(fits), _groups(fits)
     keys: dict[str, Line2D] = {}
+    hidden = {} if undetermined else tables.left_out(fits)
 
     for ax, name in zip(panels[-1], against, strict=True):
         ax.set_xlabel(draw.plain(label[name]))
@@ -82,6 +86,8 @@ def parameters(
             ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     for line, name in zip(panels, columns, strict=True):
         y, errors = values[name], tables.stderr(fits, name)
+        left_out = hidden.get(name, np.zeros(len(y), bool))
+        y = np.where(left_out, np.nan, y)
         up = _y_range(name, y, tables.has_status(fits, "ok"))
         line[0].set_ylabel(draw.stacked(label[name]), fontsize="small")
         for ax, other in zip(map(draw.tidy, line), against, strict=True):
@@ -89,6 +95,9 @@ def parameters(
                 draw.notice(ax, "No finite values")
                 continue
             keys |= _panel(ax, values[other], y, errors, up, groups, tables.is_time(fits, other))
+            if left_out.any():
+                counts = ax.get_title("right"), f"{left_out.sum():,} undetermined"
+                draw.aside(ax, ", ".join(filter(None, counts)))
     figure.align_ylabels(panels[:, 0])
     if len(keys) > 1:
         details: dict[str, Any] = {"ncols": min(len(keys), 4), "frameon": False}

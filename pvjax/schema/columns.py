@@ -44,6 +44,7 @@ FIT_COLUMNS = {
     "v_mp": ColumnSpec("V", "Vmp"),
     "p_mp": ColumnSpec("W", "Pmp"),
     "fill_factor": ColumnSpec("1"),
+    "p_mp_points": ColumnSpec("W", "Pmp of the points"),
     "rmse": ColumnSpec("A", "RMSE", role="error"),
     "mae": ColumnSpec("A", "MAE", role="error"),
     "max_error": ColumnSpec("A", "Largest error", role="error"),
@@ -120,7 +121,9 @@ def units_of(
     return units
 
 
-def in_physical_units(scaled: Mapping[str, Any], v_scale: Any, i_scale: Any) -> dict[str, Any]:
+def in_physical_units(
+    scaled: Mapping[str, Any], v_scale: Any, i_scale: Any, /, **others: str
+) -> dict[str, Any]:
     """Those of these columns that have a unit, from units of `v_scale` [V] and `i_scale` [A]."""
     scales = {"A": i_scale, "V": v_scale, "W": v_scale * i_scale, "1": 1}
-    return {name: scaled[name] * scales[unit] for name, unit in units_of(scaled).items()}
+    return {name: scaled[name] * scales[unit] for name, unit in units_of(scaled, **others).items()}

@@ -2,7 +2,7 @@
 
 To add a flag, add a member to `Flag` and raise it with `Diagnostics.flag`. The report takes its
 meaning from here. The thresholds are conventions of pvjax, not taken from a standard. Those that
-only one test uses, such as the test for steps, stand beside it in `fitting/results/diagnostics.py`.
+only one test uses, such as the test for steps, stand beside that test.
 """
 
 from enum import Enum, unique
@@ -23,6 +23,7 @@ MISMATCH = 0.02  # of a key point
 IDEALITIES = (0.8, 3.0)
 # Such idealities give this range for cells of about 0.25 to 1.6 V.
 VOC_OVER_NNSVTH = (3.0, 80.0)
+_IN_FLAGS = {"resistance_series": "series", "resistance_shunt": "shunt", "nNsVth": "ideality"}
 
 
 @unique
@@ -45,6 +46,7 @@ class Flag(Enum):
     dark = "No photocurrent"
     clipped = "Points at the instrument's limit were left out"
     stepped = "The curve has a step: shade, mismatch or an S shape"
+    light_changed = "The current rises with the voltage, so the light changed during the sweep"
     low_signal = f"The noise is over {LOUD_NOISE:.0%} of Isc"
     starts_late = "The sweep begins far from 0 V"
     stops_early = "The sweep ends far from Voc"
@@ -56,6 +58,9 @@ class Flag(Enum):
     pmp_mismatch = f"The fit is over {MISMATCH:.0%} from the Pmp that the file states"
     conditions_differ = "The pooled curves were not measured alike"
     curves_left_out = "Some of the pool's curves were invalid"
+    cells_uncertain = "Weak cells hide the healthy ones, whose diode and resistances are rough"
+    full_light_unseen = "No substring shows the full light, so the depths and the loss may be more"
+    count_uncertain = "A step is narrower than a substring, so its weak cells may be in several"
     # These two follow the name of a parameter, as in `series_on_bound`.
     on_bound = "The parameter lies on one of its bounds"
     unresolved = "The points do not determine this parameter"
@@ -83,6 +88,13 @@ def meaning(text: str) -> str:
         if text.endswith(f"_{flag.name}"):
             return flag.value
     return Flag[text].value if text in Flag.__members__ else ""
+
+
+def name_in_flags(parameter: str) -> str:
+    """What a flag calls a parameter, as in `series_on_bound`."""
+    for quantity, short in _IN_FLAGS.items():
+        parameter = parameter.replace(quantity, short)
+    return parameter
 
 
 def is_implausible(ideality: ArrayLike, voc_over_nNsVth: ArrayLike) -> NDArray:

@@ -86,3 +86,13 @@ def measured_name(name: str, table: pd.DataFrame) -> str:
     while name in table:
         name += "_measured"
     return name
+
+
+def interleaved(names: list[str], more: list[str]) -> list[str]:
+    """The columns of two tables. One that `names` lacks follows the one before it in `more`."""
+    names, place = list(names), 0
+    for name in more:
+        if name not in names:
+            names.insert(place, name)
+        place = names.index(name) + 1
+    return names

@@ -89,6 +89,7 @@ class EarlierTable:
         """Refuse a job with other settings. `empty` is the job's table for no curves."""
         now = metadata_of(empty)["settings"]
         if then := self.record.get("settings"):
+            then = {"fallback": None, "module": None} | then  # which the oldest tables lack
             change = differences(_without_shapes(then), _without_shapes(now))
         else:
             change = self._visible_change(empty, now)

@@ -11,7 +11,7 @@ import pyarrow as pa
 from pvjax.curves import Curves, concatenate
 from pvjax.io.csv_tables import telling_times
 from pvjax.io.stacking import common_arrow_type
-from pvjax.schema.tables import Columns, Provenance, rename_clashes, with_input_columns
+from pvjax.schema.tables import Columns, Provenance, interleaved, rename_clashes, with_input_columns
 from pvjax.streaming.resume_folder import Chunk
 from pvjax.streaming.scheduler import FinishedChunks, all_distinct
 
@@ -58,7 +58,7 @@ class ChunkMerger:
                         samples[key] = frame.iloc[rows].copy()
                     for field in table.schema:
                         fields.setdefault(field.name, set()).add(field.type)
-                    own = _interleaved(own, list(frame)) if file else _appended(own, list(frame))
+                    own = interleaved(own, list(frame)) if file else _appended(own, list(frame))
             order = _appended(order, own)
         self._sample = _joined(list(samples.values()))[order]
         objects = self._sample.columns[self._sample.dtypes == np.dtype(object)]
@@ -148,13 +148,3 @@ def _joined(tables: list[pd.DataFrame]) -> pd.DataFrame:
 
 def _appended(names: list[str], more: list[str]) -> list[str]:
     return list(dict.fromkeys([*names, *more]))
-
-
-def _interleaved(names: list[str], more: list[str]) -> list[str]:
-    """The columns of two pieces of one file, either of which may lack some that are blank."""
-    names, place = list(names), 0
-    for name in more:
-        if name not in names:
-            names.insert(place, name)
-        place = names.index(name) + 1
-    return names

@@ -64,12 +64,13 @@ class Sizes(NamedTuple):
         An accelerator needs thousands of curves at once, even with a search.
         """
         searches, size = options["search"] is not None, PARTITION_BYTES
+        plain = options["model"] in ("ideal", "series", "sdm") and not options.get("fallback")
         if accelerator_points:
             size *= min(max(accelerator_points // _POINTS_A_MULTIPLE, 1), _MOST_MULTIPLE)
             chunk = max(size // 4, PARTITION_BYTES // 2) if searches else size
         elif searches:
             chunk = size // _CHUNKS_OF_A_SEARCH
-        elif options["model"] in ("ideal", "series", "sdm") and options["polish"] in ("lm", None):
+        elif plain and options["polish"] in ("lm", None):
             chunk = size
         else:
             chunk = size // _CHUNKS_OF_A_SLOW_FIT

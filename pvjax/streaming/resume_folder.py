@@ -103,7 +103,12 @@ class Chunk:
         return self._tables([f"input-{k}" for k in range(self.note.tables)])
 
     def fits(self) -> pa.Table:
-        return self._tables(["fits"])[0]
+        """A chunk that an earlier release wrote may lack `p_mp_points`."""
+        fits = self._tables(["fits"])[0]
+        if "p_mp_points" in (names := fits.column_names):
+            return fits
+        blank = pa.nulls(len(fits), pa.float64())
+        return fits.add_column(names.index("fill_factor") + 1, "p_mp_points", blank)
 
     def hashes(self, name: str) -> Hashes:
         with zipfile.ZipFile(self.path) as archive:

@@ -16,14 +16,13 @@ from pvjax.calibration.prepare.measurements import Measurements
 from pvjax.circuits.registry import MODELS
 from pvjax.errors import InputError, unknown
 from pvjax.fitting.api import fit
-from pvjax.fitting.results.diagnostics import name_in_flags
 from pvjax.io.text import option
 from pvjax.joint.observations import KINDS
 from pvjax.joint.observations.base import Observations
 from pvjax.laws.reference import WITH_DIODES, model_in
 from pvjax.modules.checks import PLAUSIBLE_CELSIUS, number
 from pvjax.schema.columns import KEY_POINTS, circuit_columns
-from pvjax.schema.flags import Flag
+from pvjax.schema.flags import Flag, name_in_flags
 
 DEFAULT_EXCLUDE = (Flag.stepped.name, Flag.extrapolated.name, Flag.dark.name)
 # Neighbouring sweeps tell how steady the light was. Empirical: nearer ones show mostly the sensor's
@@ -203,7 +202,9 @@ def _reasons_of_fits(fits: pd.DataFrame, filters: Filters) -> dict[str, NDArray]
     )
     status, flags = status.str.lower(), ";" + flags + ";"
     reasons = {_INVALID: status == "invalid"}
-    reasons |= {f"flagged {f}": flags.str.contains(f";{f};", regex=False) for f in filters.flags}
+    # Changing light bends a curve as a step does, so it goes with `stepped`.
+    excluded = [*filters.flags, *[Flag.light_changed.name] * (Flag.stepped.name in filters.flags)]
+    reasons |= {f"flagged {f}": flags.str.contains(f";{f};", regex=False) for f in excluded}
     reasons["poor fit"] = status == "poor_fit"
     return {reason: mask.to_numpy(bool) for reason, mask in reasons.items()}
 

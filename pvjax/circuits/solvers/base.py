@@ -1,6 +1,6 @@
 """What the fitter asks of a circuit, whatever its kind."""
 
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, Self
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -29,6 +29,13 @@ class KeyPoints(NamedTuple):
     v_mp: Array
     p_mp: Array
     fill_factor: Array
+
+    @classmethod
+    def where_lit(cls, lit: Array, i_sc: Array, v_oc: Array, i_mp: Array, v_mp: Array) -> Self:
+        """All six from the first four, and zeros in the dark."""
+        fill_factor = i_mp * v_mp / jnp.where(lit, i_sc * v_oc, 1)
+        points = (i_sc, v_oc, i_mp, v_mp, i_mp * v_mp, fill_factor)
+        return cls(*(jnp.where(lit, each, 0) for each in points))
 
 
 class CircuitSolver(Protocol):
@@ -61,6 +68,24 @@ class CircuitSolver(Protocol):
 
     def to_circuit(self, v_scale: Array, i_scale: Array, t_scale: Any) -> Circuit | Device:
         """The circuit in physical units, given the volts, amperes and seconds in one of its own."""
+
+
+class NamedValues(Device):
+    """The part of a `CircuitSolver` that needs only its values by name."""
+
+    def to_circuit(self, v_scale: Array, i_scale: Array, t_scale: Any) -> Device:
+        values = {
+            p.name: self.values[p.name] * p.scale(v_scale, i_scale, t_scale)
+            for p in self.model.parameters
+        }
+        return Device(
+            self.model, values, None if self.interval is None else self.interval * t_scale
+        )
+
+    def zeros(self, like: Any = 0.0) -> Array:
+        """Zeros in the shape to which `like` and all the values broadcast."""
+        shape = jnp.broadcast_shapes(jnp.shape(like), *map(jnp.shape, self.values.values()))
+        return jnp.zeros(shape, self.values["resistance_series"].dtype)
 
 
 def distance_to_curve(circuit: Any, voltage: Array, current: Array) -> Array:

@@ -8,8 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from pvjax.circuits.circuit import Device
-from pvjax.circuits.solvers.base import KeyPoints, distance_to_curve
+from pvjax.circuits.solvers.base import KeyPoints, NamedValues, distance_to_curve
 from pvjax.errors import InputError
 from pvjax.numerics.roots import falling_root, implicit, with_slope
 
@@ -20,7 +19,7 @@ _POWER_GRID = 64  # an S-shaped curve may have two maxima
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class JunctionCircuit(Device):
+class JunctionCircuit(NamedValues):
     """A `CircuitSolver`. It is apart from `Device`, so that no method hides a parameter there."""
 
     def current(self, voltage: Array) -> Array:
@@ -61,19 +60,7 @@ class JunctionCircuit(Device):
         i_sc, v_oc = _steady_current(zero, steady), steady.voltage(zero)
         junction = _junction_at_maximum_power(v_oc, steady)
         i_mp = self.output(junction)
-        v_mp = junction - i_mp * self.r_series
-        fill_factor = i_mp * v_mp / jnp.where(lit, i_sc * v_oc, 1)
-        points = (i_sc, v_oc, i_mp, v_mp, i_mp * v_mp, fill_factor)
-        return KeyPoints(*(jnp.where(lit, each, 0) for each in points))
-
-    def to_circuit(self, v_scale: Array, i_scale: Array, t_scale: Any) -> Device:
-        values = {
-            p.name: self.values[p.name] * p.scale(v_scale, i_scale, t_scale)
-            for p in self.model.parameters
-        }
-        return Device(
-            self.model, values, None if self.interval is None else self.interval * t_scale
-        )
+        return KeyPoints.where_lit(lit, i_sc, v_oc, i_mp, junction - i_mp * self.r_series)
 
     @property
     def r_series(self) -> Array:
@@ -91,11 +78,6 @@ class JunctionCircuit(Device):
         """`output` and minus its derivative, the junction's conductance."""
         output, slope = with_slope(self.output, junction)
         return output, -slope
-
-    def zeros(self, like: Any = 0.0) -> Array:
-        """Zeros in the shape to which `like` and all the values broadcast."""
-        shape = jnp.broadcast_shapes(jnp.shape(like), *map(jnp.shape, self.values.values()))
-        return jnp.zeros(shape, self.r_series.dtype)
 
 
 @jax.custom_jvp

@@ -13,10 +13,14 @@ from numpy.typing import NDArray
 from pvjax.circuits.model import Model
 from pvjax.circuits.parameters import PHOTOCURRENT, Parameter, ParameterLayout
 from pvjax.constants import VOLTS_PER_KELVIN, ZERO_CELSIUS
-from pvjax.errors import InputError, unknown
+from pvjax.errors import InputError, look_up, unknown
+from pvjax.schema.flags import IDEALITIES
 
 Interval = tuple[float | None, float | None]
 NEEDS_CONDITIONS = "an ideality needs the temperature and the number of cells in series"
+PHYSICAL = "physical"
+# Of diffusion and of recombination, as Li et al. 2023 bound them.
+_TWO_IDEALITIES = ((0.8, 1.2), (1.8, 2.2))
 
 
 class ThetaBounds(NamedTuple):
@@ -30,6 +34,10 @@ class ThetaBounds(NamedTuple):
     @property
     def free(self) -> NDArray:
         return self.low < self.high
+
+    def fixed_at(self, theta: NDArray, where: NDArray) -> "ThetaBounds":
+        low, high = (np.where(where, theta, side) for side in (self.low, self.high))
+        return self._replace(low=low, high=high)
 
 
 def ns_vth_of(table: pd.DataFrame) -> NDArray:
@@ -47,11 +55,15 @@ class UserBounds:
     intervals: Mapping[str, Interval]
 
     @classmethod
-    def parse(cls, model: Model, bounds: Mapping | None, fixed: Mapping | None) -> "UserBounds":
+    def parse(
+        cls, model: Model, bounds: Mapping | str | None, fixed: Mapping | None
+    ) -> "UserBounds":
+        if isinstance(bounds, str) and isinstance(fixed, Mapping | None):
+            bounds = look_up("bounds", bounds, {PHYSICAL: _physical})(model, fixed or {})
         for option, given in (("bounds", bounds), ("fixed", fixed)):
             if not isinstance(given, Mapping | None):
                 raise InputError(f"{option} must be a dict by column name, not {given!r}.")
-        bounds, fixed = bounds or {}, fixed or {}
+        bounds, fixed = dict(bounds or {}), fixed or {}  # type: ignore[arg-type]
         idealities = model.parameter_layout.idealities
         names = {p.name: p for p in model.parameters}
         names |= {ideality: names[name] for name, ideality in idealities.items()}
@@ -146,6 +158,17 @@ class UserBounds:
         """A column inside its interval, which scaling and back may have left by a rounding."""
         low, high = self.intervals.get(name, (None, None))
         return np.clip(values, low or 0, math.inf if high is None else high)
+
+
+def _physical(model: Model, fixed: Mapping) -> dict[str, Interval]:
+    """A limit on each ideality that is not fixed. Of several in parallel, two have Li's."""
+    paired = model.diodes > 1 and 0 not in model.logarithmic and model.suffixes[0] == "_1"
+    limits = dict(enumerate(_TWO_IDEALITIES)) if paired else {}
+    return {
+        ideality: limits.get(k, IDEALITIES)
+        for k, (name, ideality) in enumerate(model.parameter_layout.idealities.items())
+        if name not in fixed and ideality not in fixed
+    }
 
 
 def _interval(name: str, parameter: Parameter, pair: Any, fixed: bool = False) -> Interval:

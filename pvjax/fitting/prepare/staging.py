@@ -41,7 +41,7 @@ class StagedPoints:
         widest = int(widths_for(self.counts.max(initial=USUAL_WIDTH)))
         budget, needed = (
             memory_budget(current_device()),
-            _LEAD + len(given.voltage) + widest,
+            _LEAD + len(given.voltage) + widest + 1,  # a program may look one point ahead
         )
         sent = power_of_two(2 * needed - 1, 2 * needed)
         self._size = max(budget.block, sent)

@@ -8,15 +8,16 @@ from pvjax.circuits.parameters import R_SERIES, ParameterLayout
 from pvjax.fitting.engine import BlockResult
 from pvjax.fitting.options import ModelSettings
 from pvjax.fitting.prepare.blocks import CurveBlock
+from pvjax.fitting.prepare.healthy_cells import NOT_SUPPLIED
 from pvjax.fitting.survey import Extremes
 from pvjax.schema import flags
 from pvjax.schema.diagnostics import Diagnostics
 from pvjax.schema.flags import Flag
+from pvjax.schema.tables import Columns
 
 _POOR_LOG_ERROR, _POOR_DARK_RMSE = 0.25, 0.1  # the second is of the largest current
 # A series resistance of 0 is an answer, unless its error is this share of Voc / Isc.
 _VAGUE_SERIES = 0.1
-_IN_FLAGS = {"resistance_series": "series", "resistance_shunt": "shunt", "nNsVth": "ideality"}
 _STATED = {Flag.isc_mismatch: "i_sc", Flag.voc_mismatch: "v_oc", Flag.pmp_mismatch: "p_mp"}
 
 _POOR = "the residuals are too large: the circuit does not describe this curve"
@@ -30,6 +31,8 @@ _BEYOND_VOC = (
     "points far beyond Voc weigh heavily on this fit: leave them out with "
     "voltage_range=(None, 'voc'), or --voltage-range :voc"
 )
+_STEPPED = "the curve has a step: for shade use fallback='substrings', or --fallback substrings"
+_IMPLAUSIBLE = "to keep the idealities physical use bounds='physical', or --bound physical"
 _STALLED = "the search stopped evaluating before its budget was spent"
 
 
@@ -48,6 +51,11 @@ def diagnose(
     _judge_residuals(diagnostics, result, settings)
     _flag_sweep(diagnostics, block.points.survey.extremes, result, settings, columns["v_oc"])
     _flag_parameters(diagnostics, block.table, result, settings.bounds.layout, columns, vague)
+    diagnostics.note(diagnostics.valid & result.lacks_module, NOT_SUPPLIED)
+    for each in settings.model.derived:
+        if each.flag:
+            raised = diagnostics.valid & (result.scaled.derived.values[each.name] > 0)
+            diagnostics.flag(raised, each.flag, each.message)
     evaluations = result.scaled.evaluations
     diagnostics.note(
         diagnostics.valid & (evaluations > 0) & (evaluations < settings.evaluations), _STALLED
@@ -99,10 +107,11 @@ def _flag_sweep(
     v_oc: NDArray,
 ) -> None:
     (v_scale, i_scale, dark, _), (v_min, v_max, i_min, _) = result.scales, extremes
-    stepped, noisy = map(np.asarray, result.scaled.roughness)
+    stepped, rising, noisy = map(np.asarray, result.scaled.roughness)
     lit = diagnostics.valid & ~dark
     diagnostics.flag(diagnostics.valid & dark, Flag.dark)
-    diagnostics.flag(lit & stepped, Flag.stepped)
+    diagnostics.flag(lit & stepped, Flag.stepped, "" if settings.model.for_shade else _STEPPED)
+    diagnostics.flag(lit & rising, Flag.light_changed)
     diagnostics.flag(diagnostics.valid & noisy, Flag.low_signal)
     diagnostics.flag(lit & (v_min > flags.LATE_START * v_scale), Flag.starts_late)
     diagnostics.flag(lit & (i_min > flags.EARLY_STOP * i_scale), Flag.stops_early)
@@ -113,11 +122,17 @@ def _flag_sweep(
     diagnostics.flag(lit & (i_min < -i_scale), Flag.beyond_voc, advice)
 
 
-def name_in_flags(parameter: str) -> str:
-    """What a flag calls a parameter, as in `series_on_bound`."""
-    for quantity, short in _IN_FLAGS.items():
-        parameter = parameter.replace(quantity, short)
-    return parameter
+def has_implausible_diode(
+    result: BlockResult, layout: ParameterLayout, columns: Columns
+) -> NDArray:
+    """A diode that passes no current does not count."""
+    ideality = np.stack([columns[name] for name in layout.idealities.values()], axis=1)
+    theta, v_oc = (
+        result.scaled.theta,
+        np.where(result.scales.dark, np.nan, result.scaled.key_points.v_oc),
+    )
+    odd = flags.is_implausible(ideality, theta[:, layout.inv_nNsVths] * v_oc[:, None])
+    return np.any(odd & (theta[:, layout.saturations] > 0), axis=1)
 
 
 def _flag_parameters(
@@ -129,11 +144,8 @@ def _flag_parameters(
     vague: NDArray,
 ) -> None:
     theta, bounds, lit = result.scaled.theta, result.bounds, diagnostics.valid & ~result.scales.dark
-    ideality = np.stack([columns[name] for name in layout.idealities.values()], axis=1)
-    v_oc = np.where(lit, result.scaled.key_points.v_oc, np.nan)
-    odd = flags.is_implausible(ideality, theta[:, layout.inv_nNsVths] * v_oc[:, None])
-    odd &= theta[:, layout.saturations] > 0
-    diagnostics.flag(diagnostics.valid & odd.any(axis=1), Flag.ideality_implausible)
+    odd = diagnostics.valid & has_implausible_diode(result, layout, columns)
+    diagnostics.flag(odd, Flag.ideality_implausible, _IMPLAUSIBLE)
 
     for flag, name in _STATED.items():
         if name in table:
@@ -145,6 +157,6 @@ def _flag_parameters(
     low, high = (np.abs(theta - side) <= 1e-6 * theta for side in (bounds.low, bounds.high))
     on_bound = (low | high) & bounds.free & diagnostics.valid[:, None]
     vague = vague & diagnostics.valid[:, None]
-    for k, name in enumerate(map(name_in_flags, layout.names)):
+    for k, name in enumerate(map(flags.name_in_flags, layout.names)):
         diagnostics.flag(on_bound[:, k], Flag.on_bound, parameter=name)
         diagnostics.flag(vague[:, k], Flag.unresolved, parameter=name)

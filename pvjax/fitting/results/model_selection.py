@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from pvjax.circuits.registry import PARALLEL
 from pvjax.fitting.engine import BlockResult
 from pvjax.fitting.options import ModelSettings
 from pvjax.schema.flags import POOR_RMSE
@@ -15,9 +16,12 @@ _EXACT = 1e-9
 # the next are empirical: `tests/fitting/test_trust.py` holds how often the true one is chosen.
 _MOST_CORRELATION = 0.8
 _MOST_LOSS_OVER_BEST = 1.5
+_SDM = PARALLEL.index("sdm")
 
 
-def least_bic(results: Sequence[BlockResult], counts: NDArray, settings: ModelSettings) -> NDArray:
+def least_bic(
+    results: Sequence[BlockResult], implausible: NDArray, counts: NDArray, settings: ModelSettings
+) -> NDArray:
     """For each curve, the place in `results` of the least Bayesian information criterion (BIC).
 
     For `n` points and `k` free parameters (Schwarz 1978, doi:10.1214/aos/1176344136),
@@ -28,6 +32,9 @@ def least_bic(results: Sequence[BlockResult], counts: NDArray, settings: ModelSe
     times as much by chance, hence that factor. `rho` is taken from the closest fit, as the others'
     residuals also hold their misfit. A circuit is never chosen that is far worse than the closest,
     or a poor fit where that is not. `results` has the simplest circuit first.
+
+    An `implausible` circuit is out of the running if a plausible one is no poor fit. A circuit
+    that lacks a resistance hides that in its ideality, so it counts only if it is close to `sdm`.
     """
     lit, dark, scales = settings.objective, settings.dark_objective, results[0].scales
     unit = np.where(np.where(scales.dark, dark.in_amperes, lit.in_amperes), scales.i_scale, 1)
@@ -37,6 +44,9 @@ def least_bic(results: Sequence[BlockResult], counts: NDArray, settings: ModelSe
     unknowns = np.stack([result.bounds.free.sum(axis=1) for result in results])
     rhos = np.stack([result.scaled.assessment.uncertainty.autocorrelation for result in results])
     poor = np.stack([result.scaled.assessment.rmse > POOR_RMSE for result in results])
+    rivals = fitted & ~implausible & (~poor | poor.all(axis=0, where=fitted))
+    rivals[:_SDM] &= losses[:_SDM] <= _MOST_LOSS_OVER_BEST * losses[: _SDM + 1].min(axis=0)
+    losses[implausible & rivals.any(axis=0)] = np.inf
     closest = np.argmin(losses, axis=0), np.arange(len(counts))
     rho = np.minimum(rhos[closest], _MOST_CORRELATION)
     bic = counts * (1 - rho) / (1 + rho) * 2 * np.log(losses) + unknowns * np.log(counts)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from pvjax.circuits.model import Model
 from pvjax.fitting.engine import BlockResult
 from pvjax.fitting.options import OF_THE_MACHINE, FitPlan, ModelSettings
 from pvjax.fitting.prepare.blocks import CurveBlock
@@ -27,8 +28,13 @@ def fit_columns(block: CurveBlock, result: BlockResult, settings: ModelSettings)
     vague = unresolved(result, deviation, settings.bounds.layout)
     values, errors = _parameters(result, deviation, vague, settings, block.ns_vth)
     outputs = scaled.key_points._asdict()
-    outputs |= {name: getattr(scaled.assessment, name) for name in ("rmse", "mae", "max_error")}
-    values |= in_physical_units(outputs, v_scale, i_scale)
+    outputs["p_mp_points"] = np.where(result.scales.dark, 0, scaled.measured_power)
+    misfit = {name: getattr(scaled.assessment, name) for name in ("rmse", "mae", "max_error")}
+    units = _derived_units(settings.model)
+    outputs |= {name: scaled.derived.values[name] for name in units}
+    values |= in_physical_units(outputs | misfit, v_scale, i_scale, **units)
+    spreads = {f"{n}_stderr": scaled.derived.errors[n] for n in units if n in scaled.derived.errors}
+    errors |= in_physical_units(spreads, v_scale, i_scale, **units)
     values |= {"loss": scaled.loss, "loss_search": scaled.loss_search}
     counts = {"n_points": block.points.counts, "evaluations": scaled.evaluations}
     counts["iterations"] = scaled.iterations
@@ -40,6 +46,10 @@ def fit_columns(block: CurveBlock, result: BlockResult, settings: ModelSettings)
         return dict(zip(columns, numbers, strict=True))
 
     return if_valid(values) | counts | diagnostics.columns() | if_valid(errors)
+
+
+def _derived_units(model: Model) -> dict[str, str]:
+    return {each.name: each.unit for each in model.derived if each.flag is None}
 
 
 def _parameters(
@@ -89,7 +99,7 @@ def describe_fits(
     table: pd.DataFrame, kind: str, origin: Provenance, plan: FitPlan, options: Mapping[str, Any]
 ) -> pd.DataFrame:
     """`table` with its units, settings and inputs in `attrs["pvjax"]`."""
-    settings, model = plan.simplest, plan.simplest.model
+    settings = plan.simplest
     recorded = {name: value for name, value in options.items() if name not in OF_THE_MACHINE}
     recorded["iterations"] = settings.iterations
     if options["objective"] is None:
@@ -99,10 +109,16 @@ def describe_fits(
         if not plan.automatic:
             recorded["population"] = settings.search.population
             recorded["evaluations"] = settings.evaluations
-    if not isinstance(options["model"], str):
-        recorded["model"] = f"{model.name} ({type(model).__qualname__})"
-    units = {name: model.parameters[k].unit for name, k in settings.bounds.layout.columns.items()}
-    units |= dict.fromkeys(settings.bounds.layout.idealities.values(), "1")
+    if (module := options["module"]) is not None:
+        recorded["module"] = {"law": module.law, "values": module.values}
+    units: dict[str, str] = {}
+    for option, each in (("model", settings), ("fallback", plan.fallback)):
+        if each:
+            model, layout = each.model, each.bounds.layout
+            if not isinstance(options[option], str):
+                recorded[option] = f"{model.name} ({type(model).__qualname__})"
+            units |= {name: model.parameters[k].unit for name, k in layout.columns.items()}
+            units |= dict.fromkeys(layout.idealities.values(), "1") | _derived_units(model)
     units["loss"] = units["loss_search"] = "A" if settings.objective.in_amperes else "1"
     return describe(
         table, kind, units_of(table.columns.tolist(), **units), _recorded(recorded), origin

@@ -33,6 +33,13 @@ class Assessment(NamedTuple):
     uncertainty: Uncertainty
 
 
+class DerivedResults(NamedTuple):
+    """A model's `derived` results by name, in scaled units."""
+
+    values: dict[str, Array]
+    errors: dict[str, Array]
+
+
 class _AtPoints(NamedTuple):
     """What one linearisation gives for the rest of the assessment."""
 
@@ -130,3 +137,32 @@ def key_point_rows(
 ) -> KeyPoints:
     model = parametrization.model
     return map_rows(lambda theta: model.solver_at(theta, None).key_points(), row_mask, tile, theta)
+
+
+@compiled
+def derived_rows(
+    theta: Array,
+    covariance: Array,
+    low: Array,
+    high: Array,
+    row_mask: Array,
+    *,
+    parametrization: Parametrization,
+    tile: int,
+) -> tuple[DerivedResults, Array]:
+    """With standard errors by the delta method; and which parameters are fixed."""
+    model, names = parametrization.model, parametrization.layout.names
+    uncertain = [each.name for each in model.derived if each.has_stderr]
+
+    def of_row(theta: Array, covariance: Array, fixed: Array) -> DerivedResults:
+        def results(theta: Array) -> tuple[Array, dict[str, Array]]:
+            values = model.derive(model.values_at(theta), dict(zip(names, fixed, strict=True)))
+            return jnp.array([values[name] for name in uncertain]), dict(values)
+
+        jacobian, values = jax.jacfwd(results, has_aux=True)(theta)
+        variances = jnp.diagonal(sandwich(jnp.where(fixed, 0, jacobian), covariance))
+        return DerivedResults(
+            values, dict(zip(uncertain, jnp.sqrt(jnp.abs(variances)), strict=True))
+        )
+
+    return map_rows(of_row, row_mask, tile, theta, covariance, low == high), low == high

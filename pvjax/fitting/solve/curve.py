@@ -98,6 +98,15 @@ class CurveReader:
         places = self.curve.start + jnp.clip(places, 0, self.curve.length - 1)
         return self._scaled(lambda values: values.at[places].get(**IN_BOUNDS), inside)
 
+    def despiked(self, k: Any) -> Array:
+        """A segment's currents, each the median of it and its neighbours.
+
+        That leaves a falling curve as it is, and takes out a lone wild point.
+        """
+        places, (here, before, after) = self.places(k), (self(k, n).current for n in (0, 1, -1))
+        median = jnp.clip(here, jnp.minimum(before, after), jnp.maximum(before, after))
+        return jnp.where((places > 0) & (places < self.curve.length - 1), median, here)
+
     def places(self, k: Any) -> Array:
         """Where in the curve the points of a segment are."""
         return k * self.segments.width + jnp.arange(self.segments.width)

@@ -11,6 +11,7 @@ from pvjax.curves import parse_times
 from pvjax.errors import InputError, unknown
 from pvjax.schema import columns as schema
 from pvjax.schema.flags import STATUSES, Flag
+from pvjax.schema.trust import undetermined
 
 ABSCISSAS = [name for name in schema.CONDITIONS if name != "cells_in_series"]
 ERRORS = ("relative_error", *schema.with_role("error"))
@@ -85,11 +86,25 @@ def main_columns(fits: pd.DataFrame) -> list[str]:
     """The parameters that are finite somewhere: idealities if most are known, else nNsVth."""
     names = [name for name in parameter_columns(fits) if has_values(fits, name)]
     spare = set()
+    if "mismatch_loss" in names:  # which stands for the substrings' own many parameters
+        spare = {name for name in names if schema.quantity_of(name) not in schema.FIT_COLUMNS}
+        spare.remove("mismatch_loss")
     for ideality in (name for name in names if "ideality" in name):
         if (nNsVth := ideality.replace("ideality", "nNsVth")) in fits:
             known = fits[ideality].count() >= _MOST * fits[nNsVth].count()
             spare.add(nNsVth if known else ideality)
     return [name for name in names if name not in spare]
+
+
+def left_out(fits: pd.DataFrame) -> dict[str, NDArray]:
+    """By column, the rows whose values `usable` would drop; but a column is never emptied."""
+    found = undetermined(fits) if "flags" in fits else {}
+    known = {name: fits[name].notna().to_numpy() for name in found}
+    return {
+        name: rows & known[name]
+        for name, rows in found.items()
+        if (rows & known[name]).any() and (~rows & known[name]).any()
+    }
 
 
 def may_be_log(column: str) -> bool:

@@ -48,6 +48,7 @@ class Series {
     const notes = [
       [rows.length - fitted.length, "invalid, listed below"],
       [fitted.length - placed.length, `with no ${across.name.toLowerCase()}`],
+      [this.undetermined(placed), "values that their curves do not determine"],
     ].flatMap(([count, why]) => (count ? `${grouped(count)} ${why}` : []));
     const unplotted = notes.length ? `Not plotted: ${notes.join("; ")}.` : "";
     byId("unplotted").textContent = rows.length ? unplotted : "No row passes these filters.";
@@ -94,14 +95,28 @@ class Series {
 
   /** Many good fits set the scale alone. That of an error holds all: the worst matter most. */
   panel(column, rows, good) {
-    const { name, unit, values, mayBeLog, isError } = this.fits.columns[column];
+    const { name, unit, mayBeLog, isError } = this.fits.columns[column];
+    const values = this.shown(column);
     const whole = isError || byId("outliers").checked;
     const judged = whole || good.length < 40 ? rows : good;
-    const scale = scaleOf(picked(values.all, judged), mayBeLog, whole);
+    const scale = scaleOf(picked(values, judged), mayBeLog, whole);
     // A long label does not fit the height of a panel.
     const symbolic = name.replace(this.fits.labels.saturation_current.name, "I0");
     const title = axisTitle(name.length > 20 ? symbolic : name, unit, "<br>");
-    return { values: values.all, axis: { ...scale, title } };
+    return { values, axis: { ...scale, title } };
+  }
+
+  /** A column without the values that their curves do not determine, unless all are wanted. */
+  shown(column) {
+    const { values, undetermined } = this.fits.columns[column];
+    if (!undetermined || byId("outliers").checked) return values.all;
+    return values.all.map((value, row) => (undetermined.all[row] ? NaN : value));
+  }
+
+  undetermined(rows) {
+    if (byId("outliers").checked) return 0;
+    const masks = [...this.plotted].flatMap((name) => this.fits.columns[name].undetermined ?? []);
+    return masks.reduce((sum, mask) => sum + rows.filter((row) => mask.all[row]).length, 0);
   }
 }
 

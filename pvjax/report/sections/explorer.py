@@ -27,7 +27,7 @@ _MOST_CHOICES, _MOST_FLAGS = 1000, 60  # in a menu
 # The rows that thinning keeps: the worst, the typical, and some of each status, flag and device.
 _WORST, _TYPICAL, _OF_EACH, _MOST_OF_KINDS = 100, 20, 5, 1000
 
-_RESULTS = (*with_role("result"), "rmse", "relative_error")
+_RESULTS = (*with_role("result"), "substrings_affected", "rmse", "relative_error")
 _TEXTS = (*IDENTITY, "status", "flags", "message", "model", "search", "run")
 _FILTERS = {"device_id": "Device", "search": "Search", "model": "Circuit", "status": "Status"}
 
@@ -158,7 +158,7 @@ def _columns(some: pd.DataFrame, rows: NDArray, label: labels.Labels) -> dict[st
     names = [*parameters, *_RESULTS, "n_points", *tables.ABSCISSAS]
     values = {n: tables.numbers(some, n) for n in names if n in some or n == "relative_error"}
     values = {n: v for n, v in values.items() if not np.isnan(v).all()} | {"row": rows}
-    columns = {}
+    columns, hidden = {}, tables.left_out(some)
     for name, numbers in values.items():
         exact, dated = name in ("row", "n_points", "timestamp"), tables.is_time(some, name)
         columns[name] = label[name]._asdict() | {
@@ -167,6 +167,8 @@ def _columns(some: pd.DataFrame, rows: NDArray, label: labels.Labels) -> dict[st
             "mayBeLog": tables.may_be_log(name),
             "isError": name in tables.ERRORS,
         }
+        if name in hidden:
+            columns[name]["undetermined"] = Packed(hidden[name], 1, "<f4")
         if name in parameters:
             columns[name]["errors"] = Packed(tables.stderr(some, name), 9)
     error = "relative_error" if "relative_error" in values else "rmse"
@@ -184,8 +186,11 @@ def _columns(some: pd.DataFrame, rows: NDArray, label: labels.Labels) -> dict[st
 def _lines(some: pd.DataFrame) -> dict[str, Any]:
     """Every row's fitted current, at shares of its reach that crowd towards the knee."""
     samples, bits = (160, 24) if len(some) <= _FEW_ROWS else (32, 11)
-    even = np.linspace(0, 1, samples)
-    shares, reach = 0.2 * even + 0.8 * (1 - (1 - even) ** 3), tables.reach(some)
+    crowded = 0.8
+    if "substrings_affected" in some:  # whose steps may be anywhere
+        samples, crowded = max(2 * samples, 96), 0.3
+    even, reach = np.linspace(0, 1, samples), tables.reach(some)
+    shares = (1 - crowded) * even + crowded * (1 - (1 - even) ** 3)
     current = fitted_current(some, reach[:, None] * shares)
     current[np.abs(current) < 1e-9 * tables.numbers(some, "i_sc")[:, None]] = 0  # noise is costly
     return {

@@ -12,7 +12,10 @@ from pvjax.schema.tables import metadata_of
 
 _MOST_REASONS = 3
 # The flags that may explain a poor fit.
-_CAUSES = [flag.name for flag in (Flag.stepped, Flag.low_signal, Flag.beyond_voc, Flag.dark)]
+_CAUSES = [
+    flag.name
+    for flag in (Flag.stepped, Flag.light_changed, Flag.low_signal, Flag.beyond_voc, Flag.dark)
+]
 _STATUS_WORDS = {
     "invalid": "could not be fitted",
     "poor_fit": f"fitted poorly (for a lit curve, an RMSE over {POOR_RMSE:.0%} of Isc)",
@@ -92,7 +95,11 @@ def _method(fits: pd.DataFrame) -> str:
         for name in ("objective", "search", "polish")
         if settings.get(name)
     ]
-    limited = [*(settings.get("bounds") or ()), *(settings.get("fixed") or ())]
+    bounds = settings.get("bounds") or ()
+    limited = [
+        *(["the idealities"] if isinstance(bounds, str) else bounds),
+        *(settings.get("fixed") or ()),
+    ]
     text = f"The circuit is {shown(model)}{circuit}, with {listed(steps, longest=LONGEST)}."
     return text + (f" Limits were set on {listed(limited)}." if limited else "")
 

@@ -125,6 +125,12 @@ class MultiStart:
         return replace(self, points=points, curves=curves, problem=problem)
 
     @property
+    def bare(self) -> tuple[FlatPoints, ScaledCurve]:
+        """The points and curves alone, for programs that all fits can then share."""
+        curves = self.curves._replace(low=None, high=None, t_scale=None, least_voltage=None)  # type: ignore[arg-type]
+        return FlatPoints(self.points.voltage, self.points.current), curves
+
+    @property
     def _is_usual(self) -> bool:
         return (
             self.problem.objective == OBJECTIVES["current"]

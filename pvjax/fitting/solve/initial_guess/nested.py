@@ -1,6 +1,6 @@
 """Initial guesses for the other circuits, from the fit of the parallel diodes that they contain.
 
-`Model.starts` is written in NumPy, so this is the one part of `solve/` that visits the host.
+`Model.starts` is written in NumPy, so this part of `solve/` visits the host.
 """
 
 from collections.abc import Sequence
@@ -78,20 +78,13 @@ def _starts(
 ) -> list[NDArray]:
     """Values of theta, which are NaN for the rows that a start is not meant for."""
     model, sent = fit.problem.parametrization.model, len(v_min)
-    contained = fit.with_diodes(MODELS[model.contains].diodes)
-    layout, objective = contained.problem.parametrization.layout, fit.problem.objective
-    if isinstance(objective.error, UserFunction):  # which may read parameters that are not there
-        objective = replace(OBJECTIVES["current"], norm=objective.norm)
-        contained = replace(contained, problem=replace(contained.problem, objective=objective))
+    contained, bounds = contained_in(fit), (on_host.low, on_host.high)
 
     def from_fit(contained: MultiStart, rows: NDArray) -> list[NDArray]:
-        best = compiling_ahead(partial(contained.from_initial_guess, rows))
-        fitted = layout.invert(download(best.path.theta, sent))
-        values = dict(zip(layout.names, fitted.T, strict=True))
-        starts = model.starts(values | {"least_voltage": v_min})
+        starts = model.starts(fitted_values(contained, rows, sent) | {"least_voltage": v_min})
         if not (isinstance(starts, Sequence) and starts):
             raise InputError(f"The starts of the {model.name} model must be a list of dicts.")
-        return [np.where(rows[:sent, None], _theta(on_host, model, s), np.nan) for s in starts]
+        return [np.where(rows[:sent, None], theta_of(model, s, *bounds), np.nan) for s in starts]
 
     starts = from_fit(contained, row_mask)
     # Parallel diodes have no breakdown, and are led astray by it. Show them forward bias alone.
@@ -102,14 +95,32 @@ def _starts(
     return starts
 
 
+def contained_in(fit: MultiStart) -> MultiStart:
+    """For the parallel diodes that the fit's model contains."""
+    contained = fit.with_diodes(MODELS[fit.problem.parametrization.model.contains].diodes)
+    objective = fit.problem.objective
+    if isinstance(objective.error, UserFunction):  # which may read parameters that are not there
+        objective = replace(OBJECTIVES["current"], norm=objective.norm)
+        contained = replace(contained, problem=replace(contained.problem, objective=objective))
+    return contained
+
+
+def fitted_values(fit: MultiStart, row_mask: NDArray, sent: int) -> dict[str, NDArray]:
+    """The first `sent` rows' parameters by name, from the usual initial guess."""
+    best = compiling_ahead(partial(fit.from_initial_guess, row_mask))
+    layout = fit.problem.parametrization.layout
+    return dict(zip(layout.names, layout.invert(download(best.path.theta, sent)).T, strict=True))
+
+
 def _with_fields(fit: MultiStart, **fields: Any) -> MultiStart:
     """With these fields of its curves replaced from the host."""
     return replace(fit, curves=fit.curves._replace(**upload(fields, len(fit.curves.low))))
 
 
-def _theta(on_host: ScaledCurve, model: Model, start: Values) -> NDArray:
+def theta_of(model: Model, start: Values, low: Any, high: Any) -> NDArray:
+    """Values by name as theta, with one row a curve, inside these bounds."""
     layout = model.parameter_layout
     if missing := [name for name in layout.names if name not in start]:
         raise InputError(f"A start of the {model.name} model has no {', '.join(missing)}.")
-    sizes = [np.broadcast_to(np.abs(start[name]), len(on_host.low)) for name in layout.names]
-    return layout.invert(np.stack(sizes, axis=1).astype(float)).clip(on_host.low, on_host.high)
+    sizes = [np.broadcast_to(np.abs(start[name]), len(low)) for name in layout.names]
+    return layout.invert(np.stack(sizes, axis=1).astype(float)).clip(low, high)

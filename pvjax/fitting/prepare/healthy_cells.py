@@ -1,0 +1,66 @@
+"""What a calibrated module says of the healthy cells of each curve."""
+
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from pvjax.errors import InputError
+from pvjax.fitting.prepare.bounds import ThetaBounds, UserBounds
+
+# The saturation current is left to the fit, since one kelvin of error would move Voc by 0.3%.
+_SUPPLIED = ("resistance_series", "resistance_shunt", "nNsVth")
+# A photocurrent this far above the largest current is more than a sensor's error explains.
+_ALL_WEAK = 1.1
+NOT_SUPPLIED = (
+    "the module was not used: that needs a temperature, an irradiance above 0, and its number of "
+    "cells in series or a multiple of it"
+)
+
+
+class Calibrated(Protocol):
+    """What a fit needs of a `pvjax.Module`."""
+
+    law: str
+    values: dict[str, float]
+    cells_in_series: int | None
+
+    def predict(self, irradiance: Any, temperature: Any) -> pd.DataFrame: ...
+
+
+def checked_module(given: Any) -> Calibrated:
+    if not all(hasattr(given, name) for name in ("law", "values", "predict")):
+        raise InputError(
+            f"module must be a Module, not {type(given).__name__}. pvjax.calibrate makes one, and "
+            "pvjax.Module.load reads one from its file."
+        )
+    if "nNsVth" not in given.values:
+        raise InputError("The cells of a substring have one diode. Calibrate with model='sdm'.")
+    return given
+
+
+def with_healthy_cells(
+    bounds: ThetaBounds, limits: UserBounds, module: Calibrated, table: pd.DataFrame, units: NDArray
+) -> tuple[ThetaBounds, NDArray]:
+    """`bounds` fixed at the module's values where the user set no limit; and which rows have them.
+
+    `units` is `ParameterLayout.scales`. A curve of a string of such modules has their sum.
+    """
+    if not len(table):
+        return bounds, np.zeros(0, bool)
+    layout, predicted = limits.layout, module.predict(table["irradiance"], table["temperature"])
+    cells = table["cells_in_series"].to_numpy(float, na_value=np.nan)
+    count = np.nan_to_num(cells / (module.cells_in_series or np.nan), nan=1)
+    light = predicted["photocurrent"].to_numpy()
+    supplied = (light > 0) & (count % 1 == 0)
+
+    sizes = np.full(units.shape, np.nan)
+    for name in (*_SUPPLIED, "photocurrent"):
+        k = layout.names.index(name)
+        if limits.of(name) == (None, None):
+            value = predicted[name].to_numpy() * (count if name in _SUPPLIED else 1) / units[:, k]
+            sizes[:, k] = np.where(
+                supplied & ((name in _SUPPLIED) | (value > _ALL_WEAK)), value, np.nan
+            )
+    return bounds.fixed_at(layout.invert(sizes), ~np.isnan(sizes)), supplied
