@@ -69,6 +69,7 @@ class Model:
     # extras. Variable projection then gives its initial guess, in place of `contains` and `starts`.
     guessed_by_projection: bool = False
     solves_in_float32: bool = False  # whether its solver is accurate enough for mixed precision
+    fits_roughly: bool = False  # whether its solver's `fit_current` may miss by more than rounding
     # For a circuit with parts that a curve may not need. It takes the place of `starts`.
     stepwise: Stepwise | None = None
     derived: tuple[Derived, ...] = ()  # further results, which `derive` computes

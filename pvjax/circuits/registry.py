@@ -9,7 +9,7 @@ from pvjax.circuits.models.mazhari import Mazhari
 from pvjax.circuits.models.mddm import ModifiedDoubleDiode
 from pvjax.circuits.models.multi import MultiDiode
 from pvjax.circuits.models.nishioka import Nishioka
-from pvjax.circuits.models.substrings import Substrings
+from pvjax.circuits.models.shade.substrings import Substrings
 from pvjax.circuits.models.thin_film import ThinFilm
 from pvjax.errors import InputError, unknown
 

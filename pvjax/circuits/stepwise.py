@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 Values = Mapping[str, Any]  # by column name, in any consistent units
 
 
-class Outline(NamedTuple):
+class CurveOutline(NamedTuple):
     """What the trials may know of the curves besides their best fit so far."""
 
     voltage: NDArray  # the means of the points along each curve, from short circuit to its end
@@ -21,7 +21,7 @@ class Outline(NamedTuple):
 
 
 # From the best fit so far, the trials to set against it. Each is NaN for curves that it is not for.
-Round = Callable[[Values, Outline], Sequence[Values]]
+Round = Callable[[Values, CurveOutline], Sequence[Values]]
 
 
 class Stepwise(Protocol):
@@ -32,7 +32,7 @@ class Stepwise(Protocol):
     def floors(self) -> Mapping[str, float]:
         """The least values of parameters that are in use."""
 
-    def plain(self, outline: Outline) -> Values:
+    def plain(self, outline: CurveOutline) -> Values:
         """The contained circuit as this one, with no part in use."""
 
     def tidied(self, p: Values) -> Values:

@@ -1,9 +1,13 @@
-"""Shaded modules, simulated cell by cell with pvmismatch. Its cells have two diodes."""
+"""Shaded modules, simulated cell by cell with pvmismatch, whose cells have two diodes.
+
+`substring_voltage` is the equation of pvjax's own circuit, in SciPy alone.
+"""
 
 import numpy as np
 import pandas as pd
 from pvmismatch import PVcell, PVconstants, PVmodule
 from pvmismatch.pvmismatch_lib.pvmodule import standard_cellpos_pat
+from scipy.special import wrightomega
 
 from pvjax import Curves
 
@@ -12,6 +16,52 @@ STEADY = {"alpha_Isc": 0.0}  # or its grid of currents misses a hot knee, by up 
 # The rows, and the columns of each substring.
 LAYOUTS = {60: (10, [2, 2, 2]), 72: (12, [2, 2, 2]), 96: (12, [2, 4, 2])}
 BREAKDOWNS = (-5.5, -18.0, -25.0)  # [V] of a back-contact cell, and of common ones
+
+
+def substring_voltage(current, p):
+    count = sum(name.startswith("weak_share_") and name[-1].isdigit() for name in p)
+    lengths = [p.get(f"length_{k}", 1 / count) for k in range(1, count)]
+    light, shunt, sharpness = p["photocurrent"], p["resistance_shunt"], p["breakdown_sharpness"]
+    unit = light + p["saturation_current"]
+
+    def junction(surplus):
+        saturation = np.where(surplus >= 0, p["saturation_current"], unit / np.expm1(sharpness))
+        thermal = np.where(surplus >= 0, p["nNsVth"], -p["breakdown_voltage"] / sharpness)
+        gain, ohmic = np.log(saturation * shunt / thermal), (np.abs(surplus) + saturation) * shunt
+        omega = wrightomega(gain + ohmic / thermal)
+        diode = thermal * (np.log(np.maximum(omega, 1)) - gain)
+        return np.sign(surplus) * np.where(omega > 1, diode, ohmic - thermal * omega)
+
+    lit, width, total = junction(light - current), p["bypass_voltage"] / 4, 0
+    drop = p["bypass_voltage"] * (0.85 + 0.15 * np.maximum(current, 0) / unit)
+    for k, length in enumerate([*lengths, 1 - sum(lengths)], 1):
+        weak = junction(np.minimum(p[f"photocurrent_{k}"], light) - current)
+        cells = lit + p[f"weak_share_{k}"] * (weak - lit) - current * p["resistance_series"]
+        over = length * cells + drop
+        total += np.where(over > width, over, np.maximum(over + width, 0) ** 2 / (4 * width)) - drop
+    return total
+
+
+def random_substrings(rng, count=3):
+    """The parameters of a module of about 40 V."""
+
+    def between(low, high):
+        return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+    light, thermal = between(0.1, 12), between(1.2, 2.4)
+    p = {
+        "photocurrent": light,
+        "saturation_current": light * np.exp(-40 / thermal),
+        "resistance_series": between(0.1, 4) / light,
+        "resistance_shunt": between(800, 2e5) / light,
+        "nNsVth": thermal,
+        "bypass_voltage": between(0.5, 2.5) / count,
+        "breakdown_voltage": -between(250, 4000),
+        "breakdown_sharpness": between(2, 100),
+    }
+    for k in range(1, count + 1):
+        p |= {f"photocurrent_{k}": light * rng.uniform(), f"weak_share_{k}": between(0.02, 1)}
+    return p | {f"length_{k}": rng.uniform(0.25, 0.45) for k in range(1, count) if count <= 3}
 
 
 def module_curve(cells, suns, **cell):

@@ -30,7 +30,7 @@ def fitted(kind):
 
 
 def test_every_registered_circuit_is_tested():
-    assert set(MODELS) == {"ideal", "series", "sdm", "ddm", "tdm", *KINDS}
+    assert set(MODELS) == {"ideal", "series", "sdm", "ddm", "tdm", "substrings", *KINDS}
 
 
 @pytest.mark.parametrize("kind", KINDS)

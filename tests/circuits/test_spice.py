@@ -13,6 +13,7 @@ import pvjax
 from pvjax import InputError, to_spice
 from pvjax.cli import main
 from tests.circuits.devices import CELL, STEADY, parameters, steady_current, transient_current
+from tests.circuits.shade import random_substrings, substring_voltage
 
 
 @pytest.fixture
@@ -113,3 +114,17 @@ def test_the_command(tmp_path):
         result = spice(*arguments)
         assert (result.exit_code, words in result.stderr) == (2, True)
     assert table.read_bytes() == before
+
+
+@pytest.mark.parametrize("count", [3, 6])
+def test_substrings_are_exported_with_their_steps(count, ngspice):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(random_substrings(rng, count) for _ in range(12))
+    library = to_spice(table)
+    for row, p in enumerate(table.to_dict("records")):
+        voltage, current = ngspice(library, row, "dc V1 0 42 0.25")
+        assert voltage[-1] > 41
+        below, above = (
+            substring_voltage(current + x * p["photocurrent"], p) for x in (1e-6, -1e-6)
+        )
+        assert np.all((below < voltage) & (voltage < above))

@@ -62,21 +62,7 @@ def test_the_device_selects_and_surveys_as_numpy_does(x64):
         np.testing.assert_allclose(ours[filled], theirs[filled], rtol=1e-12, atol=1e-15)
 
 
-def sags(v, i, scatter):
-    """The test for steps, one chord at a time."""
-    bins = np.minimum(np.floor(24 * v), 23)
-    members = [bins == k for k in range(24) if (bins == k).any()]
-    means = [(v[each].mean(), i[each].mean(), each.sum()) for each in members]
-    for reach in (1, 2, 3, 5, 8):
-        for a, m, b in zip(means, means[reach:], means[2 * reach :], strict=False):
-            dv, di = b[0] - a[0], b[1] - a[1]
-            depth = (di * (m[0] - a[0]) - dv * (m[1] - a[1])) / np.hypot(dv, di)
-            if depth > max(0.01, 6 * scatter / np.sqrt(min(a[2], m[2], b[2]))):
-                return True
-    return False
-
-
-def test_steps_and_noise_are_flagged_as_a_plain_loop_flags_them():
+def test_noise_is_flagged_as_a_median_on_the_host_flags_it():
     rng, voltages, currents = np.random.default_rng(1), [], []
     for _ in range(400):
         v = VOC * np.linspace(0, 1, rng.choice([15, 60, 97, 185, 300])) ** rng.choice([1, 0.4])
@@ -89,9 +75,6 @@ def test_steps_and_noise_are_flagged_as_a_plain_loop_flags_them():
     flags = pvjax.fit(curves)["flags"]
     points = RaggedPoints(curves.voltage, curves.current, None, np.diff(curves.offsets))
     scatter = noise_of(points) / points.extremes.i_max
-    each = zip(voltages, currents, scatter, strict=True)
-    stepped = [sags(v * (1 / VOC), i / i.max(), sigma) for v, i, sigma in each]
-    assert flags.str.contains("stepped").tolist() == stepped and 20 < sum(stepped) < 380
     noisy = scatter > pvjax.schema.flags.LOUD_NOISE
     assert flags.str.contains("low_signal").tolist() == noisy.tolist() and 20 < sum(noisy) < 380
 

@@ -172,3 +172,24 @@ def test_pooled_fits_of_ivcurves_are_as_accurate_as_the_manual_says(data, case, 
 def test_a_smooth_misfit_does_not_excuse_a_poor_circuit():
     curve = Curves.from_arrays(VOLTAGE[::2], exact(VOLTAGE[::2]) + 0.003 * np.sin(VOLTAGE[::2] / 2))
     assert pvjax.fit(curve, model="auto")["rmse"][0] <= 1.5 * pvjax.fit(curve)["rmse"][0]
+
+
+def test_auto_takes_no_implausible_diode_over_a_plausible_one_and_physical_bounds_hold(data):
+    curves = pvjax.read(data / "outdoor" / "sandia.parquet")[::20]
+    single, free, chosen = (pvjax.fit(curves, model=name) for name in ("sdm", "ddm", "auto"))
+    odd = [fits["flags"].str.contains("implausible") for fits in (single, free, chosen)]
+    assert odd[1].mean() > 0.5 and not (odd[2] & ~odd[0]).any()
+    assert free["message"][odd[1]].str.contains("bounds='physical'").all()
+    assert (chosen["rmse"] <= 1.5 * single["rmse"]).all()
+    physical = pvjax.fit(curves, model="ddm", bounds="physical")
+    assert physical["ideality_1"].between(0.8, 1.2).all()
+    assert physical["ideality_2"].between(1.8, 2.2).all()
+
+
+def test_a_wrong_cell_count_does_not_make_auto_drop_a_resistance():
+    voltage, current = repeats(1).points(0)
+    counts = np.arange(60, 200)  # which take each circuit's ideality out of its range in turn
+    curves = pvjax.Curves.from_arrays(
+        voltage, [current] * 140, temperature=25, cells_in_series=counts
+    )
+    assert set(pvjax.fit(curves, model="auto")["model"]) == {"sdm"}

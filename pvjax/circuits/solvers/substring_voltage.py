@@ -104,7 +104,7 @@ def _solve(surplus: Array, forward: Branch, reverse: Branch, steps: int) -> tupl
     return jnp.where(surplus >= 0, size, -size), resistance
 
 
-class Chain(NamedTuple):
+class SubstringChain(NamedTuple):
     """What `V(I)` is made of. Each list has an entry for each substring."""
 
     photocurrent: Array

@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array, lax
 
 from pvjax.circuits.solvers.base import KeyPoints, NamedValues
-from pvjax.circuits.solvers.substring_voltage import Branch, Chain, refined, rough_junction
+from pvjax.circuits.solvers.substring_voltage import Branch, SubstringChain, refined, rough_junction
 from pvjax.numerics.roots import falling_root, implicit, with_slope
 
 _LEAST_SHUNT = 1e-11  # of photocurrent / nNsVth, so that no shunt at all needs no form of its own
@@ -24,11 +24,12 @@ _LEAST_SHUNT = 1e-11  # of photocurrent / nNsVth, so that no shunt at all needs 
 _FORWARD, _REVERSE = (0.1, 0.015, 2e-3, 2e-4), (0.1, 0.01, 5e-4)
 _SPANNING = (-100.0, -10.0, -2.0, -0.4, 0.0, 0.5, 1.5, 100.0)
 _FAR = tuple(sign * 64.0**k for k in range(2, 17) for sign in (-1, 1))
-_FIT_STEPS, _EXACT_STEPS = 4, 40
+_FIT_STEPS, _EXACT_STEPS = 5, 40
+_ROUNDINGS = 24  # a step this short is noise. More would pass over a plateau in single precision.
 _GRID_OF_A_GROUP, _BISECTIONS = 32, 48  # in the search for maxima of power
 
 
-def _bends(chain: Chain) -> list[Array]:
+def _bends(chain: SubstringChain) -> list[Array]:
     """Currents about each group's photocurrent, and where each bypass diode takes over."""
     forward, reverse, unit = chain.forward, chain.reverse, chain.unit
 
@@ -53,7 +54,7 @@ def _along_first_axis(numbers: Any, like: Array) -> Any:
     return np.array(numbers, like.dtype).reshape(-1, *[1] * like.ndim)
 
 
-def _invert(voltage: Array, chain: Chain, exact: bool) -> tuple[Array, Array, Array]:
+def _invert(voltage: Array, chain: SubstringChain, exact: bool) -> tuple[Array, Array, Array]:
     """The current, and the table's on either side of it. Past its end, all three are that end."""
     spanning = chain.unit * _along_first_axis((*_SPANNING, *_FAR * exact), chain.unit)
     currents = jnp.concatenate([*_bends(chain), spanning])
@@ -72,23 +73,27 @@ def _invert(voltage: Array, chain: Chain, exact: bool) -> tuple[Array, Array, Ar
     start = low + (high - low) * (at_low - voltage) / (at_low - at_high)
     start, low, high = (jnp.where(inside, each, end) for each in (start, low, high))
     steps = _EXACT_STEPS if exact else _FIT_STEPS
-    return falling_root(lambda i: function(i) - voltage, start, low, high, steps, 2), low, high
+    return (
+        falling_root(lambda i: function(i) - voltage, start, low, high, steps, _ROUNDINGS),
+        low,
+        high,
+    )
 
 
 @implicit(lambda current, voltage, chain: chain.voltage(current) - voltage)
-def _exact_current(voltage: Array, chain: Chain) -> Array:
+def _exact_current(voltage: Array, chain: SubstringChain) -> Array:
     current, low, high = _invert(voltage, chain, exact=True)
     return jnp.where(low == high, jnp.nan, current)
 
 
-def _fit_current(voltage: Array, chain: Chain) -> Array:
+def _fit_current(voltage: Array, chain: SubstringChain) -> Array:
     """The root is found in single precision. One step in the circuit's own precision refines it."""
     single = jax.tree.map(jnp.float32, lax.stop_gradient((voltage, chain)))
     rough = _invert(single[0], single[1], exact=False)
     rough += (single[1].junctions(rough[0], rough_junction),)  # type: ignore[assignment]
     current, low, high, junctions = jax.tree.map(lambda a: a.astype(voltage.dtype), rough)  # type: ignore[misc]
 
-    def solved(current: Array, chain: Chain) -> Array:
+    def solved(current: Array, chain: SubstringChain) -> Array:
         pairs = zip(junctions, chain.groups, strict=True)
         better = [refined(u, light - current, chain.forward, chain.reverse) for u, light in pairs]
         return sum(chain.voltages(current, better))  # type: ignore[return-value]
@@ -99,12 +104,12 @@ def _fit_current(voltage: Array, chain: Chain) -> Array:
     return current + lax.stop_gradient(jnp.clip(current, low - margin, high + margin) - current)
 
 
-def _power_gain(current: Array, _: Any, chain: Chain) -> Array:
+def _power_gain(current: Array, _: Any, chain: SubstringChain) -> Array:
     return with_slope(lambda current: current * chain.voltage(current), current)[1]
 
 
 @implicit(_power_gain)
-def _currents_at_maxima(v_oc: Array, chain: Chain) -> Array:
+def _currents_at_maxima(v_oc: Array, chain: SubstringChain) -> Array:
     """The highest maxima of power on a grid of voltages, refined by bisection."""
     count = len(chain.groups)
     voltage = v_oc * _along_first_axis(np.linspace(0, 1, count * _GRID_OF_A_GROUP), v_oc)
@@ -163,7 +168,7 @@ class SubstringCircuit(NamedValues):
         i_mp, v_mp = (each[0] for each in self.maxima())
         return KeyPoints.where_lit(lit, self.current(zero), self.voltage(zero), i_mp, v_mp)
 
-    def chain(self) -> Chain:
+    def chain(self) -> SubstringChain:
         model: Any = self.model
         p = {name: value + self.zeros() for name, value in self.values.items()}
         light, b, sharpness = p["photocurrent"], 1 / p["nNsVth"], p["breakdown_sharpness"]
@@ -172,7 +177,7 @@ class SubstringCircuit(NamedValues):
         g_shunt += lax.stop_gradient(jnp.maximum(_LEAST_SHUNT * b * unit - g_shunt, 0))
         log_leak = jnp.log(unit) - sharpness - jnp.log1p(-jnp.exp(-sharpness))
         weak = (p[f"photocurrent{k}"] for k in model.places)
-        return Chain(
+        return SubstringChain(
             light,
             p["resistance_series"],
             Branch(saturation, jnp.log(saturation), b, g_shunt),

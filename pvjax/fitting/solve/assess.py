@@ -10,7 +10,7 @@ from pvjax.circuits.solvers.base import KeyPoints
 from pvjax.fitting.solve.covariance import Uncertainty, estimate_covariance, relative_variance
 from pvjax.fitting.solve.curve import CurveReader, FlatPoints, ScaledCurve, Segments
 from pvjax.fitting.solve.losses import RootMeanSquare, Smoothing
-from pvjax.fitting.solve.objectives import OBJECTIVES, current_error
+from pvjax.fitting.solve.objectives import OBJECTIVES
 from pvjax.fitting.solve.parametrization import Parametrization
 from pvjax.fitting.solve.problem import LeastSquaresProblem, Linearization
 from pvjax.numerics.linalg import Quadratic, active_set_step, sandwich
@@ -55,7 +55,7 @@ def _assess(
     most_segments: int,
 ) -> Assessment:
     coordinates, objective, loop = problem.parametrization, problem.objective, reader.loop
-    curve, weighted = reader.curve, reader.points.weight is not None
+    model, curve, weighted = coordinates.model, reader.curve, reader.points.weight is not None
     low, high = coordinates.bounds(curve)
     x = coordinates.to_x_in_bounds(theta, curve)
 
@@ -73,9 +73,10 @@ def _assess(
             # The user may have chosen the weights, or the objective, to make the noise even.
             sensitivities = [*sensitivities, 1.0 * point_mask]
         sensitivities = [jnp.where(point_mask, each, 0) for each in sensitivities]
-        if objective != OBJECTIVES["current"] or weighted:
-            solver = coordinates.model.solver_at(theta, segment.interval)
-            errors = jnp.where(point_mask, jnp.abs(current_error(solver, segment)), 0)
+        if objective != OBJECTIVES["current"] or weighted or model.fits_roughly:
+            solver = model.solver_at(theta, segment.interval)
+            solve = solver.current if model.fits_roughly else solver.fit_current
+            errors = jnp.where(point_mask, jnp.abs(solve(segment.voltage) - segment.current), 0)
         return _AtPoints(Linearization(residuals, columns, sensitivities), errors)
 
     def measure(totals: Array, segment: _AtPoints) -> Array:

@@ -16,7 +16,7 @@ from pvjax.runtime.tiles import map_rows
 
 _TERMS = 5
 # The width of the weights: the least, that for one point in all, and that for noise as large as
-# Imp; and the most that noise may ask for. `tests/fitting/test_measured_power.py` holds the bias.
+# Imp; and the most that noise may ask for. `tests/fitting/test_steps.py` holds the bias.
 _NARROWEST, _FOR_ONE_POINT, _FOR_NOISE, _WIDEST_FOR_NOISE = 0.05, 3.5, 25.0, 0.14
 _PASSED = 0.03  # how far in that variable the sweep must go on, to either side
 _CORNER_SPIKES = 5.0

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pvjax.circuits.model import Model
-from pvjax.circuits.stepwise import Outline, Stepwise
+from pvjax.circuits.stepwise import CurveOutline, Stepwise
 from pvjax.fitting.solve.curve import ScaledCurve
 from pvjax.fitting.solve.initial_guess.multistart import MultiStart
 from pvjax.fitting.solve.initial_guess.nested import contained_in, fitted_values, theta_of
@@ -107,7 +107,7 @@ class StepwiseFit:
         assert self._model.stepwise
         return self._model.stepwise
 
-    def _outline(self, row_mask: NDArray) -> Outline:
+    def _outline(self, row_mask: NDArray) -> CurveOutline:
         fit, rows, sent = self.fit, np.flatnonzero(row_mask), len(self.v_min)
         shapes = {"segments": fit.segments, "tile": fit.tiles[0]}
         means = download(outline_rows(*fit.bare, row_mask, **shapes), sent)
@@ -115,7 +115,9 @@ class StepwiseFit:
         last = np.maximum(np.cumsum(count > 0, axis=1) - 1, 0)
         voltage, current = (np.nan_to_num(np.take_along_axis(x, last, 1)) for x in points)
         contained = fitted_values(contained_in(self._with(_USUAL)), row_mask, sent)
-        return Outline(voltage, current, {name: value[rows] for name, value in contained.items()})
+        return CurveOutline(
+            voltage, current, {name: value[rows] for name, value in contained.items()}
+        )
 
     def _scored(self, starts: NDArray, rows: NDArray, effort: Effort) -> _Scored:
         """All trials of all these curves are polished side by side, as the rows of a batch."""

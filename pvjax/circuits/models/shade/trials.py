@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pvjax.circuits.stepwise import Outline, Round, Values
+from pvjax.circuits.stepwise import CurveOutline, Round, Values
 
 MOST_UNEQUAL = 3  # more substrings than this are of one length
 # The lengths of three substrings in the modules that are made: equal, or one as long as the others.
@@ -37,7 +37,7 @@ def lengths(p: Values, count: int, xp: Any = np) -> list[Any]:
     return [*(length / whole for length in given), 1 - sum(given) / whole]
 
 
-class _Parts(NamedTuple):
+class _OwnValues(NamedTuple):
     """The substrings' own parameters, with one row a substring and one column a curve."""
 
     photocurrent: NDArray
@@ -61,7 +61,7 @@ class SubstringTrials:
     def floors(self) -> Mapping[str, float]:
         return {f"weak_share{k}": _UNDER_ONE_CELL for k in places(self.count)}
 
-    def plain(self, outline: Outline) -> Values:
+    def plain(self, outline: CurveOutline) -> Values:
         p = {**outline.contained, **_breakdown(_NEVER), "bypass_voltage": 2 * _BYPASS / self.count}
         return self._with(p, p["photocurrent"], 0, self._layouts[0])
 
@@ -87,13 +87,13 @@ class SubstringTrials:
             held[f"length{k}"] = off | usual
         return held
 
-    def _from_outline(self, _: Values, outline: Outline) -> list[Values]:
+    def _from_outline(self, _: Values, outline: CurveOutline) -> list[Values]:
         voltage, current = outline.voltage, outline.current
         first, later = _read(voltage, current, np.array([[0.02, 0.6 / self.count]])).T
         g_shunt = np.clip((first - later) * self.count / 0.6, 0.003, 0.04)
         return [*self._bypassed(outline, g_shunt), *self._broken_down(outline, g_shunt)]
 
-    def _bypassed(self, outline: Outline, g_shunt: NDArray) -> Iterator[Values]:
+    def _bypassed(self, outline: CurveOutline, g_shunt: NDArray) -> Iterator[Values]:
         """Each substring has a plateau over its share of Voc, sloping if few cells are weak."""
         last = self._index == self.count - 1
         for k, length in enumerate(self._layouts):
@@ -109,7 +109,7 @@ class SubstringTrials:
                     p, shares = self._silicon(light, 1e-3, _SOFT), np.where(unused, 0, _FEW_CELLS)
                     yield _only(self._with(p, 0.99 * low, shares, length), ~lit[0])
 
-    def _broken_down(self, outline: Outline, g_shunt: NDArray) -> Iterator[Values]:
+    def _broken_down(self, outline: CurveOutline, g_shunt: NDArray) -> Iterator[Values]:
         """The outline's plateaus, of whatever width, are shared out among a few substrings."""
         level, width = _plateaus(outline)
         below = np.cumsum(width * (level < _LIT), axis=1)
@@ -122,7 +122,7 @@ class SubstringTrials:
                 shares, p = np.where(quantiles < 1, share, 0), self._silicon(1.0, g_shunt, kind)
                 yield _only(self._with(p, levels, shares, self._layouts[0]), total > 0.01)
 
-    def _with_other_lengths(self, p: Values, _: Outline) -> list[Values]:
+    def _with_other_lengths(self, p: Values, _: CurveOutline) -> list[Values]:
         """Each layout. A wrong one has distorted the healthy cells, so they begin anew."""
         weak, share, length = self._parts(p)
         fresh = {**self._silicon(p["photocurrent"], 1 / p["resistance_shunt"], _NEVER)}
@@ -136,7 +136,7 @@ class SubstringTrials:
             for k, other in enumerate(self._layouts)
         ]
 
-    def _with_other_cells(self, p: Values, _: Outline) -> list[Values]:
+    def _with_other_cells(self, p: Values, _: CurveOutline) -> list[Values]:
         """Few or many cells that leak, and lengths that are free."""
         weak, share, length = self._parts(p)
         leaky = {**p, **_breakdown(_SOFT)}
@@ -149,7 +149,7 @@ class SubstringTrials:
             )
         return [_only(trial, share[0] > 0) for trial in trials]
 
-    def _with_more(self, p: Values, outline: Outline) -> list[Values]:
+    def _with_more(self, p: Values, outline: CurveOutline) -> list[Values]:
         """Weak cells in one more substring, at the widest plateau that has none yet or near Isc."""
         weak, share, length = self._parts(p)
         level, width = _plateaus(outline)
@@ -172,7 +172,7 @@ class SubstringTrials:
             added(brighter, 0.96, _FEW_CELLS, True),
         ]
 
-    def _with_less(self, p: Values, _: Outline) -> list[Values]:
+    def _with_less(self, p: Values, _: CurveOutline) -> list[Values]:
         """Without the shallowest weak cells, without the fewest, and with the nearest layout."""
         weak, share, length = self._parts(p)
         used = share > 0
@@ -217,14 +217,14 @@ class SubstringTrials:
             **_breakdown(breakdown),
         }
 
-    def _parts(self, p: Values) -> _Parts:
-        weak, share = ([p[name + k] for k in places(self.count)] for name in _Parts._fields[:2])
+    def _parts(self, p: Values) -> _OwnValues:
+        weak, share = ([p[name + k] for k in places(self.count)] for name in _OwnValues._fields[:2])
         length = [x + 0 * p["photocurrent"] for x in lengths(p, self.count)]
-        return _Parts(np.array(weak), np.array(share), np.array(length))
+        return _OwnValues(np.array(weak), np.array(share), np.array(length))
 
     def _with(self, p: Values, *parts: Any) -> Values:
-        """`p` with these `_Parts`."""
-        named = zip(_Parts._fields, np.broadcast_arrays(*parts), strict=True)
+        """`p` with these `_OwnValues`."""
+        named = zip(_OwnValues._fields, np.broadcast_arrays(*parts), strict=True)
         each = ((name, zip(places(self.count), rows, strict=True)) for name, rows in named)
         return {**p, **{name + k: row for name, rows in each for k, row in rows}}
 
@@ -243,7 +243,7 @@ def _lit_at(p: Values, light: Any) -> Values:
     return {**p, "photocurrent": light, "saturation_current": saturation}
 
 
-def _plateaus(outline: Outline) -> tuple[NDArray, NDArray]:
+def _plateaus(outline: CurveOutline) -> tuple[NDArray, NDArray]:
     """The current of each stretch of the outline, from the lowest; and its excess in voltage.
 
     That is the voltage that it spans, less what a healthy module could over the same currents.
