@@ -46,7 +46,7 @@ class Flag(Enum):
     dark = "No photocurrent"
     clipped = "Points at the instrument's limit were left out"
     stepped = "The curve has a step: shade, mismatch or an S shape"
-    light_changed = "The current rises with the voltage, so the light changed during the sweep"
+    light_changed = "The current rises with the voltage, so the light or the device changed"
     low_signal = f"The noise is over {LOUD_NOISE:.0%} of Isc"
     starts_late = "The sweep begins far from 0 V"
     stops_early = "The sweep ends far from Voc"

@@ -12,8 +12,8 @@ from pvjax.schema.flags import Flag, name_in_flags
 # That bias is small where the error is under this share of the value, which is empirical.
 _MOST_SERIES_ERROR = 0.1
 _OF_CELLS = {*circuit_columns([""]), "ideality"} - {"photocurrent"}
-# A column that each circuit has which can follow a step.
-_FOLLOWING_STEPS = ("substrings_affected", "nNsVth_extraction")
+# A column that each circuit has whose curve need not be concave.
+_FOLLOWING_STEPS = ("substrings_affected", "nNsVth_extraction", "capacitance")
 # The columns that each flag leaves open, by how their names begin.
 _LEFT_OPEN = {
     Flag.extrapolated: ("v_oc", "i_mp", "v_mp", "p_mp", "fill_factor", "mismatch_loss"),

@@ -111,7 +111,8 @@ def _flag_sweep(
     lit = diagnostics.valid & ~dark
     diagnostics.flag(diagnostics.valid & dark, Flag.dark)
     diagnostics.flag(lit & stepped, Flag.stepped, "" if settings.model.for_shade else _STEPPED)
-    diagnostics.flag(lit & rising, Flag.light_changed)
+    if not settings.model.timed:  # a charging current may well rise
+        diagnostics.flag(lit & rising, Flag.light_changed)
     diagnostics.flag(diagnostics.valid & noisy, Flag.low_signal)
     diagnostics.flag(lit & (v_min > flags.LATE_START * v_scale), Flag.starts_late)
     diagnostics.flag(lit & (i_min > flags.EARLY_STOP * i_scale), Flag.stops_early)
