@@ -28,6 +28,7 @@ nav:
   - Curves:
       - input.md
       - fitting.md
+      - shade.md
       - circuits.md
       - searches.md
   - Results:

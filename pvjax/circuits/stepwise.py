@@ -18,6 +18,7 @@ class CurveOutline(NamedTuple):
     voltage: NDArray  # the means of the points along each curve, from short circuit to its end
     current: NDArray
     contained: Values  # the fit of the circuit that the model contains
+    misfit: Any = None  # the loss of the best fit so far
 
 
 # From the best fit so far, the trials to set against it. Each is NaN for curves that it is not for.

@@ -44,7 +44,7 @@ from pvjax.fitting.solve.initial_guess.nested import from_contained_fit, rows_wi
 from pvjax.fitting.solve.initial_guess.stepwise import StepwiseFit
 from pvjax.fitting.solve.measured_power import power_rows
 from pvjax.fitting.solve.polish import PolishResult
-from pvjax.fitting.solve.roughness import Roughness, roughness_rows
+from pvjax.fitting.solve.roughness import WORTH_A_LOOK, Roughness, roughness_rows
 from pvjax.fitting.solve.search import SearchInputs, search_rows
 from pvjax.runtime.compiled import compiling_ahead
 from pvjax.runtime.devices import current_device
@@ -240,7 +240,10 @@ def _fit_batch(
     # The tests of the points need no circuit, so all fits share their program.
     shapes = {"segments": segments, "tile": shape.tile}
     misfit: Any = np.ones(shape.rows) if settings.model.for_shade else assessment.rmse
-    roughness = roughness_rows(*fit.bare, misfit, row_mask, **shapes)
+    roughness = Roughness(*np.zeros((3, shape.rows), bool))
+    # A small job spares itself the program, if no curve needs it.
+    if not shape.budget.quick or np.any(row_mask & (np.asarray(misfit) > WORTH_A_LOOK)):
+        roughness = roughness_rows(*fit.bare, misfit, row_mask, **shapes)
     power = power_rows(*fit.bare, row_mask, **shapes)
     # Key points need no coordinates, so lit, dark and bounded fits share one program.
     plain = replace(problem.parametrization, logarithmic=())

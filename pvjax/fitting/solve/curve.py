@@ -81,9 +81,8 @@ class CurveReader:
         if segments.looped:
             self.loop = SegmentLoop.over(curve.length, segments.width)
 
-    def __call__(self, k: Any, shift: int = 0) -> ScaledCurve:
-        """With a `shift`, each point is the one that many places before."""
-        first, width = self.curve.start + k * self.segments.width - shift, self.segments.width
+    def __call__(self, k: Any) -> ScaledCurve:
+        first, width = self.curve.start + k * self.segments.width, self.segments.width
         inside = self.point_mask(k)
 
         def read(values: Array) -> Array:
@@ -98,14 +97,32 @@ class CurveReader:
         places = self.curve.start + jnp.clip(places, 0, self.curve.length - 1)
         return self._scaled(lambda values: values.at[places].get(**IN_BOUNDS), inside)
 
-    def despiked(self, k: Any) -> Array:
-        """A segment's currents, each the median of it and its neighbours.
+    def with_neighbours(self, k: Any) -> tuple[Array, Array, Array, Array]:
+        """A segment's voltages; and the currents before, at and after each, in single precision.
 
-        That leaves a falling curve as it is, and takes out a lone wild point.
+        A point at an end of the curve is its own neighbour there. The padding is not filled in.
         """
-        places, (here, before, after) = self.places(k), (self(k, n).current for n in (0, 1, -1))
-        median = jnp.clip(here, jnp.minimum(before, after), jnp.maximum(before, after))
-        return jnp.where((places > 0) & (places < self.curve.length - 1), median, here)
+        curve, places, width = self.curve, self.places(k), self.segments.width
+
+        def read(values: Array, scale: Array) -> Array:
+            first = curve.start + k * width - 1
+            some = lax.dynamic_slice_in_dim(values, first, width + 2, allow_negative_indices=False)
+            return jnp.float32(some * (1 / scale))
+
+        current = read(self.points.current, curve.i_scale)
+        before, here, after = (current[n : n + width] for n in range(3))
+        before = jnp.where(places > 0, before, here)
+        after = jnp.where(places < curve.length - 1, after, here)
+        return read(self.points.voltage, curve.v_scale)[1:-1], before, here, after
+
+    def despiked(self, k: Any) -> tuple[Array, Array, Array]:
+        """`with_neighbours`, as the voltages, the currents and the medians of three currents.
+
+        The medians leave a falling curve as it is, and take out a lone wild point.
+        """
+        voltage, before, here, after = self.with_neighbours(k)
+        nearer = jnp.where((before > after) == (here > before), before, after)
+        return voltage, here, jnp.where((here > before) == (here > after), nearer, here)
 
     def places(self, k: Any) -> Array:
         """Where in the curve the points of a segment are."""

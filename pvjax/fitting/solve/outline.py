@@ -13,7 +13,10 @@ BINS = 64
 
 
 class Means(NamedTuple):
-    """The filled bins come first, from short circuit on. The others have no means."""
+    """The filled bins come first, from short circuit on. The others have no means.
+
+    They are in single precision.
+    """
 
     points: Array  # how many each bin has
     voltage: Array
@@ -27,11 +30,13 @@ def bin_means(reader: CurveReader) -> Means:
     """
 
     def binned(k: Array) -> Array:
-        v, i = reader(k).voltage, reader.despiked(k)
+        v, _, i = reader.despiked(k)
         inside = reader.point_mask(k) & (v >= 0) & (v <= 1) & (i >= 0)
-        bins = jnp.clip((v - i + 1) * (BINS / 2), 0, BINS - 1).astype(jnp.int32)
+        bins = jnp.where(inside, jnp.clip((v - i + 1) * (BINS / 2), 0, BINS - 1), 0).astype(
+            jnp.int32
+        )
         terms = jnp.where(inside[:, None], jnp.stack([jnp.ones_like(v), v, i], axis=1), 0)
-        return jnp.zeros((BINS, 3), v.dtype).at[bins].add(terms, mode="promise_in_bounds")
+        return jnp.zeros((BINS, 3), terms.dtype).at[bins].add(terms, mode="promise_in_bounds")
 
     sums = reader.loop.total(binned, lambda k: k)
     filled = sums[:, 0] > 0

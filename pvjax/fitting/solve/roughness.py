@@ -13,7 +13,7 @@ from pvjax.runtime.compiled import reordered
 from pvjax.runtime.tiles import map_few_rows
 from pvjax.schema.flags import LOUD_NOISE
 
-_WORTH_A_LOOK = 0.002  # an RMSE under this leaves no room for a step or for heavy noise
+WORTH_A_LOOK = 0.002  # an RMSE under this leaves no room for a step or for heavy noise
 
 
 class Roughness(NamedTuple):
@@ -41,7 +41,7 @@ def roughness_rows(
         stepped, rising, quiet = _is_noise_under(limits, reader)
         return Roughness(stepped, rising, ~quiet)
 
-    return map_few_rows(of_row, row_mask & (rmse > _WORTH_A_LOOK), tile, curves)
+    return map_few_rows(of_row, row_mask & (rmse > WORTH_A_LOOK), tile, curves)
 
 
 def _is_noise_under(limits: Array, reader: CurveReader) -> Array:
@@ -51,9 +51,11 @@ def _is_noise_under(limits: Array, reader: CurveReader) -> Array:
     """
 
     def under(k: Array) -> Array:
-        places, (here, before, earlier) = reader.places(k), (reader(k, n).current for n in range(3))
-        bends = jnp.where(places > 0, here - before, 0) - jnp.where(places > 1, before - earlier, 0)
+        _, before, here, after = reader.with_neighbours(k)
+        bends = jnp.where(reader.places(k) < reader.curve.length - 1, after - 2 * here + before, 0)
         sizes = jnp.where(reader.point_mask(k), jnp.abs(bends), jnp.inf)
-        return jnp.sum(sizes * SECOND_DIFFERENCE_TO_SIGMA < limits[:, None], axis=1)
+        return jnp.sum(
+            sizes * SECOND_DIFFERENCE_TO_SIGMA < limits[:, None], axis=1, dtype=jnp.int32
+        )
 
     return 2 * reader.loop.total(under, lambda k: k) > reader.curve.length

@@ -19,7 +19,7 @@ _REACHES = np.array([1, 2, 3, 5, 8, 13])  # the half-lengths of chords, in bins
 _SIGMAS = 6  # a curve has some hundreds of chords, so noise must not pass for one in millions
 _LEAST_SAG, _STEEP_SAG = 0.01, 0.005  # the second is added, for a steep chord, for noise in voltage
 # A plateau that slopes up to the knee has no sag. It is a straight stretch between two knees.
-_LEAST_KNEE, _KNEE_REACHES, _STEEPEST_PLATEAU, _HIGHEST_PLATEAU = 0.005, (2, 5), 1.5, 0.9
+_LEAST_KNEE, _FOR_KNEES, _STEEPEST_PLATEAU, _HIGHEST_PLATEAU = 0.005, slice(1, 4), 1.5, 0.9
 _LEAST_RISE = 0.01
 
 
@@ -35,36 +35,40 @@ class _Chords(NamedTuple):
 
 def noise_to_rise(means: Means) -> Array:
     """No circuit's current rises with the voltage."""
-    rise = _falling(means.current) - means.current
-    return (
-        jnp.max(jnp.where(rise > _LEAST_RISE, rise * lax.rsqrt(1 + 1 / means.points), 0)) / _SIGMAS
-    )
+    rise = _largest_beyond(means.current) - means.current
+    rise = jnp.where(rise > _LEAST_RISE, rise * lax.rsqrt(1 + 1 / means.points), 0)
+    return _largest(rise) / _SIGMAS
 
 
 def noise_to_step(means: Means) -> Array:
     """A dip from which the current recovers is no step, and is filled first."""
-    current = _falling(means.current)
-    sag, fall, run, halves, fewest = _chords(means._replace(current=current))
-    sags = jnp.where(sag > _LEAST_SAG + _STEEP_SAG * fall * lax.rsqrt(fall**2 + run**2), sag, 0)
+    current = _largest_beyond(means.current)
+    chords = sag, fall, run, _, fewest = _chords(means._replace(current=current))
+    deep = sag > _LEAST_SAG + _STEEP_SAG * fall * lax.rsqrt(fall**2 + run**2)
+    sags = jnp.where(deep, sag * jnp.sqrt(fewest), 0)
 
-    reach = _REACHES[:, None]
-    bend = -sag * jnp.minimum(
-        (2 * reach / BINS) ** 2 / halves, 2
-    )  # as if the bins were evenly full
+    sag, fall, run, halves, few = (each[_FOR_KNEES] for each in chords)
+    even = (2 * _REACHES[_FOR_KNEES, None] / BINS).astype(sag.dtype) ** 2
+    bend = jnp.nan_to_num(-sag * jnp.minimum(even / halves, 2))  # as if all bins were filled
     level = fall < _STEEPEST_PLATEAU * run
-    before = lax.cummax(jnp.where(level, bend, 0), axis=1)
-    after = lax.cummax(jnp.where(jnp.isnan(bend), 0, bend), axis=1, reverse=True)
-    knees = jnp.minimum(before, after) - 2 * jnp.maximum(bend, 0)
+    before = _largest_beyond(jnp.where(level, bend, 0)[:, ::-1])[:, ::-1]
+    knees = jnp.minimum(before, _largest_beyond(bend)) - 2 * jnp.maximum(bend, 0)
     between = level & (current < _HIGHEST_PLATEAU * current[0]) & (knees > _LEAST_KNEE)
-    between &= (reach >= _KNEE_REACHES[0]) & (reach <= _KNEE_REACHES[1])
-    found = jnp.maximum(sags, jnp.where(between, knees, 0))
-    return jnp.max(jnp.where(found > 0, found * jnp.sqrt(fewest), 0)) / _SIGMAS
+    found = jnp.vstack([sags, jnp.where(between, knees * jnp.sqrt(few), 0)])
+    return _largest(found) / _SIGMAS
 
 
-def _falling(current: Array) -> Array:
-    """The largest current at each bin or beyond it."""
-    largest = lax.cummax(jnp.where(jnp.isnan(current), -jnp.inf, current), reverse=True)
-    return jnp.where(jnp.isnan(current), jnp.nan, largest)
+def _largest(values: Array) -> Array:
+    """Of single floats that are not negative. As integers they are compared in vectors."""
+    return lax.bitcast_convert_type(jnp.max(lax.bitcast_convert_type(values, np.int32)), np.float32)
+
+
+def _largest_beyond(values: Array) -> Array:
+    """The largest of each bin and those after it. A CPU's `cummax` takes ten times as long."""
+    for shift in 2 ** np.arange((BINS - 1).bit_length()):
+        later = jnp.concatenate([values[..., shift:], jnp.zeros_like(values[..., :shift])], axis=-1)
+        values = jnp.where(later > values, later, values)
+    return values
 
 
 def _chords(means: Means) -> _Chords:

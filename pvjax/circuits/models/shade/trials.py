@@ -6,6 +6,7 @@ well they do on measured and on simulated curves.
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ _NNSVTH, _R_SERIES, _BYPASS = 0.042, 0.06, 0.035  # of silicon; the last is of a
 # Kinds of breakdown: its voltage, and its sharpness.
 _SOFT, _EARLY, _LATE, _NEVER = (-45.0, 5.0), (-8.0, 30.0), (-28.0, 30.0), (-60.0, 30.0)
 _UNDER_ONE_CELL, _FEW_CELLS, _MOST_CELLS = 0.015, 0.07, 0.6  # as shares of a substring
+_FAR_OFF, _RANDOM_ROUNDS, _DRAWS = 0.0035, 3, 16
 _LIT = 0.98  # a plateau above this current is that of the full light
 
 
@@ -55,7 +57,8 @@ class SubstringTrials:
     def rounds(self) -> Sequence[Round]:
         others = [self._with_other_lengths, self._with_other_cells]
         revisions = [*others, self._with_more, self._with_less] * -(-self.count // 6)
-        return [self._from_outline, self._with_less, *revisions]
+        draws = (partial(self._at_random, seed=seed) for seed in range(_RANDOM_ROUNDS))
+        return [self._from_outline, self._with_less, *revisions, *draws, self._with_less]
 
     @property
     def floors(self) -> Mapping[str, float]:
@@ -88,9 +91,7 @@ class SubstringTrials:
         return held
 
     def _from_outline(self, _: Values, outline: CurveOutline) -> list[Values]:
-        voltage, current = outline.voltage, outline.current
-        first, later = _read(voltage, current, np.array([[0.02, 0.6 / self.count]])).T
-        g_shunt = np.clip((first - later) * self.count / 0.6, 0.003, 0.04)
+        g_shunt = _g_shunt(outline, self.count)
         return [*self._bypassed(outline, g_shunt), *self._broken_down(outline, g_shunt)]
 
     def _bypassed(self, outline: CurveOutline, g_shunt: NDArray) -> Iterator[Values]:
@@ -114,13 +115,39 @@ class SubstringTrials:
         level, width = _plateaus(outline)
         below = np.cumsum(width * (level < _LIT), axis=1)
         total = below[:, -1]
-        for affected in sorted({1, 2, self.count // 2, self.count - 1}):
+        for affected in sorted({1, 2, self.count // 2, self.count - 1, self.count}):
             quantiles = (self._index + 0.4) / affected
             levels = _read(below, level, (total * quantiles.clip(max=0.99)).T).T
             for kind in (_EARLY, _LATE):
                 share = np.clip(total / affected * self.count / -kind[0], 0.02, 1)
                 shares, p = np.where(quantiles < 1, share, 0), self._silicon(1.0, g_shunt, kind)
                 yield _only(self._with(p, levels, shares, self._layouts[0]), total > 0.01)
+
+    def _at_random(self, p: Values, outline: CurveOutline, seed: int) -> list[Values]:
+        """For curves that are still far off: some or all of the substrings drawn anew.
+
+        The draws are the same for every curve, so a row does not depend on the others.
+        """
+        rng, best, trials = np.random.default_rng(seed), self._parts(p), []
+        level, width = _plateaus(outline)
+        below = np.cumsum(width * (level < _LIT) + 1e-3, axis=1)
+        for k in range(_DRAWS):
+            quantiles = (self._index + rng.uniform(size=self._index.shape)) / self.count
+            weak = _read(below, level, (below[:, -1] * quantiles).T).T
+            share = np.exp(rng.uniform(np.log(0.03), 0, self._index.shape))
+            if k % 2:
+                kept = (self._index != rng.integers(self.count)) & (best.weak_share > 0)
+                weak = np.where(
+                    kept, best.photocurrent, _read(below, level, below[:, -1:] * rng.uniform()).T
+                )
+                share = np.where(kept, best.weak_share, share)
+            kind, light = (_EARLY, _LATE, _NEVER)[rng.integers(3)], rng.choice([1.0, 1.0, 1.3])
+            cells, length = (
+                self._silicon(light, _g_shunt(outline, self.count), kind),
+                rng.choice(self._layouts),
+            )
+            trials.append(_only(self._with(cells, weak, share, length), outline.misfit > _FAR_OFF))
+        return trials
 
     def _with_other_lengths(self, p: Values, _: CurveOutline) -> list[Values]:
         """Each layout. A wrong one has distorted the healthy cells, so they begin anew."""
@@ -241,6 +268,12 @@ def _lit_at(p: Values, light: Any) -> Values:
     """With this photocurrent, and the same Voc."""
     saturation = p["saturation_current"] * light / p["photocurrent"]
     return {**p, "photocurrent": light, "saturation_current": saturation}
+
+
+def _g_shunt(outline: CurveOutline, count: int) -> NDArray:
+    """From the slope of the highest plateau."""
+    first, later = _read(outline.voltage, outline.current, np.array([[0.02, 0.6 / count]])).T
+    return np.clip((first - later) * count / 0.6, 0.003, 0.04)
 
 
 def _plateaus(outline: CurveOutline) -> tuple[NDArray, NDArray]:

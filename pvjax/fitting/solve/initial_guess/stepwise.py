@@ -46,6 +46,7 @@ class _Scored(NamedTuple):
     """By trial and by curve. A trial that is not for a curve is NaN, and scores infinity."""
 
     theta: NDArray
+    loss: NDArray
     criterion: NDArray
 
     def best(self, count: int) -> "_Scored":
@@ -68,10 +69,10 @@ class StepwiseFit:
         """The winner of the model's rounds, polished."""
         rows, model = np.flatnonzero(row_mask), self._model
         outline, bounds = self._outline(row_mask), (self.on_host.low[rows], self.on_host.high[rows])
-        best = _Scored(theta_of(model, self._parts.plain(outline), *bounds)[None], np.zeros(0))
-        best = self._scored(best.theta, rows, SECOND_LOOK)
+        plain = theta_of(model, self._parts.plain(outline), *bounds)
+        best = self._scored(plain[None], rows, SECOND_LOOK)
         for trials in self._parts.rounds:
-            values = trials(model.values_at(best.theta[0].T), outline)
+            values = trials(model.values_at(best.theta[0].T), outline._replace(misfit=best.loss[0]))
             starts = np.stack([theta_of(model, each, *bounds) for each in values])
             shortlist = self._scored(starts, rows, FIRST_LOOK).best(SHORTLIST)
             tried = self._scored(shortlist.theta, rows, SECOND_LOOK)
@@ -111,7 +112,7 @@ class StepwiseFit:
         fit, rows, sent = self.fit, np.flatnonzero(row_mask), len(self.v_min)
         shapes = {"segments": fit.segments, "tile": fit.tiles[0]}
         means = download(outline_rows(*fit.bare, row_mask, **shapes), sent)
-        count, *points = (each[rows] for each in means)
+        count, *points = (each[rows].astype(float) for each in means)
         last = np.maximum(np.cumsum(count > 0, axis=1) - 1, 0)
         voltage, current = (np.nan_to_num(np.take_along_axis(x, last, 1)) for x in points)
         contained = fitted_values(contained_in(self._with(_USUAL)), row_mask, sent)
@@ -123,13 +124,18 @@ class StepwiseFit:
         """All trials of all these curves are polished side by side, as the rows of a batch."""
         theta = starts.reshape(-1, starts.shape[2]).copy()
         wanted = np.flatnonzero(~np.isnan(theta).any(axis=1))
-        owners, criterion = np.tile(rows, len(starts))[wanted], np.full(len(theta), np.inf)
-        ended, loss = self._polished(self._tidied(theta[wanted], owners), owners, effort)
+        owners, (loss, criterion) = (
+            np.tile(rows, len(starts))[wanted],
+            np.full((2, len(theta)), np.inf),
+        )
+        ended, loss[wanted] = self._polished(self._tidied(theta[wanted], owners), owners, effort)
         theta[wanted] = self._tidied(ended, owners)
         curves = self._idle_fixed(theta[wanted], owners)
         unknowns = np.sum(curves.low < curves.high, axis=1)
-        criterion[wanted] = information_criterion(loss, unknowns, curves.length)
-        return _Scored(theta.reshape(starts.shape), criterion.reshape(starts.shape[:2]))
+        criterion[wanted] = information_criterion(loss[wanted], unknowns, curves.length)
+        return _Scored(
+            theta.reshape(starts.shape), *(x.reshape(starts.shape[:2]) for x in (loss, criterion))
+        )
 
     def _polished(
         self, starts: NDArray, owners: NDArray, effort: Effort
