@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 # Apart, because JAX's CUDA plugin complains in every process on a machine without a card.
 CUDA_VENV := $(VENV)-cuda
 CUDA_PYTEST = $(CUDA_VENV)/bin/pytest tests/gpu/test_building.py -n auto --maxprocesses 8 $(PYTEST_ARGS)
@@ -58,6 +58,6 @@ $(VENV)/.test $(VENV)/.docs $(VENV)/.benchmark: $(VENV)/.%: $(VENV)/.core
 
 $(CUDA_VENV)/.test: pyproject.toml
 	$(PYTHON) -m venv $(CUDA_VENV)
-	$(CUDA_VENV)/bin/python -m pip install --quiet --disable-pip-version-check --no-compile \
+	$(CUDA_VENV)/bin/python -m pip install --quiet --disable-pip-version-check \
 		-e '.[cuda-compiler]' pvlib pytest pytest-xdist
 	@touch $@
