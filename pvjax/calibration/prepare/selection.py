@@ -125,10 +125,12 @@ class Selection:
         table: The rows, with converted conditions.
         reasons: Why each row is set aside; "" for the others.
         observed: The observations of the rows that passed the filters on conditions.
+        fits: The fits of those rows' curves, or the rows themselves if there are no curves.
         positions: Where those rows are in `table`.
     """
 
     observed: Observations
+    fits: pd.DataFrame
     positions: NDArray
 
     def __init__(self, table: pd.DataFrame, noun: str) -> None:
@@ -183,6 +185,7 @@ def select(
     fits = rows = table.iloc[chosen]
     if given.curves is not None:
         fits = fit(given.curves[chosen], model=WITH_DIODES[diodes].name, progress=progress)
+    selection.fits = fits
     selection.reject(_reasons_of_fits(fits, filters), chosen)
     columns = _numbers(rows, ["irradiance", "temperature"])
     columns |= _numbers(fits, [*circuit_columns(model_in(fits).suffixes), *KEY_POINTS])
