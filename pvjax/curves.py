@@ -18,6 +18,10 @@ from pvjax.schema.tables import Provenance, measured_name
 
 Points = ArrayLike | Sequence[ArrayLike]  # of one curve, or one row a curve
 
+# A column of times holds one zone. Where their offsets from UTC vary, this one keeps each row's.
+UTC_OFFSET = "utc_offset_hours"
+_OFFSET_IN_TEXT = r"\d:\d\d[\d:.]* ?(?:Z|([+-])(\d\d)(?::?(\d\d))?)$"
+
 # What pvlib and datasheets call the conditions.
 _OTHER_NAMES = {
     **dict.fromkeys(("temp_cell", "cell_temperature", "module_temperature"), "temperature"),
@@ -219,6 +223,8 @@ def concatenate(parts: Sequence[Curves]) -> Curves:
         tables = [table.astype({"curve_id": "string"}) for table in tables]
     table = pd.concat([table.drop(columns="timestamp") for table in tables], ignore_index=True)
     table.insert(len(IDENTITY), "timestamp", _join_times([t["timestamp"] for t in tables]))
+    if UTC_OFFSET in table or zones_differ(tables):
+        table = _with_offsets(table, pd.concat(map(utc_offsets, tables), ignore_index=True))
     return Curves(
         np.concatenate([part.voltage for part in parts]),
         np.concatenate([part.current for part in parts]),
@@ -240,6 +246,43 @@ def _join_times(columns: list[pd.Series]) -> pd.Series:
     zone = "UTC" if len(zones) > 1 else next(iter(zones.values()), None)
     times = [c.dt.tz_localize(zone) if c.dt.tz is None else c.dt.tz_convert(zone) for c in columns]
     return pd.concat(times, ignore_index=True)
+
+
+def zones_differ(tables: Sequence[pd.DataFrame]) -> bool:
+    """Whether joining these tables changes the zone of some of their time stamps."""
+    columns = (table["timestamp"] for table in tables if "timestamp" in table)
+    return len({str(c.dt.tz) for c in columns if hasattr(c.dtype, "tz") and c.notna().any()}) > 1
+
+
+def utc_offsets(table: pd.DataFrame) -> pd.Series:
+    """How far each row's local clock was ahead of UTC [h], or NaN where that is not known."""
+    offsets = pd.Series(np.nan, table.index)
+    if UTC_OFFSET in table:
+        offsets = pd.to_numeric(table[UTC_OFFSET], errors="coerce").astype("float64")
+    if "timestamp" not in table or not hasattr((times := table["timestamp"]).dtype, "tz"):
+        return offsets
+    ahead = times.dt.tz_localize(None) - times.dt.tz_convert(None)
+    return offsets.where(offsets.abs() < 24, ahead / pd.Timedelta(hours=1))
+
+
+def varying_offsets(written: pd.Series) -> pd.Series | None:
+    """The offsets from UTC [h] of date-times or ISO 8601 text, unless all have the same."""
+    if written.dtype.kind != "O":
+        return None
+    texts = written.astype("string")
+    if texts.str[-6:].str.replace(r".*Z$", "", regex=True).nunique() < 2:  # the usual case, quickly
+        return None
+    sign, hours, minutes = (part for _, part in texts.str.extract(_OFFSET_IN_TEXT).items())
+    offsets = hours.astype("float64") + minutes.astype("float64").fillna(0) / 60
+    offsets = offsets.mask(sign.isin(["-"]), -offsets).mask(texts.str.endswith("Z", na=False), 0)
+    return offsets if offsets.nunique() > 1 else None
+
+
+def _with_offsets(table: pd.DataFrame, offsets: pd.Series) -> pd.DataFrame:
+    """The column has one place, so that a table is the same however its parts were joined."""
+    table = table.drop(columns=UTC_OFFSET, errors="ignore")
+    table.insert(len(STANDARD), UTC_OFFSET, offsets)
+    return table
 
 
 def _standard_table(table: pd.DataFrame, source: str) -> pd.DataFrame:
@@ -265,7 +308,11 @@ def _standard_table(table: pd.DataFrame, source: str) -> pd.DataFrame:
         "cells_in_series": cells,
     }
     others = table.drop(columns=STANDARD, errors="ignore")
-    return pd.concat([pd.DataFrame(standard), others], axis=1)
+    joined = pd.concat([pd.DataFrame(standard), others], axis=1)
+    if UTC_OFFSET in table:
+        return _with_offsets(joined, utc_offsets(joined))
+    offsets = varying_offsets(table["timestamp"]) if "timestamp" in table else None
+    return joined if offsets is None else _with_offsets(joined, offsets)
 
 
 def _names(column: pd.Series) -> pd.Series:

@@ -33,6 +33,8 @@ _OPTIONS: dict[str, tuple[str, Any, str | None, str]] = {
     "split": ("--split/--no-split", bool, None, "Cut where the voltage turns back (default)."),
     "date_order": ("--date-order", str, "ORDER", "dmy, mdy or ymd, for dates like 01/02/24."),
     "timezone": ("--timezone", str, "ZONE", "For time stamps without one, such as Europe/Oslo."),
+    "weather": ("--weather", str, "FILE", "A table of irradiance and temperature by time."),
+    "weather_tolerance": ("--weather-tolerance", str, "TIME", "To its nearest reading (5min)."),
 }
 
 

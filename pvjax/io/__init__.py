@@ -15,6 +15,8 @@ all their drafts.
 `splitting/` cuts a large file into pieces that take the same path apart, and `guesses` keeps their
 decisions equal to the whole file's. `inspection` says in words how a file was understood.
 
+`weather/` reads a separate table of conditions, and joins it to the curves by time.
+
 `records` reads plain tables such as datasheets, whose columns `fields` finds. `output` and
 `csv_tables` write tables and read them back, in the types that `portable` allows, and
 `result_tables` reads one that a spreadsheet has saved again. `stacking` joins such tables, and

@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
-from pvjax.curves import parse_times
+from pvjax.curves import UTC_OFFSET, parse_times, varying_offsets
 from pvjax.errors import InputError
 from pvjax.io.result_tables import (
     TEXT_COLUMNS,
@@ -25,6 +25,7 @@ from pvjax.io.result_tables import (
     own_name,
     read_saved_again,
     respelled,
+    with_written_offsets,
 )
 from pvjax.io.sources import UNREADABLE, cannot_read
 from pvjax.io.text import FORMULA, plain, printable
@@ -156,7 +157,10 @@ def _read_as_written(path: Path) -> pd.DataFrame | None:
         table = arrow.cast(pa.schema(fields))
         table = table.to_pandas(types_mapper={pa.string(): pd.StringDtype()}.get)
         if "timestamp" in table:
-            table["timestamp"] = parse_times(table["timestamp"])
+            written = table["timestamp"]
+            table["timestamp"] = parse_times(written)
+            if UTC_OFFSET in table:  # which is empty in rows from before an append
+                table = with_written_offsets(table, varying_offsets(written))
     except ValueError:  # Arrow's, a heading's that is not UTF-8, or that of a local date
         return None
     return table

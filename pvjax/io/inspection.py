@@ -10,8 +10,10 @@ import pandas as pd
 
 from pvjax.curves import Curves
 from pvjax.io.joining import gather
-from pvjax.io.reading import Reading, read_each
-from pvjax.io.text import printable
+from pvjax.io.overwriting import guarding_inputs
+from pvjax.io.reading import Reading, checked_options, read_each
+from pvjax.io.text import printable, quoted
+from pvjax.io.weather.join import Weather
 from pvjax.schema.columns import KEY_POINTS
 
 _TOPICS = ("format", "layout", "rows", "padding", "voltage", "current", "split", "curve_id")
@@ -20,10 +22,22 @@ _UNITS = {"i": " A", "v": " V", "p": " W", "f": ""}
 _SHOWN = 8
 
 
+@guarding_inputs()
 def describe(source: Any, **options: Any) -> str:
     """What `read` makes of `source`, file by file, as text that is safe for a terminal."""
+    weather = Weather.of(checked_options(options))
     readings = read_each(source, options)
-    files = gather([reading.drafts for reading in readings]).files()
+    files = list(gather([reading.drafts for reading in readings]).files())
+    if weather:
+        files, tallies = weather.join_each(files)
+        weather.conclude(tallies)
+        log = weather.log
+        origins = {name: f"{quoted(text)} of {log.name}" for name, text in log.headings.items()}
+        rivals = {f"{name} rivals": "" for name in origins}
+        readings = [
+            reading._replace(notes=[note | origins | rivals for note in reading.notes])
+            for reading in readings
+        ]
     return "\n\n".join("\n".join(lines) for lines in map(_describe, readings, files))
 
 

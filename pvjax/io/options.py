@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import codecs
 import math
+import os
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
-from datetime import tzinfo
+from datetime import timedelta, tzinfo
 from numbers import Integral, Real
 from typing import Any, TypedDict
 
+import numpy as np
 import pandas as pd
 
 from pvjax.constants import ZERO_CELSIUS
@@ -53,6 +56,8 @@ class ReadKeywords(TypedDict, total=False):
     split: bool | None
     date_order: str | None
     timezone: str | tzinfo | None
+    weather: str | os.PathLike[str] | pd.DataFrame | pd.Series | None
+    weather_tolerance: str | timedelta | None
 
 
 @dataclass(frozen=True)
@@ -84,6 +89,8 @@ class Options:
     split: bool = True
     date_order: str | None = None
     timezone: str | tzinfo | None = None
+    weather: Any = None  # as it was given; `Weather.of` reads it
+    weather_tolerance: str | timedelta | None = None
 
     @staticmethod
     def from_keywords(keywords: Mapping[str, Any]) -> Options:
@@ -102,6 +109,8 @@ class Options:
                 flag = "--cells (cells_in_series= in Python)" if "cells" in name else option(name)
                 raise InputError(f"{flag} must be {wanted}, not {quoted(value)}.")
             given[name] = value
+        if "weather_tolerance" in given and "weather" not in given:
+            raise InputError(f"{option('weather_tolerance')} needs {option('weather')}.")
         return Options(**given)
 
     @property
@@ -150,6 +159,8 @@ def _complaint(name: str, value: Any) -> str | None:
             return "an encoding such as utf-8, cp1252 or shift_jis"
         case "timezone" if not _succeeds(lambda: pd.Timestamp(0).tz_localize(value).tz.utcoffset):
             return "a zone such as UTC, Europe/Zurich or -07:00"
+        case "weather_tolerance" if not _is_length(value):
+            return "a length of time with its unit, such as 30s, 5min or 1h"
         case "voltage_unit" | "current_unit" | "temperature_unit":
             quantity, unit = name.removesuffix("_unit"), parse_unit(text)
             if not (unit and unit.kind.startswith(quantity)):
@@ -157,9 +168,17 @@ def _complaint(name: str, value: Any) -> str | None:
     return None
 
 
+def _is_length(value: Any) -> bool:
+    """pandas would take a bare number for nanoseconds."""
+    with_unit = isinstance(value, str) and re.search(r"[a-zA-Z]\s*$", value)
+    if not (with_unit or isinstance(value, timedelta | np.timedelta64)):
+        return False
+    return _succeeds(lambda: pd.Timedelta(value)) and pd.Timedelta(value) >= pd.Timedelta(0)
+
+
 def _succeeds(attempt: Callable[[], object]) -> bool:
     try:
         attempt()
-    except (AttributeError, LookupError, OSError, TypeError, ValueError):
+    except (AttributeError, LookupError, OSError, OverflowError, TypeError, ValueError):
         return False
     return True

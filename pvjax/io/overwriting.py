@@ -50,10 +50,10 @@ def note_output(path: Path) -> None:
         _refuse(job.inputs, [path])
 
 
-def pass_over(output: Path) -> None:
-    """Say that `output` holds only this job's results, so that it is not taken for an input."""
+def pass_over(path: Path) -> None:
+    """Say that `path` holds this job's results or its weather, so no curves are sought in it."""
     if job := _JOB.get():
-        job.passed_over.add(output)
+        job.passed_over.add(path)
 
 
 def passed_over(paths: Iterable[Path]) -> set[Path]:

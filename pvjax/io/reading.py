@@ -22,12 +22,14 @@ from pvjax.io.layouts import TABLE_LAYOUTS, TEXT_LAYOUTS
 from pvjax.io.naming import name_device, path_of, tidy_names
 from pvjax.io.objects import as_file, is_open_file, is_table, tables_of
 from pvjax.io.options import Options, ReadKeywords
+from pvjax.io.overwriting import guarding_inputs
 from pvjax.io.parsing.dialect import Text
 from pvjax.io.parsing.documents import open_document
 from pvjax.io.parsing.table import Table
 from pvjax.io.sources import SMALL_FILE_BYTES, UNREADABLE, File, find_files, sha256, short_names
 from pvjax.io.text import option
 from pvjax.io.turns import Stages, at_once, in_turns
+from pvjax.io.weather.join import Weather
 
 
 class _ArrowTable(Protocol):
@@ -50,6 +52,9 @@ Source: TypeAlias = _OneSource | Iterable[_OneSource]
 
 _FILES_IN_TURN, _BYTES_IN_TURN = 32, SMALL_FILE_BYTES  # all are in memory at once
 _HASHED_APART = 2**20  # bytes; for a smaller file, the change of thread costs more than the hash
+# These may be meant for the weather, and so can go with curves that are read already.
+_OF_WEATHER = {"weather", "weather_tolerance", "timezone", "date_order", "temperature_unit"}
+_OF_WEATHER |= {"temperature_column", "irradiance_column", "device_column"}
 
 
 class Reading(NamedTuple):
@@ -107,14 +112,24 @@ def read(source: Source, **options: Unpack[ReadKeywords]) -> Curves:
             default is True.
         date_order (str): `dmy`, `mdy` or `ymd`, for dates such as 01/02/24.
         timezone (str | tzinfo): The zone of time stamps that have none, such as `Europe/Oslo`.
+        weather (str | DataFrame): A table, or its file, of the irradiance on the module's plane
+            [W/m2] or the module's temperature [degrees C] by time. Each curve takes the nearest
+            reading, in place of its own. `timezone` and `date_order` hold for this table too, and
+            `temperature_column` and `irradiance_column` may name its headings.
+        weather_tolerance (str | timedelta): How far in time that reading may be. The default is
+            `5min`. A curve without one is left without those conditions.
 
     Returns:
         The curves in volts and amperes, with forward voltage positive, and current positive when
         the device delivers power. Points keep their order.
 
+    Warns:
+        UserWarning: Some curves have no reading in `weather`, or that table is in doubt.
+
     Raises:
-        InputError: A file that was named, or an option, cannot be used. A damaged curve, or an
-            unusable file in a folder, does not raise: it becomes an invalid row of the fits.
+        InputError: A file that was named, or an option, cannot be used, or no curve has a reading
+            in `weather`. A damaged curve, or an unusable file in a folder, does not raise: it
+            becomes an invalid row of the fits.
 
     Examples:
         >>> scan = pd.DataFrame({"U (mV)": [0, 300, 500, 600], "I (mA)": [-750, -740, -600, 0]})
@@ -125,7 +140,16 @@ def read(source: Source, **options: Unpack[ReadKeywords]) -> Curves:
         >>> print(curves.voltage[1], curves.current[1], curves.table["temperature"][0])
         0.3 0.74 25.0
     """
-    checked, sources = checked_options(options), _listed(source)
+    checked = checked_options(options)
+    with guarding_inputs():  # so that the weather's file may lie among the curves'
+        weather = Weather.of(checked)
+        curves = read_sources(source, checked)
+    return weather.join_all(curves) if weather else curves
+
+
+def read_sources(source: Source, checked: Options) -> Curves:
+    """What `read` gives, before any weather is joined."""
+    sources = _listed(source)
     parts: list[Curves] = []
     for are_paths, run in groupby(enumerate(sources, 1), lambda each: not is_object(each[1])):
         if are_paths:
@@ -159,9 +183,7 @@ def _listed(source: Any) -> list[Any]:
 def _read_object(source: Any, number: int | None, options: Options) -> Curves:
     """`number` is its place in a list."""
     if isinstance(source, Curves):
-        if options != Options():
-            raise InputError("Curves are read already. For options, give their to_frame().")
-        return source
+        return _read_already(source, options)
     if is_table(source):
         try:
             name = f"DataFrame {number}" if number else "DataFrame"
@@ -172,6 +194,16 @@ def _read_object(source: Any, number: int | None, options: Options) -> Curves:
     curves = gather([read_file(file, options, alone=True).drafts]).joined()
     inputs = ({"name": file.name, "sha256": hashlib.sha256(file.open().read()).hexdigest()},)
     return replace(curves, _provenance=replace(curves._provenance, inputs=inputs))
+
+
+def _read_already(curves: Curves, options: Options) -> Curves:
+    allowed = _OF_WEATHER if options.weather is not None else ()
+    if replace(options, **{name: getattr(Options, name) for name in allowed}) != Options():
+        raise InputError("Curves are read already. For options, give their to_frame().")
+    if options.timezone and (times := curves.table["timestamp"]).dt.tz is None:
+        times = times.dt.tz_localize(options.timezone, ambiguous="NaT", nonexistent="NaT")
+        return replace(curves, table=curves.table.assign(timestamp=times))
+    return curves
 
 
 def checked_options(keywords: Mapping[str, Any]) -> Options:

@@ -7,7 +7,7 @@ its cells to the field's own unit.
 import os
 import re
 from collections import ChainMap
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -35,7 +35,13 @@ from pvjax.io.parsing.units import (
     parse_field_unit,
     without_sentinels,
 )
-from pvjax.io.result_tables import as_written, is_measured, is_result, own_name
+from pvjax.io.result_tables import (
+    as_written,
+    is_measured,
+    is_result,
+    own_name,
+    with_written_offsets,
+)
 from pvjax.io.sources import UNREADABLE, cannot_read, find_files, sha256
 from pvjax.io.text import distinct, printable, quoted, snake_case
 from pvjax.schema.columns import KEY
@@ -101,11 +107,15 @@ class Records(NamedTuple):
     intact: np.ndarray  # the rows with no fault but an empty cell
 
 
+Chooser = Callable[[Sequence[Column], Sequence[Field]], Taken]
+
+
 class _Request(NamedTuple):
     fields: Sequence[Field]
     units: Mapping[str, str]
     given: Mapping[str, Any]
     options: Options
+    choose: Chooser
 
     def is_sought(self, text: str) -> bool:
         measured = (field for field in self.fields if field.kind != "text")
@@ -117,6 +127,7 @@ def read_records(
     fields: Sequence[Field],
     units: Mapping[str, str] | None = None,
     given: Mapping[str, Any] | None = None,
+    choose: Chooser = assign,
     **keywords: Any,
 ) -> Records:
     """Read one file or DataFrame, converting `fields` to their own units.
@@ -124,12 +135,13 @@ def read_records(
     Args:
         units: By field name; overrides the table's own.
         given: By field name, one value for every row, in place of the table's column.
+        choose: Finds the fields' columns, for a table whose headings need rules of their own.
         **keywords: `sheet`, `encoding`, `separator`, `decimal`, `skip_lines` and `date_order`,
             as for `read`.
     """
     if not isinstance(units, Mapping | None):
         raise InputError("units must be a dict, such as {'i_sc': 'mA'}.")
-    request = _Request(fields, units or {}, given or {}, Options.from_keywords(keywords))
+    request = _Request(fields, units or {}, given or {}, Options.from_keywords(keywords), choose)
     for name, unit in request.units.items():
         measured = {field.name: field for field in fields if field.kind in OWN_UNITS}
         _checked_unit(str(unit), look_up("column with a unit", name, measured))
@@ -184,7 +196,8 @@ def _from_frame(frame: pd.DataFrame, request: _Request) -> Records:
 
 
 def _field_columns(table: Table, request: _Request) -> Taken:
-    taken = assign(table.columns, [f for f in request.fields if f.name not in request.given])
+    sought = [field for field in request.fields if field.name not in request.given]
+    taken = request.choose(table.columns, sought)
     for field in (field for field in request.fields if field.name in request.given):
         value = request.given[field.name]
         one = Column([pa.array([str(value).strip()])], 0, field.name)
@@ -231,7 +244,7 @@ def _read(table: Table, taken: Taken, request: _Request) -> Records:
     problems = table.shape_problems()
     intact = ~np.isin(np.arange(table.size), list(table.misshapen))
     values: dict[str, Any] = {}
-    shares, unread = {}, {}
+    shares, unread, offsets = {}, {}, None
     for field in (field for field in fields if field.name in taken):
         column = taken[field.name][0]
         if field.kind == "text":
@@ -240,7 +253,8 @@ def _read(table: Table, taken: Taken, request: _Request) -> Records:
             )
         elif field.kind == "time":
             written = column.values(rows)
-            values[field.name] = pd.Series(to_dates(written, request.options.date_order).times)
+            times, _, offsets = to_dates(written, request.options.date_order)
+            values[field.name] = pd.Series(times)
             if (values[field.name].isna() & written.notna()).any():  # unreadable or ambiguous
                 unread[f"{field.name}_text"] = written.astype("string")
         else:
@@ -261,9 +275,8 @@ def _read(table: Table, taken: Taken, request: _Request) -> Records:
         faults[row] = f"{f'entry {row + 1}' if turned else table.place(row)} {problem}"
     headings = {name: column.title for name, (column, _) in taken.items()}
     frame = _in_order(table, {taken[name][0]: name for name in values}, values, fields)
-    return Records(
-        frame.assign(**unread), faults, "DataFrame", (), headings, stated, shares, intact
-    )
+    frame = with_written_offsets(frame.assign(**unread), offsets)
+    return Records(frame, faults, "DataFrame", (), headings, stated, shares, intact)
 
 
 def _in_order(

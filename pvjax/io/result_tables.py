@@ -4,16 +4,17 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from pvjax.curves import UTC_OFFSET
 from pvjax.errors import InputError
 from pvjax.io.parsing.arrays import Mask, lengths, matches, may_hold, only
-from pvjax.io.parsing.dates import to_dates
+from pvjax.io.parsing.dates import Dates, to_dates
 from pvjax.io.parsing.dialect import Dialect
 from pvjax.io.parsing.documents import open_document
 from pvjax.io.parsing.headers import Vocabulary
@@ -158,35 +159,48 @@ def _frame(table: Table) -> pd.DataFrame:
     for row, problem in table.shape_problems().items():
         raise InputError(f"{table.place(row).capitalize()} {problem}.")
     names = distinct([column.name for column in table.columns])
-    values, strict = {}, is_result(names)
+    values, strict, offsets = {}, is_result(names), None
     for name, column in zip(names, table.columns, strict=True):
         cells = only(cells := column.cells.combine_chunks(), lengths(cells) > 0)
         if name == "timestamp":
-            values[name] = _times(table, cells)
+            times, _, offsets = _dates(table, cells)
+            values[name] = pd.Series(times)
         elif strict and holds_numbers(name):
             values[name] = _numbers(table, column, name)
         else:
             values[name] = _text(cells) if name in TEXT_COLUMNS else _other(column, cells)
     frame = pd.DataFrame(values)
+    if UTC_OFFSET in frame:  # which is empty in rows from before an append
+        frame = with_written_offsets(frame, offsets)
     if strict:
         _check_fits(table, frame)
     return frame
+
+
+def with_written_offsets(frame: pd.DataFrame, offsets: Any) -> pd.DataFrame:
+    """Keep the offsets from UTC [h] that the text of the times had, if they varied."""
+    if offsets is None:
+        return frame
+    offsets = pd.Series(np.asarray(offsets), frame.index)
+    if UTC_OFFSET in frame:
+        offsets = pd.to_numeric(frame[UTC_OFFSET], errors="coerce").fillna(offsets)
+    return frame.assign(**{UTC_OFFSET: offsets})
 
 
 def _text(cells: pa.Array) -> pd.Series:
     return pd.Series(pd.StringDtype().__from_arrow__(cells))
 
 
-def _times(table: Table, cells: pa.Array) -> pd.Series:
+def _dates(table: Table, cells: pa.Array) -> Dates:
     written = _text(cells)
-    times, ambiguous = to_dates(written)
+    times, ambiguous, _ = dates = to_dates(written)
     for row in np.flatnonzero(times.isna() & written.notna())[:1]:
         fault = "either the day or the month could come first" if ambiguous else "there is no date"
         raise InputError(
             f"In the timestamp {quoted(written[row])} on {table.place(row)}, {fault}. Format that "
             "column as yyyy-mm-dd hh:mm:ss, and save the table again."
         )
-    return pd.Series(times)
+    return dates
 
 
 def _numbers(table: Table, column: Column, name: str) -> np.ndarray:

@@ -11,6 +11,7 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from pvjax.curves import UTC_OFFSET, utc_offsets, zones_differ
 from pvjax.errors import InputError
 from pvjax.schema.columns import KEY
 from pvjax.schema.tables import metadata_of
@@ -53,6 +54,8 @@ def common_types(tables: Sequence[pd.DataFrame]) -> dict[str, Any]:
                 "column. Fit the curves that have none with --timezone (timezone= in Python)."
             )
         types[name] = _common_type(kinds or [columns[0].dtype], gaps=len(kinds) < len(tables))
+    if UTC_OFFSET in types or zones_differ(tables):
+        types[UTC_OFFSET] = np.dtype(float)
     return types
 
 
@@ -92,7 +95,9 @@ def with_types(table: pd.DataFrame, types: Mapping[str, Any]) -> pd.DataFrame:
     """`table` with just these columns in these types. One that it lacks is empty."""
     columns = {}
     for name, kind in types.items():
-        if name in table and (table[name].dtype == kind or table[name].notna().any()):
+        if name == UTC_OFFSET:  # before the times lose their own zone
+            columns[name] = utc_offsets(table)
+        elif name in table and (table[name].dtype == kind or table[name].notna().any()):
             columns[name] = table[name].astype(kind)
         else:
             columns[name] = pd.Series(index=table.index, dtype=kind)

@@ -23,6 +23,7 @@ from pvjax.io.output import holds_fits, is_csv, read_label, read_parts, replacin
 from pvjax.io.overwriting import guarding_inputs, pass_over
 from pvjax.io.reading import as_paths, checked_options, none_readable
 from pvjax.io.sources import File, find_files
+from pvjax.io.weather.join import Weather
 from pvjax.runtime.scope import one_job
 from pvjax.schema.columns import STANDARD
 from pvjax.schema.tables import Provenance
@@ -98,7 +99,7 @@ def fit_files(
     output, paths = check_destination(output), as_paths(inputs)
     if holds_fits(output):
         pass_over(output)
-    reading, fitting, settings = _split_options(options)
+    reading, weather, fitting, settings = _split_options(options)
     # With a scheduler, `devices` names those of the workers, which this machine need not have.
     plan = make_plan(**(fitting if scheduler is None else fitting | {"devices": None}))
     if append and _pools(plan):
@@ -124,7 +125,7 @@ def fit_files(
                     folder.clear()
                 return _tally(map(_counts, read_parts(output, _TALLIED)), 0 if append else None)
 
-            job = JobOptions(reading, fitting, alone=len(files) == 1)
+            job = JobOptions(reading, fitting, alone=len(files) == 1, weather=weather)
             runner = stack.enter_context(closing(_runner(job, scheduler)))
             folder.begin(resume, Sizes.suited_to(fitting, runner.accelerator_points()))
             types: dict[str, Any] = {}
@@ -134,13 +135,18 @@ def fit_files(
             else:
                 whole = len(unknown_files) == len(files)
                 finished = _fit_chunks(runner, folder, unknown_files, plan, progress, whole)
+                inputs_read = hashed.hashes()
+                if weather:
+                    with folder.cleared_if_refused():
+                        weather.conclude(t for note in finished.notes() for t in note.weather)
+                    inputs_read += weather.log.inputs
                 merger = ChunkMerger(finished)
                 (template, types), parts = merger.template(), merger.tables
-                describe_fits(template, "fits", merger.provenance(hashed.hashes()), plan, fitting)
+                describe_fits(template, "fits", merger.provenance(inputs_read), plan, fitting)
             added = None
             if append:
                 with folder.cleared_if_refused():
-                    addition = Addition(earlier, template, parts)
+                    addition = Addition(earlier, template, parts, weather is not None)
                 parts, added = addition.parts, addition.rows
             counts = list(map(_counts, earlier.parts(_TALLIED) if earlier else [template[:0]]))
             at_rest = not hashed.warn_of_changes()
@@ -178,16 +184,21 @@ def _earlier_table(output: Path, plan: FitPlan, fitting: dict[str, Any]) -> Earl
     return earlier
 
 
-def _split_options(options: dict[str, Any]) -> tuple[Options, dict[str, Any], dict[str, str]]:
-    """The options of reading and of fitting, and the settings that make this job what it is."""
+def _split_options(
+    options: dict[str, Any],
+) -> tuple[Options, Weather | None, dict[str, Any], dict[str, str]]:
+    """The options of reading, the weather, those of fitting, and what makes this job what it is."""
     of_reading, of_fitting = asdict(Options()), with_defaults({})
     if strange := options.keys() - of_reading.keys() - of_fitting.keys():
         raise unknown("option", min(strange), of_fitting | of_reading)
     reading = checked_options({k: v for k, v in options.items() if k in of_reading})
     fitting = of_fitting | {k: v for k, v in options.items() if k in of_fitting}
     chosen = vars(reading) | fitting | {"timezone": reading.timezone and str(reading.timezone)}
+    if weather := Weather.of(reading):
+        chosen |= {"weather": weather.content, "weather_tolerance": str(weather.tolerance)}
+        reading = replace(reading, weather=weather.log.name)  # a table need not travel twice
     chosen = {name: value for name, value in chosen.items() if name not in OF_THE_MACHINE}
-    return reading, fitting, settings_of(chosen, of_reading | of_fitting)
+    return reading, weather, fitting, settings_of(chosen, of_reading | of_fitting)
 
 
 def _runner(options: JobOptions, scheduler: Any) -> Runner:
@@ -232,7 +243,7 @@ def _fit_chunks(
 
 def _check_job(finished: FinishedChunks, file_count: int, plan: FitPlan) -> None:
     """Refuse, from the chunks' notes, what `read` and `fit` refuse of all the curves at once."""
-    notes = [finished.of(partition)[0].note for partition in finished.partitions]
+    notes = finished.notes()
     if sum(note.failures for note in notes) == file_count:
         raise none_readable(file_count, notes[0].first_failure)
     chunks = [chunk for partition in finished.partitions for chunk in finished.of(partition)]

@@ -16,7 +16,7 @@ from pvjax.io.stacking import common_types, key_hashes, numbered, with_sources
 from pvjax.io.text import quoted
 from pvjax.schema.columns import KEY
 from pvjax.streaming.earlier_table import EarlierTable
-from pvjax.streaming.recognition import RowMarks, Sieve, recognise
+from pvjax.streaming.recognition import RowMarks, Sieve, recognise, with_other_conditions
 
 Parts = Callable[[], Iterator[pd.DataFrame]]  # a table that can be gone through again
 
@@ -44,7 +44,9 @@ class Addition:
         rows: How many they are.
     """
 
-    def __init__(self, earlier: EarlierTable | None, template: pd.DataFrame, parts: Parts) -> None:
+    def __init__(
+        self, earlier: EarlierTable | None, template: pd.DataFrame, parts: Parts, weather: bool
+    ) -> None:
         self._parts = parts
         later = RowMarks.joined(map(RowMarks.of, chain([template[:0]], parts())))
         sieve, rounded = Sieve(later), bool(earlier and not earlier.record)
@@ -56,11 +58,18 @@ class Addition:
         if earlier:
             common_types([earlier.sample, template])  # refuses times that cannot be compared
         count = sum(len(each.source) for each in marks)
-        self._new, namesakes = recognise(RowMarks.joined([*marks, later]), count, rounded)
+        rows = RowMarks.joined([*marks, later])
+        self._new, namesakes = recognise(rows, count, rounded)
         self.rows = int(self._new.sum())
         self._names = self._new_names(keys, sources) if sum(map(len, keys)) else {}
         if namesakes.any():
             self._warn_of(namesakes)
+        if weather and (stale := (with_other_conditions(rows, count) & ~self._new).sum()):
+            warnings.warn(
+                f"The weather gives other conditions to {stale:,} of the curves that the table has "
+                "already. Their rows stay as they are; to renew them, fit without --append.",
+                stacklevel=2,
+            )
 
     def parts(self) -> Iterator[pd.DataFrame]:
         for part in self._chosen(self._new):

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
+from copy import copy
 from dataclasses import replace
 from functools import partial
 from itertools import islice
@@ -19,6 +20,7 @@ from pvjax.io.sources import File
 from pvjax.io.splitting.piece import Piece
 from pvjax.io.splitting.reading import cut
 from pvjax.io.text import printable
+from pvjax.io.weather.join import Weather
 from pvjax.runtime.devices import cores, is_accelerator, is_named, platform_and_numbers, workers_for
 from pvjax.runtime.placement import card_ids
 from pvjax.runtime.scope import one_job
@@ -46,7 +48,7 @@ class ClusterRunner:
     """The `Runner` of a job with a scheduler."""
 
     def __init__(self, options: JobOptions, scheduler: Any) -> None:
-        self._options, self._job = options, secrets.token_hex(8)
+        self._options, self._job = options._replace(weather=None), secrets.token_hex(8)
         self._devices = devices = options.fitting["devices"]
         if is_named(devices) and not platform_and_numbers(devices):
             raise InputError(
@@ -68,6 +70,7 @@ class ClusterRunner:
                     warnings.warn(
                         "The scheduler has no workers yet. Waiting for some.", stacklevel=2
                     )
+                self._weather = options.weather and self._share(options.weather)
             self._owned = stack.pop_all()
 
     def accelerator_points(self) -> int:
@@ -158,6 +161,17 @@ class ClusterRunner:
         """Dask logs tracebacks about a lost scheduler, of which the job's error already tells."""
         return bool(self._client.status == "running")
 
+    def _share(self, weather: Weather) -> distributed.Future:
+        """Send the weather once, as years of it are larger than a chunk.
+
+        Unlike scattered data, the result of a task outlives the worker that holds it.
+        """
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            future = self._client.submit(partial(copy, weather), key=f"pvjax-weather-{self._job}")
+        self._pending.add(future)
+        return future
+
     def _submit(self, kind: str, files: list[File], function: Callable) -> distributed.Future:
         """Have a worker call `function` with its `ChunkFitter`, if it can read the `files`."""
         sizes = {path: worker.size_of(path) for path in {file.path for file in files}}
@@ -165,7 +179,7 @@ class ClusterRunner:
         call = worker.Call(self._job, __version__, sizes, self._devices, pickled)
         # One closed call, since Dask would look into arguments for tasks and keys.
         future = self._client.submit(
-            partial(worker.serve, call), key=f"pvjax-{kind}-{secrets.token_hex(16)}"
+            partial(worker.serve, call), self._weather, key=f"pvjax-{kind}-{secrets.token_hex(16)}"
         )
         self._pending.add(future)
         return future

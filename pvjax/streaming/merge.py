@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from pvjax.curves import Curves, concatenate
+from pvjax.curves import UTC_OFFSET, Curves, concatenate
 from pvjax.io.csv_tables import telling_times
 from pvjax.io.stacking import common_arrow_type
+from pvjax.schema.columns import STANDARD
 from pvjax.schema.tables import Columns, Provenance, interleaved, rename_clashes, with_input_columns
 from pvjax.streaming.resume_folder import Chunk
 from pvjax.streaming.scheduler import FinishedChunks, all_distinct
@@ -60,7 +61,10 @@ class ChunkMerger:
                         fields.setdefault(field.name, set()).add(field.type)
                     own = interleaved(own, list(frame)) if file else _appended(own, list(frame))
             order = _appended(order, own)
-        self._sample = _joined(list(samples.values()))[order]
+        joined = _joined(list(samples.values()))
+        if UTC_OFFSET in joined:  # which the join itself may have added
+            order = _appended([*STANDARD, UTC_OFFSET], order)
+        self._sample = joined[order]
         objects = self._sample.columns[self._sample.dtypes == np.dtype(object)]
         self._types = {name: common_arrow_type(fields[name]) for name in objects}
 

@@ -112,6 +112,13 @@ def recognise(rows: RowMarks, earlier: int, rounded: bool) -> Recognised:
     return Recognised(new[earlier:], namesake[earlier:])
 
 
+def with_other_conditions(rows: RowMarks, earlier: int) -> NDArray:
+    """The later rows whose device and time the `earlier` rows have, but under other conditions."""
+    moments, whole = _classes(*rows.labels[:, :2].T), _classes(*rows.labels.T)
+    seen, same = (np.isin(each[earlier:], each[:earlier]) for each in (moments, whole))
+    return seen & ~same & (rows.labels[earlier:, 1] != 0)
+
+
 def why_unrecognisable(table: pd.DataFrame, rounded: bool) -> str:
     """Why these rows of a table that a person has edited no longer tell their curves."""
     if missing := [name for name in ("n_points", "status", *_NUMBERS[:5]) if name not in table]:

@@ -59,6 +59,7 @@ class Note:
     first_failure: str = ""
     temperature_kinds: list[str] = field(default_factory=list)
     irradiance_kinds: list[str] = field(default_factory=list)
+    weather: list[dict[str, int]] = field(default_factory=list)  # the tallies of its join
     # The rest is only for a partition that is cut from a file.
     guesses: Record = field(default_factory=Record)
     id_column: str = ""
@@ -69,7 +70,9 @@ def pack(note: Note, tables: Mapping[str, pd.DataFrame], hashes: Mapping[str, Ha
     """The content of a chunk's file."""
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as archive:
-        archive.writestr("note.json", json.dumps(asdict(note)))
+        # Without weather, the note is one that earlier releases can read too.
+        stored = {key: value for key, value in asdict(note).items() if value or key != "weather"}
+        archive.writestr("note.json", json.dumps(stored))
         for name, frame in tables.items():
             table, sink = to_table(frame), pa.BufferOutputStream()
             with pa.ipc.new_stream(sink, table.schema, options=_PACKING) as writer:

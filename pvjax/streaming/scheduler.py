@@ -23,7 +23,7 @@ from pvjax.io.guesses import outcome
 from pvjax.io.sources import File
 from pvjax.io.splitting.piece import Piece
 from pvjax.streaming.partitions import Partition
-from pvjax.streaming.resume_folder import Chunk, ResumeFolder
+from pvjax.streaming.resume_folder import Chunk, Note, ResumeFolder
 from pvjax.streaming.task import ChunkTask, Runner
 
 # Empirical: each round may read and fit a file again, and giving up reads it whole.
@@ -89,6 +89,10 @@ class FinishedChunks:
 
     def of(self, partition: Partition) -> list[Chunk]:
         return [self.chunks[partition.chunk_name(index)] for index in range(partition.chunks)]
+
+    def notes(self) -> list[Note]:
+        """One for each partition."""
+        return [self.of(partition)[0].note for partition in self.partitions]
 
     def by_file(self) -> dict[str, list[Chunk]]:
         """The chunks of each file that is read in pieces."""

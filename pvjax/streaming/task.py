@@ -24,6 +24,7 @@ from pvjax.io.reading import read_files, readings_of
 from pvjax.io.sources import File
 from pvjax.io.splitting.piece import Bookmark, Piece
 from pvjax.io.splitting.reading import Hashes, hashes, read_piece
+from pvjax.io.weather.join import Weather
 from pvjax.streaming.partitions import Partition
 from pvjax.streaming.resume_folder import Note, pack
 
@@ -34,6 +35,7 @@ class JobOptions(NamedTuple):
     reading: Options
     fitting: dict[str, Any]
     alone: bool  # there is only one file
+    weather: Weather | None = None  # read once, so that all tasks have the same
 
 
 @dataclass(frozen=True)
@@ -103,6 +105,9 @@ class ChunkFitter:
         note.times_dropped = note.zoned or task.zoned
         if note.zoneless and note.times_dropped:
             drop_zoneless_times(parts)
+        if weather := self.options.weather:
+            parts, note.weather = weather.join_each(parts)
+            files = files and replace(files, parts=parts)
         note.temperature_kinds = sorted({part._provenance.temperature for part in parts})
         note.irradiance_kinds = sorted({part._provenance.irradiance for part in parts})
         runs = _runs(files) if files else parts
@@ -138,6 +143,8 @@ class ChunkFitter:
 
     def fit_at_once(self, files: list[File], progress: bool) -> pd.DataFrame:
         curves = read_files(files, self.options.reading)
+        if weather := self.options.weather:
+            curves = weather.join_all(curves)
         return fit(curves, progress=progress, **self.options.fitting)
 
     def twin(self) -> "ChunkFitter":

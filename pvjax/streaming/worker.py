@@ -13,6 +13,7 @@ from pvjax.io.sources import File
 from pvjax.io.splitting.piece import Piece
 from pvjax.io.splitting.reading import cut
 from pvjax.io.text import printable
+from pvjax.io.weather.join import Weather
 from pvjax.runtime.devices import cause_of, is_accelerator, is_named, platform_and_numbers, using
 from pvjax.runtime.placement import settle
 from pvjax.runtime.scope import Scope, one_job
@@ -43,7 +44,7 @@ class Capacity(NamedTuple):
     failed: bool  # JAX could not start on its card
 
 
-def serve(call: Call) -> tuple[Any, str]:
+def serve(call: Call, weather: Weather | None = None) -> tuple[Any, str]:
     """The call's result, and why this worker's GPU was given up, if it was."""
     _check(call)
     device, devices = _devices_for(call.devices)
@@ -53,7 +54,8 @@ def serve(call: Call) -> tuple[Any, str]:
         try:
             fitter = idle.pop()
         except IndexError:
-            fitter = ChunkFitter(options._replace(fitting=options.fitting | {"devices": devices}))
+            fitting = options.fitting | {"devices": devices}
+            fitter = ChunkFitter(options._replace(fitting=fitting, weather=weather))
         try:
             return function(fitter), scope.failure
         finally:

@@ -10,15 +10,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pvjax.curves import Curves, assemble
+from pvjax.curves import UTC_OFFSET, Curves, assemble, utc_offsets, zones_differ
 from pvjax.errors import FieldError, InputError
-from pvjax.io import read, read_fits
+from pvjax.io import read_fits
 from pvjax.io.fields import Field
 from pvjax.io.inference.conditions import kind_of
 from pvjax.io.objects import as_frame
-from pvjax.io.options import Options
+from pvjax.io.overwriting import guarding_inputs
+from pvjax.io.reading import checked_options, read_sources
 from pvjax.io.records import Records, read_records
 from pvjax.io.sources import find_files
+from pvjax.io.weather.join import Weather
 from pvjax.joint.observations import KINDS
 from pvjax.schema.tables import Provenance, metadata_of
 
@@ -60,17 +62,22 @@ class Unread(NamedTuple):
 MeasurementSource = Curves | pd.DataFrame | str | os.PathLike | Sequence[str | os.PathLike] | Unread
 
 
+@guarding_inputs()  # so that the weather's file may lie among the others
 def load(given: Any) -> Measurements:
     """Curves if `given` holds any, and otherwise key points."""
     data, reading = given if isinstance(given, Unread) else (given, {})
-    Options.from_keywords(reading)  # a bad option is no sign of a table
+    options = checked_options(reading)  # a bad option is no sign of a table
+    weather = Weather.of(options)
     try:
-        curves = data if isinstance(data, Curves) else read(data, **reading)
+        curves = read_sources(data, options)
     except InputError:
         sources = _one_by_one(data)
         if reading.keys() & _FOR_CURVES or not (sources and _has_key_points(sources[0], reading)):
             raise
-        return _from_tables(sources, reading)
+        rows, damaged = _from_tables(sources, reading)
+        rows = weather.join_all(rows, "rows") if weather else rows
+        return Measurements(rows.table, damaged, rows._provenance)
+    curves = weather.join_all(curves) if weather else curves
     damaged = (curves._remarks["fault"] != "").to_numpy()
     return Measurements(curves.table, damaged, curves._provenance, curves)
 
@@ -104,15 +111,19 @@ def _has_key_points(source: Any, reading: dict[str, Any]) -> bool:
     return len(records.headings.keys() & _KEY_POINTS) >= 2
 
 
-def _from_tables(sources: Any, reading: dict[str, Any]) -> Measurements:
+def _from_tables(sources: Any, reading: dict[str, Any]) -> tuple[Curves, NDArray]:
+    """The rows, as curves without points, and which of them are damaged."""
     parts = [records_of(source, _FIELDS, reading) for source in sources]
     provenance = Provenance.merge(list(map(provenance_of, sources, parts)))
-    table = pd.concat([part.table for part in parts], ignore_index=True)
+    tables = [part.table for part in parts]
+    table = pd.concat(tables, ignore_index=True)
+    if zones_differ(tables):
+        table[UTC_OFFSET] = pd.concat(map(utc_offsets, tables), ignore_index=True)
     table = table.assign(**{name: reading[name] for name in _CONDITIONS if name in reading})
-    table = assemble([], [], np.zeros(len(table)), table).table
-    if "timezone" in reading and table["timestamp"].dt.tz is None:
-        table["timestamp"] = localized(table["timestamp"], reading["timezone"])
-    return Measurements(table, np.concatenate([part.faults for part in parts]) != "", provenance)
+    rows = assemble([], [], np.zeros(len(table)), table, provenance=provenance)
+    if "timezone" in reading and rows.table["timestamp"].dt.tz is None:
+        rows.table["timestamp"] = localized(rows.table["timestamp"], reading["timezone"])
+    return rows, np.concatenate([part.faults for part in parts]) != ""
 
 
 def localized(clock: pd.Series, zone: Any) -> pd.Series:

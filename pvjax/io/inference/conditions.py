@@ -44,7 +44,12 @@ def stated_condition(
     """Each curve's value, and the heading of the first statement that gives them."""
     entries = [entry for entry in stated if entry.quantity == quantity]
     if wanted := getattr(options, f"{quantity}_column", ()):
-        entries = [_chosen(quantity, wanted[0], entries, raw)]
+        try:
+            entries = [_chosen(quantity, wanted[0], entries, raw)]
+        except InputError:
+            if options.weather is None:
+                raise
+            return None  # the column may be the weather's, and the join complains if it is not
     if not entries:
         return None
     candidates = [_condition(entry, raw, options) for entry in entries]

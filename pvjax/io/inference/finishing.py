@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pvjax.curves import Curves
+from pvjax.curves import UTC_OFFSET, Curves
 from pvjax.io import limits
 from pvjax.io.guesses import agree, outweighs
 from pvjax.io.inference.conditions import first_known, incident_power, kind_of, stated_condition
@@ -153,17 +153,18 @@ def _spread(entry: HeaderValue, raw: RawCurves, directions: np.ndarray) -> Heade
 
 
 def _timestamps(written: Any, raw: RawCurves, options: Options) -> dict[str, Any]:
-    times, ambiguous = to_dates(written, options.date_order)
+    times, ambiguous, offsets = to_dates(written, options.date_order)
     if (zone := options.timezone or raw.zone) and times.tz is None:
         times = times.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
     if not (missing := times.isna()).all():
         agree("whether times have a zone", times.tz is not None)
+    columns = {"timestamp": times} | ({} if offsets is None else {UTC_OFFSET: offsets})
     if not missing.any():
-        return {"timestamp": times}
+        return columns
     lost = missing & np.asarray(pd.notna(written))
     lost[list(raw.faults)] = False
     if not lost.any():
-        return {"timestamp": times}
+        return columns
     if ambiguous:
         message = (
             "the dates in timestamp_text could have the day or the month first, so the timestamp "
@@ -172,4 +173,4 @@ def _timestamps(written: Any, raw: RawCurves, options: Options) -> dict[str, Any
         raw.flag(Flag.date_ambiguous, message, lost)
     else:
         raw.flag(Flag.date_unreadable, "timestamp_text is not one date and time", lost)
-    return {"timestamp": times, "timestamp_text": pd.Series(written, dtype="string").where(lost)}
+    return columns | {"timestamp_text": pd.Series(written, dtype="string").where(lost)}

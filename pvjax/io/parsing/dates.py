@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pvjax.curves import parse_times
+from pvjax.curves import parse_times, varying_offsets
 from pvjax.io.guesses import decide
 
 ORDERS = ("dmy", "mdy", "ymd")
@@ -41,6 +41,7 @@ _DASHED_CLOCK = re.compile(r"(?<=\d)[t_ ](\d\d)[-._](\d\d)[-._](\d\d)$")
 class Dates(NamedTuple):
     times: pd.DatetimeIndex  # null where a date is missing, unreadable or ambiguous
     ambiguous: bool  # day first and month first both fit, and differ
+    offsets: np.ndarray | None = None  # [h] from UTC, if they vary, so that `times` are in UTC
 
 
 class _Parts(NamedTuple):
@@ -60,7 +61,7 @@ def to_dates(values: pd.Series | np.ndarray, order: str | None = None) -> Dates:
     if values.dtype.kind == "M":
         return Dates(_parsed(values), False)
     if values.isna().all():
-        return Dates(_from_iso([None] * len(values)), False)
+        return _from_iso([None] * len(values))
     numeric = _NUMERIC.fullmatch(str(values.dropna().iloc[0]))
     if numeric and (counted := _from_numbers(pd.to_numeric(values, errors="coerce"))) is not None:
         return Dates(counted, False)
@@ -69,7 +70,7 @@ def to_dates(values: pd.Series | np.ndarray, order: str | None = None) -> Dates:
     for pattern in (iso, iso + r"(?:Z|[-+]\d\d:\d\d)"):
         if len(texts) > _FEW and texts.str.fullmatch(pattern).all():
             try:
-                return Dates(_parsed(texts), False)
+                return _with_offsets(_parsed(texts), texts)
             except ValueError:
                 break
     return _from_texts(texts.tolist(), order)
@@ -85,12 +86,12 @@ def _from_texts(written: list[Any], order: str | None) -> Dates:
         tally = {"dmy": len(readings[0]), "mdy": len(readings[1])}
         order = decide("date order", "", tally | {"differing": readings[0] != readings[1]})
         if order == "ambiguous":
-            return Dates(_from_iso([None] * len(written)), True)
+            return _from_iso([None] * len(written))._replace(ambiguous=True)
     best = readings[-1] if order == "mdy" else readings[0]
     zoned = {text: stamp for text, stamp in best.items() if stamp[-6] in "+-"}
     if zoned and len(zoned) < len(best):  # a column has a zone or has none
         best = zoned if 2 * len(zoned) > len(best) else {t: best[t] for t in best.keys() - zoned}
-    return Dates(_from_iso(list(map(best.get, written))), False)
+    return _from_iso(list(map(best.get, written)))
 
 
 @lru_cache(maxsize=256)
@@ -104,15 +105,23 @@ def is_clock(text: str) -> bool:
     return _CLOCK.fullmatch(text.lower().strip()) is not None
 
 
-def _from_iso(stamps: list[str | None]) -> pd.DatetimeIndex:
+def _from_iso(stamps: list[str | None]) -> Dates:
     """What `_iso` wrote. NumPy reads it quickest, but knows no zones."""
     zones = {stamp[_ISO_LENGTH:] for stamp in stamps if stamp}
     if len(zones) > 1:
-        return _parsed(pd.Series(stamps, dtype=object))
+        texts = pd.Series(stamps, dtype=object)
+        return _with_offsets(_parsed(texts), texts)
     times = pd.DatetimeIndex(
         np.array([stamp and stamp[:_ISO_LENGTH] for stamp in stamps], "M8[us]")
     )
-    return times.tz_localize(datetime.strptime(zones.pop(), "%z").tzinfo) if any(zones) else times
+    if any(zones):
+        times = times.tz_localize(datetime.strptime(zones.pop(), "%z").tzinfo)
+    return Dates(times, False)
+
+
+def _with_offsets(times: pd.DatetimeIndex, texts: pd.Series) -> Dates:
+    offsets = None if times.tz is None else varying_offsets(texts)
+    return Dates(times, False, None if offsets is None else offsets.to_numpy())
 
 
 def _parsed(values: pd.Series) -> pd.DatetimeIndex:

@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from pvjax.curves import UTC_OFFSET, varying_offsets
 from pvjax.errors import InputError
 from pvjax.io import limits
 from pvjax.io.parsing.arrays import is_list, is_text
@@ -31,7 +32,13 @@ def from_frame(frame: pd.DataFrame) -> Table:
             name = "timestamp"
         if name not in frame.columns and (name is not None or values.dtype.kind == "f"):
             named[name or ""] = pd.Series(values)
-    columns = [(name, to_arrow(values)) for name, values in (*named.items(), *frame.items())]
+    items = [*named.items(), *frame.items()]
+    columns = [(name, to_arrow(values)) for name, values in items]
+    # Arrow gives date-times of several offsets the zone of the first.
+    times = (x for _, x in items if x.dtype == object and pd.api.types.infer_dtype(x) == "datetime")
+    offsets = next((own for own in map(varying_offsets, times) if own is not None), None)
+    if offsets is not None and UTC_OFFSET not in frame.columns:
+        columns.append((UTC_OFFSET, to_arrow(offsets)))
     return typed_table(columns, len(frame))
 
 
