@@ -1,7 +1,9 @@
 """`pvjax.calibrate`: curves or key points in, one `Module` out. This package works on tables.
 
 `api.calibrate` checks its `options`. In `prepare/`, `measurements` reads the input, `conversions`
-converts its conditions, and `selection` makes `Observations` of the rows that can be used. The
-arithmetic on those is in `pvjax.joint`. `trend` and `correct` take their input in the same way,
-and so does `weather`, which makes the table of `pvjax predict`.
+converts its conditions, and `selection` makes `Observations` of the rows that can be used. There
+too, `sweeps` reads Isc from the points and cuts them at Voc, and `weather_checks` and `clock`
+compare the weather with Isc. The arithmetic on the observations is in `pvjax.joint`, and
+`plausibility` judges its result. `trend` and `correct` take their input in the same way, and so
+does `weather`, which makes the table of `pvjax predict`.
 """

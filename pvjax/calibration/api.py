@@ -2,20 +2,23 @@
 
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from pvjax.calibration import plausibility
 from pvjax.calibration.options import ModuleOptions
 from pvjax.calibration.prepare.conversions import Conversions
 from pvjax.calibration.prepare.measurements import Measurements, MeasurementSource, load
 from pvjax.calibration.prepare.selection import DEFAULT_EXCLUDE, Filters, cell_count, select
+from pvjax.calibration.prepare.weather_checks import weather_warnings
 from pvjax.errors import InputError, unknown
 from pvjax.io.text import option, quoted
 from pvjax.joint.estimate import delta_method, full_fit, jackknife, select_law
 from pvjax.joint.observations.base import Observations
 from pvjax.joint.outliers import screen
-from pvjax.joint.prior import ParameterPrior
+from pvjax.joint.prior import TYPICAL, ParameterPrior
 from pvjax.joint.solver import JointFit, residuals
 from pvjax.laws.reference import idealities
 from pvjax.modules.module import Module
@@ -23,7 +26,6 @@ from pvjax.modules.record import Calibration
 from pvjax.runtime.scope import one_job
 
 _MOST_NAMED = 4
-_LARGEST_ALPHA = 0.0025  # of Isc, per kelvin; empirical, and five times silicon's
 
 
 @one_job()
@@ -37,6 +39,7 @@ def calibrate(
     pool: bool = False,
     back_to_cell: float | None = None,
     soiling: bool = False,
+    irradiance_from_isc: bool | float = False,
     irradiance_range: tuple[float | None, float | None] | None = (20, 2000),
     stability: float | None = None,
     exclude: Iterable[str] = DEFAULT_EXCLUDE,
@@ -48,6 +51,9 @@ def calibrate(
     `module.calibration`. Coefficients that the conditions cannot determine are held at typical
     values, and `module.parameters` says so. Standard errors come from a jackknife over runs of
     consecutive rows. They do not cover a wrong law or a miscalibrated sensor.
+
+    It warns if the weather's clock is off, if the irradiance does not explain Isc, and if Pmp, its
+    held-out error or the temperature coefficients are implausible.
 
     Args:
         curves: `Curves` or anything that `pvjax.read` takes; a table of fits; or a table of
@@ -64,6 +70,9 @@ def calibrate(
         back_to_cell: How much warmer than the back surface the cells are at 1000 W/m2 [K], to
             convert the one temperature into the other. It is about 3 on an open rack.
         soiling: Multiply the irradiance by the input's column `soiling_derate`.
+        irradiance_from_isc: Take each row's irradiance from its Isc. A number is Isc at 1000 W/m2
+            and 25 degrees C [A], and needs no sensor. True takes that from the sensor's readings
+            in bright light. This hides a fall in current, and `alpha_sc` is then not fitted.
         irradiance_range: The least and the greatest irradiance of the rows to use [W/m2]. Either
             may be None.
         stability: The largest share by which the irradiance may change in a sweep, or None for no
@@ -88,32 +97,34 @@ def calibrate(
         Künsch 1989, Annals of Statistics 17, 1217, for the jackknife.
     """
     options = ModuleOptions.checked(law, model, fixed)
-    conversions = Conversions(back_to_cell, bool(soiling))
+    alpha_sc = options.fixed.get("alpha_sc")
+    conversions = Conversions(back_to_cell, bool(soiling), irradiance_from_isc, alpha_sc)
     filters = Filters(irradiance_range, stability, exclude)
     given = _one_device(load(curves), device, pool)
     cells = cell_count(given.table[~given.damaged])
     options = options.with_cells(cells)
 
     selection = select(given, conversions, filters, options.model.diodes, progress)
+    faults = weather_warnings(given, selection, np.arange(len(given.table)))
+    for text in faults:  # now, since they may explain why the fit fails
+        warnings.warn(text, stacklevel=3)
     chosen = selection.usable()
     observations = selection.observations(chosen)
     scale = observations.rough_scale(cells)
     screening = screen(observations, scale)
     selection.reject(screening.reasons, chosen)
     selection.require_some()
-    observations = screening.weighted(screening.taper_weight).take(screening.taper_weight > 0)
+    with_outliers = screening.weighted(screening.taper_weight)
+    observations = with_outliers.take(screening.taper_weight > 0)
 
-    prior, theta, held_out_error = select_law(options.priors(observations, scale), observations)
+    priors = options.priors(observations, scale)
+    if conversions.irradiance_from_isc:  # a fit would only give back what the conversion assumed
+        assumed = {"alpha_sc": f"{TYPICAL}: the irradiance is taken from Isc"}
+        priors = [prior.fixing(assumed) for prior in priors]
+    prior, theta, held_out_error = select_law(priors, observations)
     prior, fit = full_fit(prior, theta, observations)
     values = prior.values(fit.theta[0])
-    alpha = values["alpha_sc"] / values["photocurrent"]
-    if abs(alpha) > _LARGEST_ALPHA and "alpha_sc" not in options.fixed:
-        warnings.warn(
-            f"alpha_sc came out at {100 * alpha:.2f} %/K, which few modules have. The irradiance "
-            "sensor may not see what the module sees. Fix alpha_sc at the datasheet's value, or "
-            "leave out dim light.",
-            stacklevel=3,
-        )
+    reference, coefficients = plausibility.at_reference(prior, fit.theta, observations)
     names = given.table["device_id"].dropna().unique()
     irradiance, temperature = observations.irradiance, observations.temperature
     record = Calibration(
@@ -131,8 +142,16 @@ def calibrate(
         back_to_cell=None if back_to_cell is None else float(back_to_cell),
         soiling=conversions.soiling,
         inputs=[dict(file) for file in given.provenance.inputs],
+        irradiance_from_isc=bool(conversions.irradiance_from_isc),
+        held_out_p_mp_error=plausibility.held_out_power(prior, fit.theta, with_outliers),
+        at_reference=reference,
+        temperature_coefficients=coefficients,
     )
-    return Module(prior.law.name, values, cells, calibration=record)
+    module = Module(prior.law.name, values, cells, calibration=record)
+    doubts = plausibility.doubts(module, with_outliers, options.fixed)
+    for text in doubts:
+        warnings.warn(text, stacklevel=3)
+    return replace(module, calibration=replace(record, warnings=faults + doubts))
 
 
 def _one_device(given: Measurements, device: str | None, pool: bool) -> Measurements:
@@ -165,6 +184,6 @@ def _standard_errors(prior: ParameterPrior, fit: JointFit, rows: Observations) -
 
 
 def _rms_errors(prior: ParameterPrior, fit: JointFit, rows: Observations) -> dict[str, float]:
-    """Of the key points [%]. The clip keeps a row for which the law gives no circuit finite."""
-    errors = rows.key_point_errors(np.expm1(residuals(prior, fit.theta, rows).clip(max=50)))
-    return {name: float(100 * np.sqrt(np.mean(error**2))) for name, error in errors.items()}
+    """Of the key points [%]."""
+    errors = plausibility.relative_errors(rows, residuals(prior, fit.theta, rows))
+    return {name: float(np.sqrt(np.mean(error**2))) for name, error in errors.items()}

@@ -63,6 +63,7 @@ def calibrate(
 
 def _summarize(module: "Module") -> None:
     from pvjax.joint.prior import TYPICAL
+    from pvjax.modules.record import checks_in_words
 
     record = module.calibration
     contest = ", ".join(f"{law} {error:.3g}%" for law, error in record.held_out_error.items())
@@ -70,6 +71,8 @@ def _summarize(module: "Module") -> None:
     note(f"Law: {module.law}. Held-out errors: {contest}." if contest else f"Law: {module.law}.")
     note(usage(record.n_used, record.set_aside))
     note(f"RMS errors: {errors}.")
+    for line in checks_in_words(record):
+        note(line)
     for reason in dict.fromkeys(record.held.values()):
         if reason.startswith(TYPICAL):
             names = ", ".join(name for name, why in record.held.items() if why == reason)

@@ -24,6 +24,17 @@ def selection_options(irradiance_range: str, stability: str) -> Callable[[Callab
         back_to_cell_option,
         soiling_option,
         click.option(
+            "--irradiance-from-isc",
+            is_flag=True,
+            help="Take each curve's irradiance from its Isc. This hides a fall in current.",
+        ),
+        click.option(
+            "--reference-isc",
+            type=float,
+            metavar="A",
+            help="Do so with this Isc at 1000 W/m2 and 25 degrees C, and not the sensor's.",
+        ),
+        click.option(
             "--irradiance-range",
             metavar="LO:HI",
             help=f"In W/m2; either may be empty.  [default: {irradiance_range}]",
@@ -51,6 +62,10 @@ def selection_options(irradiance_range: str, stability: str) -> Callable[[Callab
 def keywords(options: dict[str, Any]) -> dict[str, Any]:
     """The options that were given, as the library takes them."""
     given = {name: value for name, value in options.items() if value not in (None, ())}
+    if "reference_isc" in given:
+        given["irradiance_from_isc"] = given.pop("reference_isc")
+    elif not given.get("irradiance_from_isc"):
+        given.pop("irradiance_from_isc", None)
     if (text := given.get("irradiance_range")) is not None:
         if text.count(":") != 1:
             raise InputError(f"--irradiance-range takes LO:HI, such as 200:1200, not {text!r}.")

@@ -14,7 +14,7 @@ from pvjax.joint.prior import TYPICAL, ParameterPrior
 from pvjax.joint.solver import JointFit, gram_matrices, inverse, linearise, minimise, residuals
 
 # Empirical. More runs give steadier estimates, but shorter ones hide errors that last.
-_FOLDS, _VALIDATION_RUNS, _JACKKNIFE_RUNS = 5, 20, 40
+FOLDS, _VALIDATION_RUNS, _JACKKNIFE_RUNS = 5, 20, 40
 # A law with more coefficients must lower the held-out error by this share, and by this much.
 _WORTHWHILE, _NOTICEABLE = 0.02, 1e-5
 _BEST_INSTRUMENT = 1e-4  # a relative error; an exact fit to a few rows is no proof of exact data
@@ -41,7 +41,7 @@ def select_law(
 
     With too few rows to hold any out, it is the first.
     """
-    if len(priors) == 1 or len(observations) <= _FOLDS:
+    if len(priors) == 1 or len(observations) <= FOLDS:
         return priors[0], rough_fit(priors[0], observations).theta, {}
     thetas = [rough_fit(prior, observations).theta for prior in priors]
     errors = [_held_out_error(p, t, observations) for p, t in zip(priors, thetas, strict=True)]
@@ -58,12 +58,18 @@ def _runs(count: int, most: int) -> NDArray:
 def _held_out_error(prior: ParameterPrior, theta: NDArray, observations: Observations) -> float:
     """The weighted RMS error of the features, as a share, by cross-validation on a sample."""
     rows = observations.sample(SAMPLE // 2)
-    folds = len(rows) if len(rows) <= 2 * _VALIDATION_RUNS else _FOLDS  # few rows: one at a time
-    fold = _runs(len(rows), max(folds, _VALIDATION_RUNS)) % folds
-    group, seen = np.nonzero(fold != np.arange(folds)[:, None])
-    fit = minimise(prior, theta.repeat(folds, 0), replace(rows.take(seen), group=group), steps=12)
-    missed = residuals(prior, fit.theta, replace(rows, group=fold))
+    missed = held_out_residuals(prior, theta, rows)
     return float(np.linalg.norm(missed * rows.weights) / np.linalg.norm(rows.weights))
+
+
+def held_out_residuals(prior: ParameterPrior, theta: NDArray, rows: Observations) -> NDArray:
+    """Each row's residuals under a fit to the other folds. A row of no weight is only predicted."""
+    folds = len(rows) if len(rows) <= 2 * _VALIDATION_RUNS else FOLDS  # few rows: one at a time
+    rows = replace(rows, group=_runs(len(rows), max(folds, _VALIDATION_RUNS)) % folds)
+    sample = rows.take(rows.weights.max(axis=1) > 0).sample(SAMPLE // 2)
+    group, seen = np.nonzero(sample.group != np.arange(folds)[:, None])
+    fit = minimise(prior, theta.repeat(folds, 0), replace(sample.take(seen), group=group), steps=12)
+    return residuals(prior, fit.theta, rows)
 
 
 def full_fit(

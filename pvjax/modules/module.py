@@ -21,7 +21,7 @@ from pvjax.laws.catalogue import LAWS
 from pvjax.laws.reference import ModuleScale, circuit_in, idealities, model_in
 from pvjax.modules import prediction, pvlib_io, storage
 from pvjax.modules.checks import PLAUSIBLE_CELSIUS, completed, number, rough_v_oc, usable_laws
-from pvjax.modules.record import Calibration, kinds_taken
+from pvjax.modules.record import Calibration, checks_in_words, kinds_taken
 from pvjax.runtime.scope import one_job
 from pvjax.schema.columns import circuit_columns, units_of
 from pvjax.schema.tables import describe
@@ -73,6 +73,10 @@ class Module:
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
+
+    def __str__(self) -> str:
+        doubts = [f"Warning: {text}" for text in self.calibration.warnings]
+        return "\n".join([repr(self), *checks_in_words(self.calibration), *doubts])
 
     @classmethod
     def from_fit(

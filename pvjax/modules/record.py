@@ -25,6 +25,14 @@ class Calibration:
             temperatures.
         soiling: Whether the irradiance was multiplied by the soiling derate.
         inputs: The `name` and `sha256` of each file.
+        irradiance_from_isc: Whether the irradiance was taken from Isc. The module then takes the
+            effective irradiance.
+        held_out_p_mp_error: The `rms` and the `median` size of the error of Pmp on rows that were
+            held out, outliers too [%]. It is empty with five rows or fewer.
+        at_reference: The module's `i_sc` [A], `v_oc` [V] and `p_mp` [W] at 1000 W/m2 and 25
+            degrees C.
+        temperature_coefficients: Those of the same three, at those conditions [%/K].
+        warnings: What `pvjax.calibrate` found wrong with the weather or with its own result.
     """
 
     device_id: str | None = None
@@ -41,9 +49,33 @@ class Calibration:
     back_to_cell: float | None = None
     soiling: bool = False
     inputs: list[dict[str, str]] = field(default_factory=list)
+    irradiance_from_isc: bool = False
+    held_out_p_mp_error: dict[str, float] = field(default_factory=dict)
+    at_reference: dict[str, float] = field(default_factory=dict)
+    temperature_coefficients: dict[str, float] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
 
 
 def kinds_taken(record: Calibration) -> Provenance:
     """Which temperature and irradiance the module takes."""
     temperature = record.temperature_kind if record.back_to_cell is None else "cell"
-    return Provenance((), temperature, record.irradiance_kind)
+    irradiance = "effective" if record.irradiance_from_isc else record.irradiance_kind
+    return Provenance((), temperature, irradiance)
+
+
+def checks_in_words(record: Calibration) -> list[str]:
+    """The numbers by which to judge a calibration, as far as the record has them."""
+    lines, slopes, error = [], record.temperature_coefficients, record.held_out_p_mp_error
+    if "p_mp" in record.at_reference and slopes.keys() >= {"p_mp", "v_oc"}:
+        lines.append(
+            f"At 1000 W/m2 and 25 degrees C: Pmp {record.at_reference['p_mp']:.4g} W; temperature "
+            f"coefficients {slopes['p_mp']:.2f} %/K of Pmp and {slopes['v_oc']:.2f} %/K of Voc."
+        )
+        if any(why.endswith("temperature hardly varies") for why in record.held.values()):
+            lines[0] += " They are assumed, since the temperature hardly varies."
+    if error.keys() >= {"rms", "median"}:
+        lines.append(
+            f"Error of Pmp on held-out rows, outliers too: {error['rms']:,.2f}% RMS, and "
+            f"{error['median']:,.2f}% at the median."
+        )
+    return lines

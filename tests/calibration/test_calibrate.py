@@ -243,7 +243,9 @@ def test_the_mpert_matrices_in_sample_and_with_every_third_row_held_out(data, fi
     for _, table in pd.read_csv(data / "matrices" / "nrel_mpert.csv").groupby("module"):
         unseen = table if first is None else table.iloc[first::3]
         seen = table if first is None else table.drop(unseen.index)
-        errors.append(power_error(pvjax.calibrate(seen), unseen))
+        module = pvjax.calibrate(seen)
+        assert module.calibration.warnings == []
+        errors.append(power_error(module, unseen))
     assert np.median(errors) <= (1 if first is None else 1.2)
 
 

@@ -138,6 +138,21 @@ def test_a_module_of_format_1():
     assert module.predict(600, 40)["p_mp"][0] == pytest.approx(expected, rel=1e-3)
 
 
+def test_a_module_of_format_2(tmp_path):
+    """Never write this sample again either."""
+    module = pvjax.Module.load(SAMPLE.with_name("module-2.json"))
+    record = module.calibration
+    expected, warmer = key_points(DESOTO, [1000.0] * 2, [25.0, 26])["p_mp"]
+    assert record.irradiance_from_isc
+    assert record.at_reference["p_mp"] == pytest.approx(expected, rel=1e-3)
+    slope = 100 * (warmer / expected - 1)
+    assert record.temperature_coefficients["p_mp"] == pytest.approx(slope, abs=0.005)
+    assert record.held_out_p_mp_error["median"] < 0.1 < 15 < record.held_out_p_mp_error["rms"]
+    assert "a minority of rows" in record.warnings[0]
+    pvjax.Module.load(SAMPLE).save(tmp_path / "again.json")
+    assert pvjax.Module.load(tmp_path / "again.json") == pvjax.Module.load(SAMPLE)
+
+
 def edited(**changes):
     return lambda stored: json.dumps(stored | changes)
 
@@ -157,7 +172,8 @@ def with_value(name, value):
         (lambda stored: "", "not valid JSON"),
         (lambda stored: "[" * 100_000, "not valid JSON"),
         (lambda stored: "[1, 2]", "not a module file"),
-        (edited(format_version=2, values=None), "version 2, from a newer pvjax.*Upgrade"),
+        (edited(format_version=3, values=None), "version 3, from a newer pvjax.*Upgrade"),
+        (edited(format_version=2), "calibration lacks irradiance_from_isc"),
         (edited(format_version="x"), "format_version is 'x'"),
         (edited(law="future"), "Unknown law 'future'"),
         (edited(values=[]), "damaged: values is"),

@@ -1,6 +1,7 @@
 """Choose the rows that can be used, keep a reason for each other, and make observations."""
 
 import re
+import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ from numpy.typing import NDArray
 
 from pvjax.calibration.prepare.conversions import Conversions
 from pvjax.calibration.prepare.measurements import Measurements
+from pvjax.calibration.prepare.sweeps import cut_at_voc, short_circuit
 from pvjax.circuits.registry import MODELS
 from pvjax.errors import InputError, unknown
 from pvjax.fitting.api import fit
@@ -127,11 +129,13 @@ class Selection:
         observed: The observations of the rows that passed the filters on conditions.
         fits: The fits of those rows' curves, or the rows themselves if there are no curves.
         positions: Where those rows are in `table`.
+        conversions: What was done to the conditions.
     """
 
     observed: Observations
     fits: pd.DataFrame
     positions: NDArray
+    conversions = Conversions()
 
     def __init__(self, table: pd.DataFrame, noun: str) -> None:
         self.table, self.noun, self.reasons = table, noun, np.full(len(table), "", object)
@@ -156,9 +160,11 @@ class Selection:
 
     def require_some(self) -> None:
         if not (self.reasons == "").any():
+            night = (self.table["irradiance"] <= 0).any() and self.table["timestamp"].notna().any()
+            suspects = "the units and the weather's clock" if night else "the units"
             raise InputError(
                 f"None of the {len(self.table):,} {self.noun} can be used: {in_words(self.tally())}"
-                f". Check the units, or widen {option('irradiance_range')} or {option('exclude')}."
+                f". Check {suspects}, or widen {option('irradiance_range')} or {option('exclude')}."
             )
 
 
@@ -172,22 +178,31 @@ def select(
     """Filter by the conditions, fit each curve that is left on its own, and take its features."""
     table = conversions.apply(given)
     selection = Selection(table, given.noun)
+    selection.conversions = conversions
     if given.curves is None:  # an invalid fit has no key points, and that is no damage
         selection.reject({_INVALID: _reasons_of_fits(table, filters)[_INVALID]})
     selection.reject({"damaged in the file": given.damaged})
-    if conversions.soiling:
+    if conversions.soiling and not conversions.irradiance_from_isc:
         lacking = table["irradiance"].isna() & given.table["irradiance"].notna()
         selection.reject({"no soiling derate": lacking})
     selection.reject(filters.reasons(table))
     selection.require_some()
 
     chosen = selection.positions = np.flatnonzero(selection.reasons == "")
-    fits = rows = table.iloc[chosen]
-    if given.curves is not None:
-        fits = fit(given.curves[chosen], model=WITH_DIODES[diodes].name, progress=progress)
+    if given.curves is None:
+        fits = table.iloc[chosen]
+    else:
+        curves = cut_at_voc(given.curves[chosen], filters.flags)
+        fits = fit(curves, model=WITH_DIODES[diodes].name, progress=progress)
     selection.fits = fits
     selection.reject(_reasons_of_fits(fits, filters), chosen)
-    columns = _numbers(rows, ["irradiance", "temperature"])
+    if given.curves is None:
+        _reject_steered_fits(selection)
+    elif conversions.irradiance_from_isc:  # a sound fit tells Isc better than a few points do
+        sound = selection.reasons[chosen] == ""
+        better = fits["i_sc"].to_numpy()[sound] / short_circuit(given, chosen[sound])
+        table.loc[table.index[chosen[sound]], "irradiance"] *= better
+    columns = _numbers(table.iloc[chosen], ["irradiance", "temperature"])
     columns |= _numbers(fits, [*circuit_columns(model_in(fits).suffixes), *KEY_POINTS])
     with np.errstate(all="ignore"):
         candidates = (kind.from_columns(columns, given.curves is not None) for kind in KINDS)
@@ -196,6 +211,22 @@ def select(
     selection.reject({"impossible key points": ~finite}, chosen)
     selection.require_some()
     return selection
+
+
+def _reject_steered_fits(selection: Selection) -> None:
+    """A table of fits has no points to cut, so the fits that ran far beyond Voc go, if they can."""
+    flag, chosen = Flag.beyond_voc.name, selection.positions
+    steered = _reasons_of_fits(selection.fits, Filters(exclude=[flag]))[f"flagged {flag}"]
+    usable = selection.reasons[chosen] == ""
+    if (count := (steered & usable).sum()) <= usable.sum() / 2:
+        selection.reject({f"flagged {flag}": steered}, chosen)
+    else:
+        warnings.warn(
+            f"Points far beyond Voc weigh heavily on {count:,} of these fits, and may steer the "
+            "result. Give the curves in their place, or fit them again with "
+            "voltage_range=(None, 'voc'), or --voltage-range :voc.",
+            stacklevel=5,
+        )
 
 
 def _reasons_of_fits(fits: pd.DataFrame, filters: Filters) -> dict[str, NDArray]:

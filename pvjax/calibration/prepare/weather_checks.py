@@ -16,6 +16,11 @@ _LEVEL_HOURS = 48.0  # long enough to span the day's errors, and short against d
 # A pyranometer's angular and spectral errors are a few percent in bright light. So it is a fault if
 # a quarter of the rows are off by more, and no clock is wrong if nine tenths are off by less.
 _UNEXPLAINED, _EXPLAINED = 0.06, 0.03
+_USELESS = 0.2  # empirical: up to this error, a sensor's median still tells Isc at 1000 W/m2
+_SCALE = (
+    " Isc at 1000 W/m2 was taken from this sensor, so state it instead, with --reference-isc "
+    "(a number for irradiance_from_isc= in Python)."
+)
 
 
 def weather_warnings(given: Measurements, selection: Selection, rows: NDArray) -> list[str]:
@@ -34,16 +39,19 @@ def weather_warnings(given: Measurements, selection: Selection, rows: NDArray) -
     errors = _errors(hours, irradiance, i_sc)
     if not errors.size or np.quantile(errors, 0.9) < _EXPLAINED:
         return []
-    timed = np.isfinite(hours)
+    timed, from_isc = np.isfinite(hours), selection.conversions.irradiance_from_isc
     if offset := find_offset(hours[timed], irradiance[timed], i_sc[timed]):
-        return [_about_the_clock(offset, times)]
-    if (error := np.quantile(errors, 0.75)) < _UNEXPLAINED:
+        left = " The temperature is off too, if it comes with the irradiance." * bool(from_isc)
+        return [_about_the_clock(offset, times) + left + _SCALE * (from_isc is True)]
+    error = np.quantile(errors, 0.75)
+    if error < _UNEXPLAINED or (from_isc and (from_isc is not True or error < _USELESS)):
         return []
     size = f"{100 * error:.0f}%" if error < 1 else "100%"
+    remedy = _SCALE if from_isc else f" Check it, or use {option('irradiance_from_isc')}."
     return [
         f"The irradiance does not explain Isc: in bright light, a quarter of the {given.noun} are "
         f"off by {size} or more. The sensor may be shaded, face another way, stand far off or keep "
-        f"another time. Check it, or use {option('irradiance_from_isc')}."
+        f"another time.{remedy}"
     ]
 
 
