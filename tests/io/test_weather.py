@@ -201,6 +201,10 @@ def test_key_points_take_the_weather_from_a_file_in_their_folder():
     assert [file["name"] for file in kinds.inputs] == ["points.csv", "log.csv"]
 
 
+def test_the_slope_at_open_circuit_is_no_temperature_in_degrees_c():
+    assert_conditions(load(log().assign(i_sc=5, v_oc=21, i_mp=4.6, v_mp=17, r_oc=0.6)))
+
+
 def test_inspect_names_the_columns_of_the_weather():
     scans().to_frame().to_parquet("scans.parquet")
     log().to_csv("log.csv")

@@ -180,7 +180,7 @@ def _split_unit(text: str) -> tuple[str, Unit | None, str]:
         return "", unit, ""
     for match in re.finditer(r"(?i)\s+in\s+|\s*[/_,\s-]\s*|(?<=current|voltage)(?=m?[av]$)", text):
         name, unit = text[: match.start()], parse_unit(text[match.end() :])
-        if re.search(r"\b[vue] oc$", to_words(text)):  # open circuit, not degrees Celsius
+        if re.search(r"\b[vuer] oc$", to_words(text)):  # open circuit, not degrees Celsius
             break
         if unit and name:
             # A last letter may as well name a cell, and a number with a unit states a condition.

@@ -148,8 +148,8 @@ def _time(columns: list[Column], wanted: Field) -> Column | None:
     named = [column for column in columns if match_heading(column.name, wanted)]
     dated = [c for c in dict.fromkeys([*named, *columns]) if _holds(c, "date")]
     dated.sort(key=lambda column: column.name != wanted.name)
-    if not dated:
-        return next((column for column in named if column.holds_numbers), None)  # Unix time
+    if not dated:  # it may count Unix seconds
+        return min(named, key=lambda column: not column.holds_numbers, default=None)
     clocks = [column for column in columns if _holds(column, "time")]
     if not clocks:
         return dated[0]

@@ -59,7 +59,8 @@ def read_log(options: Options) -> WeatherLog:
         raise InputError(f"Cannot use the weather: {f'{name}: ' * is_file}{error}") from None
     for note in notes:
         warnings.warn(f"In {name}, {note}", stacklevel=4)
-    return WeatherLog(name, records.inputs, table, headings, choice.passed_over)
+    inputs = tuple(file | {"role": "weather"} for file in records.inputs)  # it holds no curves
+    return WeatherLog(name, inputs, table, headings, choice.passed_over)
 
 
 def _why_no_conditions(choice: ColumnChoice) -> str:
