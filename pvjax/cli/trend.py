@@ -1,7 +1,7 @@
 """`pvjax trend`."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -9,6 +9,9 @@ from pvjax.cli.display import note, quiet_option, show, shows_progress
 from pvjax.cli.modelling import keywords, selection_options, usage
 from pvjax.cli.reading import reading_options
 from pvjax.errors import InputError
+
+if TYPE_CHECKING:
+    from pvjax import Trend
 
 
 @click.command()
@@ -34,8 +37,8 @@ def trend(
 ) -> None:
     """Follow each device's parameters through time, at reference conditions.
 
-    The rates, in percent a year, are printed unless both -o and --quiet are given. A Parquet file
-    holds the series, and the rates in its metadata.
+    What happened to each device, and then the rates in percent a year, are printed unless both -o
+    and --quiet are given. A Parquet file holds the series, and all the rest in its metadata.
 
     \b
     Example:
@@ -44,6 +47,7 @@ def trend(
     import pvjax
     from pvjax.calibration.prepare.measurements import Unread
     from pvjax.io import check_destination
+    from pvjax.plot.prepare.trends import shown_rates
 
     for path in filter(None, (output, rates)):
         check_destination(path)
@@ -56,8 +60,24 @@ def trend(
     for path, table in written.items():
         pvjax.write(table, path)
     if not (written and quiet):
-        show(result.rates.dropna(axis=1, how="all"), digits=4)
+        _show_devices(result)
+        show(shown_rates(result.rates).dropna(axis=1, how="all"), digits=4)
     if not quiet:
         used = usage(result.series["n_curves"].sum(), result.set_aside)
         wrote = f" Wrote {' and '.join(map(str, written))}" if written else ""
         note(f"{len(result.series):,} periods; {used}{wrote}")
+
+
+def _show_devices(result: "Trend") -> None:
+    """The events, and a line for each device. Standard output keeps only the table of rates."""
+    from pvjax.plot.prepare.trends import device_names, rate_text, shown_rates
+
+    devices = shown_rates(result.devices)
+    lines = list(zip(device_names(result.events), result.events["message"], strict=True))
+    for name, (_, device) in zip(device_names(devices), devices.iterrows(), strict=True):
+        text = "There is no rate of Pmp."
+        if rate := rate_text(device):
+            text = f"Pmp was {device['p_mp']:.4g} W, and changes by {rate}: {device['cause']}."
+        lines.append((name, text))
+    for name, text in lines:
+        note(f"{name}: {text}" if name else text)

@@ -38,6 +38,9 @@ class ParameterPrior:
         mean, std: Of each entry's prior.
         low, high: Each entry's bounds.
         why_fixed: The entries that stay at their mean, each with the reason.
+        anchor: The ln nNsVth of each diode at which the law is applied, or NaN for theta's own. The
+            diode's line is then turned to theta's, about the row's current. So theta's ideality
+            shapes the knee, and changes neither Voc nor how that follows the weather.
     """
 
     law: Law
@@ -49,6 +52,7 @@ class ParameterPrior:
     low: NDArray
     high: NDArray
     why_fixed: Mapping[str, str]
+    anchor: NDArray | float = np.nan
 
     @classmethod
     def typical(cls, law: Law, diodes: int, scale: ModuleScale) -> Self:
@@ -99,6 +103,10 @@ class ParameterPrior:
     def fixing(self, reasons: Mapping[str, str]) -> Self:
         """With more entries fixed. An earlier reason stands."""
         return replace(self, why_fixed={**reasons, **self.why_fixed})
+
+    def about(self, theta: NDArray) -> Self:
+        """For departures from `theta`, which becomes the mean and gives the anchor."""
+        return replace(self, mean=theta, anchor=theta[4 : self.circuit_size : 2])
 
     def fixing_unvaried(self, observations: Observations) -> Self:
         """With the coefficients of a condition fixed, if that condition hardly varies.

@@ -46,8 +46,9 @@ def linearise(prior: ParameterPrior, theta: NDArray, observations: Observations)
     for first in range(0, len(observations), size):
         rows = observations.take(slice(first, first + size))
         at = prior.scale.conditions(rows.irradiance, rows.temperature)
+        anchor = np.broadcast_to(prior.anchor, (len(rows), prior.diodes))
         packed, by_theta = broadcast_in_batches(
-            linearise_law, theta[rows.group], i_scale, at, law=law
+            linearise_law, theta[rows.group], anchor, i_scale, at, law=law
         )
         predicted, by_packed = rows.predict(packed)
         augmented = np.empty((*predicted.shape, theta.shape[1] + 1))

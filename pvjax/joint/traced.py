@@ -35,17 +35,26 @@ def pack(circuit: ParallelDiodes, xp: Any = jnp) -> Any:
 
 
 @compiled
-def linearise_law(theta: Array, i_scale: Array, at: Conditions, *, law: str) -> tuple[Array, Array]:
-    """Each row's packed circuit at its conditions, and the derivatives by theta."""
+def linearise_law(
+    theta: Array, anchor: Array, i_scale: Array, at: Conditions, *, law: str
+) -> tuple[Array, Array]:
+    """Each row's packed circuit at its conditions, and the derivatives by theta.
+
+    `anchor` holds each diode's ln nNsVth as `ParameterPrior.anchor` describes it, or NaN.
+    """
     names = [c.name for c in LAWS[law].coefficients]
 
-    def of_row(theta: Array, i_scale: Array, at: Conditions) -> tuple[Array, Array]:
+    def of_row(theta: Array, anchor: Array, i_scale: Array, at: Conditions) -> tuple[Array, Array]:
         coefficients = dict(zip(names, theta[-len(names) :], strict=True))
-        reference = reference_circuit(theta[: -len(names)], i_scale)
+        circuit = theta[: -len(names)]
+        anchor = jnp.where(jnp.isnan(anchor), circuit[4::2], anchor)
+        reference = reference_circuit(circuit.at[4::2].set(anchor), i_scale)
         packed = pack(LAWS[law].translate(reference, coefficients, at))
+        turn, below = circuit[4::2] - anchor, packed[3::2] - jnp.log(i_scale * at.suns)
+        packed = packed.at[3::2].add(below * jnp.expm1(-turn)).at[4::2].add(turn)
         return packed, packed
 
-    jacobian, packed = jax.vmap(jax.jacfwd(of_row, has_aux=True))(theta, i_scale, at)
+    jacobian, packed = jax.vmap(jax.jacfwd(of_row, has_aux=True))(theta, anchor, i_scale, at)
     return packed, jacobian
 
 

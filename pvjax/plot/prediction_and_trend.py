@@ -87,14 +87,16 @@ def trend(
     *,
     figure: draw.GivenFigure | None = None,
 ) -> draw.GivenFigure | Figure:
-    """Plot values at reference conditions by period, with 95% intervals and the fitted lines.
+    """Plot values at reference conditions by period, with 95% intervals and the fitted models.
 
-    The first seven devices have colours, and any others are grey.
+    A model has the seasons and the steps that its rate leaves out. The shunt is drawn as a
+    conductance [mS]. The first seven devices have colours, and any others are grey.
 
     Args:
         trend: What `pvjax.trend` returned, or its file as `pvjax.read_fits` reads it.
         quantities: The columns of the series to plot, one panel each, in their own units. The
-            default is Pmp and the five quantities that most often explain its change.
+            default is Pmp, by the circuit and by the points, and the six quantities that
+            most often explain its change.
         figure: A figure or subfigure to draw in. By default a new pyplot figure is made.
 
     Returns:
@@ -114,7 +116,7 @@ def trend(
     series = trend if isinstance(trend, pd.DataFrame) else getattr(trend, "series", trend)
     series = require(series, trends.OF_TREND, "pvjax.trend")
     quantities = as_names(quantities) or trends.main_quantities(series)
-    devices, labels = list(trends.device_names(series).unique()), Labels(series)
+    devices = list(trends.device_names(series).unique())
     contents = [trends.by_device(series, quantity, devices) for quantity in quantities]
     across = 1 if len(quantities) < 4 else 2
     down = -(-len(quantities) // across)
@@ -129,13 +131,13 @@ def trend(
                 continue
             (keys[device],) = ax.plot(times, line.values, "o", ms=3.5, mew=0, c=COLOURS[k])
             colour = VERMILION if len(lines) == 1 else COLOURS[k]
-            ax.plot(times[[0, -1]], line.ends, c=colour, lw=1.5, zorder=3)
+            ax.plot(draw.date_numbers(line.model[0]), line.model[1], c=colour, lw=1.5, zorder=3)
             ax.errorbar(times, line.values, line.margins, fmt="none", c=COLOURS[k], alpha=0.35)
         if (limits := trends.limits(lines)) is None:
             draw.notice(ax, "No finite values")
         else:
             ax.set_ylim(limits)
-        ax.set_ylabel(draw.stacked(labels[quantity]))
+        ax.set_ylabel(draw.stacked(trends.label_of(series, quantity)))
         ax.ticklabel_format(axis="y", useOffset=False)
         if len(lines) == 1:
             draw.heading(ax, lines[devices[0]].rate)

@@ -150,7 +150,7 @@ def _parts(fits: pd.DataFrame, curves: Any, options: dict[str, Any]) -> Iterator
 
 def _named_inputs(fits: pd.DataFrame, folders: Sequence[Path]) -> tuple[list[Path], list[str]]:
     """The files that have the name and the hash of an input, and words for the other inputs."""
-    inputs = metadata_of(fits).get("inputs") or []
+    inputs = [x for x in metadata_of(fits).get("inputs") or [] if x.get("role") != "weather"]
     if not inputs:
         return [], [f"The table names no input file. {_GIVE}."]
     waiting: dict[str, list[tuple[str, str]]] = {}  # a name may have several hashes

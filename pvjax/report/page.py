@@ -69,7 +69,10 @@ def write_report(
     others = curves if isinstance(curves, list | tuple) else [curves]
     note_inputs(home_expanded(each) for each in others if isinstance(each, str | os.PathLike))
 
-    titles, above, below, rows = [], Html(), Html(), None
+    titles, of_trend, of_searches, rows = [], Html(), Html(), None
+    if "trend" in by_kind:  # what happened to a module comes before how it was fitted
+        titles.append(trend.headline(by_kind["trend"]))
+        of_trend = trend.section(by_kind["trend"])
     if (fits := by_kind.get("fits")) is not None:
         inputs = metadata_of(fits).get("inputs") or ()
         if any(Path(file["name"]).name == path.name for file in inputs):
@@ -83,14 +86,11 @@ def write_report(
             from pvjax.report.sections import comparison  # SciPy's statistics load slowly
 
             titles.append(comparison.headline(fits))
-            above = comparison.section(fits, by_kind.get("history"))
+            of_searches = comparison.section(fits, by_kind.get("history"))
         titles.append(summary.headline(fits))
-    if "trend" in by_kind:
-        titles.append(trend.headline(by_kind["trend"]))
-        below = trend.section(by_kind["trend"])
 
     for room in (1, 0.6, 0.3, 0.1, 0.02):  # long names and many parameters leave less for rows
-        body = joined(above, rows.section(room) if rows else "", below)
+        body = joined(of_trend, of_searches, rows.section(room) if rows else "")
         content = _page(titles[0], body, files, next(iter(by_kind.values())))
         if len(content) <= MOST_BYTES:
             with writing(path) as draft:

@@ -3,17 +3,23 @@
 The law and the aging are confounded: both move the curves over the year. So the law is fitted as a
 mixed model (Laird and Ware 1982, Biometrics 38, 963). The rows of period g have the residuals
 
-    r_g(theta) + Z_g (t_g a + b_g) = noise,    b_g ~ N(0, D)
+    r_g(theta) + Z_g (A f_g + b_g) = noise,    b_g ~ N(0, D)
 
-Here theta is common to all periods, t_g is the period's time about the mean, and Z_g holds the
-residuals' derivatives by the parameters that age. The fixed effect a is their slope in time, and
-the random effect b_g is the period's departure from that line, as after a fault.
+Here theta is common to all periods, and Z_g holds the residuals' derivatives by the parameters that
+age. f_g holds the period's time, and for each event whether it is past, so the fixed effects A are
+the slopes and the steps. The random effect b_g is the period's departure from that line.
 
 With D = 0 the law learns from the differences between seasons too. With a large D it learns only
 from changes within periods, which a sensor's noise blurs. The periods' own fits say which D holds.
+
+A period's circuit is stated at the reference conditions, where it may have no data. Two things keep
+that step sound when the circuit is only approximate. The law is applied at the common ideality, so
+a period's shape cannot change how its Voc follows the weather. And whatever the residuals still
+show of aging that depends on the weather is taken off the features, as `correction` describes.
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,9 +27,11 @@ from numpy.typing import NDArray
 
 from pvjax.joint.estimate import rough_fit
 from pvjax.joint.observations.base import Observations
+from pvjax.joint.observations.key_points import I_SC
 from pvjax.joint.outliers import Screening, robust_scatter, screen_residuals
 from pvjax.joint.prior import ParameterPrior
 from pvjax.joint.solver import gram_matrices, inverse, linearise, minimise, residuals
+from pvjax.trends.correction import correct, means_by, sizes_of, weather_terms
 
 # These are empirical. `test_injected_rates_are_recovered_and_attributed` holds their accuracy.
 _FINEST = 2e-4  # no feature is believed more closely, since no law is exact
@@ -32,17 +40,27 @@ _SAMPLE_FOR_THE_LAW = 8192  # rows; more would sharpen the law, and cost time
 _ROUNDS = 3  # of fitting the periods, reweighting the rows, and refitting the law
 
 
+class Periods(NamedTuple):
+    """One entry a period."""
+
+    theta: NDArray
+    covariance: NDArray
+    uncarried: NDArray  # theta as the circuit and the law alone give it
+    doubt: NDArray  # of the carry of each feature, as `Corrected` has it
+    screening: Screening
+
+
 def fit_periods(
-    prior: ParameterPrior, rows: Observations, years: NDArray, steady: list[str], fit_law: bool
-) -> tuple[NDArray, NDArray, Screening]:
-    """Each period's theta and its covariance, and the screening of the rows.
+    prior: ParameterPrior, rows: Observations, changes: NDArray, steady: list[str], fit_law: bool
+) -> Periods:
+    """Fit each period's circuit, and the law along with them.
 
     Rows are screened against their own period, so a sudden fault is not taken for bad readings.
 
     Args:
         prior: Centred on the module, unless `fit_law`.
         rows: With one group for each period.
-        years: The time of each period.
+        changes: The f_g, one row a period. The first column is the time in years.
         steady: Parameters of the circuit that are the same in all periods.
     """
     common = prior.mean
@@ -54,21 +72,41 @@ def fit_periods(
     of_period = prior.fixing(dict.fromkeys([*prior.names[prior.circuit_size :], *steady], ""))
     rows = _weighted_by_precision(rows, screening.cauchy_weight, screening.scatter)
 
-    theta = common[None].repeat(len(years), 0)
-    absorbed = min(len(years) / len(rows), 0.5)  # of the variance, by each period's own fit
+    theta = common[None].repeat(len(changes), 0)
+    absorbed = min(len(changes) / len(rows), 0.5)  # of the variance, by each period's own fit
     for _ in range(_ROUNDS):
-        theta = minimise(replace(of_period, mean=common), theta, rows, steps=3).theta
-        residual = residuals(prior, theta, rows)
+        theta = minimise(of_period.about(common), theta, rows, steps=3).theta
+        residual = residuals(prior.about(common), theta, rows)
         screening = screen_residuals(residual, rows)
         scatter = np.hypot(robust_scatter(residual, rows) / np.sqrt(1 - absorbed), _FINEST)
         rows = _weighted_by_precision(rows, screening.taper_weight, scatter)
         if fit_law:
-            before, common = common, _refit_law(prior, of_period.free, common, theta, rows, years)
+            before, common = common, _refit_law(prior, of_period.free, common, theta, rows, changes)
             theta = theta + (common - before) * ~of_period.free
-    fit = minimise(replace(of_period, mean=common), theta, rows, steps=10)
+    of_period = of_period.about(common)
+    uncarried = minimise(of_period, theta, rows, steps=10).theta
+    carry, doubt = _carry(of_period, uncarried, rows, changes, screening.taper_weight > 0)
+    fit = minimise(of_period, uncarried, replace(rows, features=rows.features - carry), steps=10)
     # The weights are inverse standard deviations already; a period's own few rows know less.
-    hessian = fit.gram[:, :-1, :-1] + prior.precision
-    return fit.theta, inverse(hessian, of_period.free), screening
+    covariance = inverse(fit.gram[:, :-1, :-1] + prior.precision, of_period.free)
+    return Periods(fit.theta, covariance, uncarried, doubt, screening)
+
+
+def _carry(
+    prior: ParameterPrior, theta: NDArray, rows: Observations, changes: NDArray, sound: NDArray
+) -> tuple[NDArray, NDArray]:
+    """What to take off each row's features, and the doubt of each period's and each feature."""
+    unexplained = -residuals(prior, theta, rows)
+    aging = -residuals(prior, prior.mean[None], rows.as_one_group()) - unexplained
+    terms, changes = weather_terms(rows.irradiance, rows.temperature), changes[rows.group]
+    sizes = sizes_of(aging[sound], changes[sound]) if sound.any() else 0 * changes.T @ aging
+    sizes[:, [I_SC, *rows.redundant]] = 0  # a current is in proportion to the light
+    parts = [
+        correct(feature, terms, rows.group, changes, size)
+        for feature, size in zip(unexplained.T, sizes.T, strict=True)
+    ]
+    doubt = means_by(rows.group, np.stack([part.doubt for part in parts], 1), sound)
+    return np.column_stack([part.carry for part in parts]), doubt
 
 
 def _screen_within_periods(prior: ParameterPrior, theta: NDArray, rows: Observations) -> Screening:
@@ -90,7 +128,7 @@ def _refit_law(
     common: NDArray,
     theta: NDArray,
     rows: Observations,
-    years: NDArray,
+    changes: NDArray,
 ) -> NDArray:
     """The common theta of the mixed model, from the initial guess `common`.
 
@@ -99,18 +137,23 @@ def _refit_law(
 
         G_g - W_g' D (I + Z'Z D)^-1 W_g
 
-    by Woodbury's identity, in a form that allows a singular D. Then Z is multiplied by t_g, the
-    periods are summed, and the Schur complement of the Z block eliminates the slope a. What is left
-    is the Gram matrix of [J r] that the solver takes.
+    by Woodbury's identity, in a form that allows a singular D. Then Z is repeated for each entry of
+    f_g and multiplied by it, the periods are summed, and the Schur complement of that block
+    eliminates A. What is left is the Gram matrix of [J r] that the solver takes.
 
     Args:
         aging: Which entries of theta differ from period to period.
         theta: Each period's own fit, from which D is estimated.
     """
-    periods, size, std = len(years), int(aging.sum()), prior.std[aging]
-    covariance = _random_effect_covariance(theta[:, aging] / std, years) * np.outer(std, std)
+    periods, size, std = len(changes), int(aging.sum()), prior.std[aging]
+    covariance = _random_effect_covariance(theta[:, aging] / std, changes) * np.outer(std, std)
+    effects, others = size * changes.shape[1], len(common) + 1
+    columns = np.r_[np.arange(effects) % size, size + np.arange(others)]
+    factors = np.hstack(
+        [(changes - changes.mean(axis=0)).repeat(size, 1), np.ones((periods, others))]
+    )
     rows = rows.sample(_SAMPLE_FOR_THE_LAW)
-    at_common = linearise(prior, common[None].repeat(periods, 0), rows)
+    at_common = linearise(prior.about(common), common[None].repeat(periods, 0), rows)
     designs = [augmented[..., np.flatnonzero(aging)] for _, augmented in at_common]
 
     def gram_at(trial: NDArray) -> NDArray:
@@ -121,25 +164,24 @@ def _refit_law(
         cross = gram[:, :size]
         posterior = covariance @ np.linalg.inv(np.eye(size) + cross[..., :size] @ covariance)
         marginal = gram - cross.transpose(0, 2, 1) @ posterior @ cross
-        factors = np.ones((periods, gram.shape[1]))
-        factors[:, :size] = (years - years.mean())[:, None]
-        total = np.einsum("gi,gij,gj->ij", factors, marginal, factors)
-        of_slope = inverse(total[:size, :size], np.full(size, periods > 1))
-        return (total - total[:, :size] @ of_slope @ total[:size])[None, size:, size:]
+        total = np.einsum("gi,gij,gj->ij", factors, marginal[:, columns][..., columns], factors)
+        of_line = inverse(total[:effects, :effects], np.full(effects, periods > 1))
+        return (total - total[:, :effects] @ of_line @ total[:effects])[None, effects:, effects:]
 
     return minimise(prior, common[None], rows.as_one_group(), steps=8, gram_at=gram_at).theta[0]
 
 
-def _random_effect_covariance(circuits: NDArray, years: NDArray) -> NDArray:
+def _random_effect_covariance(circuits: NDArray, changes: NDArray) -> NDArray:
     """D by the method of moments: the autocovariance at one period, less a line and a season.
 
     A period's own noise does not last into the next, so it drops out. A season is left to the law,
     whose own errors look like one. Negative eigenvalues are set to 0.
     """
-    if len(years) < _FEWEST_PERIODS:
+    years = changes[:, 0]
+    if len(years) < _FEWEST_PERIODS + changes.shape[1] - 1:
         return np.zeros((circuits.shape[1],) * 2)
     angle = 2 * np.pi * years
-    smooth = np.column_stack([np.ones_like(years), years, np.cos(angle), np.sin(angle)])
+    smooth = np.column_stack([np.ones_like(years), changes, np.cos(angle), np.sin(angle)])
     rest = circuits - smooth @ np.linalg.lstsq(smooth, circuits)[0]
     lagged = rest[1:].T @ rest[:-1] / (len(years) - smooth.shape[1])
     eigenvalues, eigenvectors = np.linalg.eigh((lagged + lagged.T) / 2)

@@ -12,7 +12,7 @@ from pvjax.laws.law import BETA_VOC
 from pvjax.laws.reference import TYPICAL_VOC_OVER_NNSVTH, ModuleScale
 from pvjax.runtime.batching import broadcast_in_batches
 
-I_SC, V_OC, P_MP = range(3)  # places among the features
+I_SC, V_OC, P_MP, FILL = range(4)  # places among the features
 # A stated Pmp often has more digits than Imp times Vmp, so it is used if it is this close.
 _ROUNDING = 0.01
 # A concave curve's fill factor is at least a resistor's, 0.25. This leaves room for noise.

@@ -7,12 +7,15 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pvjax.plot.prepare.axis_range import range_of
+from pvjax.plot.prepare.labels import ColumnLabel, Labels
 from pvjax.plot.prepare.tables import has_values, numbers, stderr
 from pvjax.schema.tables import metadata_of
 
 OF_TREND = ("device_id", "timestamp", "n_curves", "p_mp")
 _OF_RATES = ("percent_per_year", "low", "high", "p_mp_percent_per_year", "start", "end")
-_MAIN = ("p_mp", "photocurrent", "v_oc", "fill_factor", "resistance_series", "resistance_shunt")
+_SHUNT = "resistance_shunt"
+_MAIN = ("p_mp", "p_mp_points", "photocurrent", "v_oc", "fill_factor", "ideality")
+_MAIN += ("resistance_series", _SHUNT)
 _NORMAL_95 = 1.96  # standard errors to each side of a 95% interval
 
 
@@ -22,15 +25,39 @@ class TrendLine(NamedTuple):
     times: NDArray
     values: NDArray
     margins: NDArray  # half of the 95% interval
-    ends: NDArray  # of the fitted line at the first and the last time; NaN without one
+    model: NDArray  # times in one row and values in the other, with a NaN at each step
     rate: str
+
+
+def shown_rates(rates: pd.DataFrame) -> pd.DataFrame:
+    """A line through a few weeks may lose more than all in a year, which is no rate to show."""
+    names = rates.columns.intersection(["percent_per_year", "high", "p_mp_percent_per_year"])
+    low = rates["low"].mask(np.isfinite(rates["low"]) & (rates["low"] < -100), -100)
+    kept = rates[names].where(rates[names] >= -100)
+    return rates.assign(**kept, low=low.mask(rates["high"] < -100))
+
+
+def events_of(series: pd.DataFrame) -> pd.DataFrame:
+    """The events in the metadata, with the largest first. Some have the `curves` beside them."""
+    columns = ["device_id", "timestamp", "kind", "p_mp_percent", "message", "curves"]
+    events = pd.DataFrame(metadata_of(series).get("events") or [], columns=columns)
+    events = events.assign(device_id=device_names(events)).astype({"p_mp_percent": float})
+    return events.sort_values("p_mp_percent", key=abs, ascending=False, kind="stable")
+
+
+def label_of(series: pd.DataFrame, quantity: str) -> ColumnLabel:
+    """A shunt is drawn as a conductance, in which its errors are even and no shunt is 0."""
+    return (
+        ColumnLabel("Shunt conductance", "mS") if quantity == _SHUNT else Labels(series)[quantity]
+    )
 
 
 def rates_of(series: pd.DataFrame) -> pd.DataFrame:
     """The rates in the metadata. A series from CSV has none."""
     rates = pd.DataFrame(metadata_of(series).get("rates") or [])
     rates = rates.reindex(columns=["device_id", "quantity", *_OF_RATES])
-    return rates.astype(dict.fromkeys(_OF_RATES, float)).assign(device_id=device_names(rates))
+    rates = rates.astype(dict.fromkeys(_OF_RATES, float)).assign(device_id=device_names(rates))
+    return shown_rates(rates)
 
 
 def device_names(table: pd.DataFrame) -> pd.Series:
@@ -45,14 +72,40 @@ def by_device(series: pd.DataFrame, quantity: str, devices: list[str]) -> dict[s
     rates = rates_of(series)
     rates = rates[rates["quantity"] == quantity].drop_duplicates("device_id")
     names, times, lines = device_names(series), numbers(series, "timestamp"), {}
-    columns = np.array([numbers(series, quantity), _NORMAL_95 * stderr(series, quantity)])
-    values, margins = np.where(np.isfinite(columns), columns, np.nan)
+    values, margins = numbers(series, quantity), _NORMAL_95 * stderr(series, quantity)
+    fitted = numbers(series, name) if (name := f"{quantity}_fitted") in series else None
+    events = events_of(series)
+    steps = pd.to_datetime(events["timestamp"], utc=True, format="ISO8601")
+    starts = pd.to_datetime(series["timestamp"], utc=True).to_numpy("datetime64[us]")
+
+    def drawn(values: NDArray) -> NDArray:
+        with np.errstate(divide="ignore"):
+            return _finite(1000 / values if quantity == _SHUNT else values)
+
+    with np.errstate(all="ignore"):
+        margins = _finite(margins * 1000 / values**2 if quantity == _SHUNT else margins)
     for device, rate in rates.set_index("device_id").reindex(devices).iterrows():
         rows = np.flatnonzero(names == device)
         rows = rows[np.argsort(times[rows])]
-        ends = rate[["start", "end"]].to_numpy(float)
-        lines[device] = TrendLine(times[rows], values[rows], margins[rows], ends, rate_text(rate))
+        if fitted is None:  # a table from before the models were stored has only their lines
+            model = np.array([times[rows[[0, -1]]], drawn(rate[["start", "end"]].to_numpy(float))])
+        else:
+            own = steps[(events["device_id"] == device) & (events["kind"] != "cleaning")]
+            places = _places_of_steps(starts[rows], own.to_numpy("datetime64[us]"))
+            model = np.insert([times[rows], drawn(fitted[rows])], places, np.nan, axis=1)
+            model[0] = pd.Series(model[0]).ffill().bfill()
+        text = f"Resistance {text}" if (text := rate_text(rate)) and quantity == _SHUNT else text
+        lines[device] = TrendLine(times[rows], drawn(values[rows]), margins[rows], model, text)
     return lines
+
+
+def _finite(values: NDArray) -> NDArray:
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def _places_of_steps(starts: NDArray, steps: NDArray) -> NDArray:
+    """The period with a step in it may belong to either side, so the nearer start is taken."""
+    return np.searchsorted(starts[:-1] + np.diff(starts) / 2, steps)
 
 
 def limits(lines: dict[str, TrendLine]) -> tuple[float, float] | None:

@@ -1,0 +1,142 @@
+"""A device's two series at the reference conditions: that of its circuit and that of its points."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from pvjax.calibration.options import ModuleOptions
+from pvjax.calibration.prepare.selection import Selection, cell_count
+from pvjax.joint.estimate import delta_method, select_law
+from pvjax.joint.observations.base import Observations
+from pvjax.joint.observations.key_points import FILL, P_MP, V_OC
+from pvjax.joint.outliers import screen
+from pvjax.joint.prior import NOT_IN_MODEL, ParameterPrior
+from pvjax.laws.catalogue import LAWS
+from pvjax.modules.module import Module, check_cells
+from pvjax.modules.prediction import with_key_points
+from pvjax.schema.columns import units_of
+from pvjax.trends.correction import correct, means_by, robust_weights, sizes_of, weather_terms
+from pvjax.trends.mixed_model import fit_periods
+from pvjax.trends.periods import Period
+from pvjax.trends.rates import Series, transformed
+from pvjax.trends.regression import step_columns
+
+POINTS = "p_mp_points"
+TOO_FEW, AT_AN_EVENT = "too few in their period", "on the shorter side of an event in their period"
+# Empirical: about how far a season moves a period's mean temperature and ln(irradiance).
+_SEASON_KELVIN, _SEASON_LOG_IRRADIANCE = 10, 0.3
+# Empirical: the share of a carry that may be wrong, where it mends a circuit's and where it is all.
+_DOUBT_OF_CARRY, _DOUBT_OF_WHOLE_CARRY = 0.5, 0.1
+_CARRIED_BY = {"v_oc": [V_OC], "fill_factor": [FILL], "v_mp": [V_OC, FILL], "p_mp": [V_OC, FILL]}
+_POWER_OF_VOLTS = {"V": 1, "W": 1, "ohm": 1}
+
+
+class Plan(NamedTuple):
+    module: Module | None
+    options: ModuleOptions
+    period: Period
+    min_curves: int
+    steady: list[str]
+
+
+def unusable(readings: pd.DataFrame, min_curves: int) -> dict[str, NDArray]:
+    """By reason, the readings that no period takes. A period stays on one side of an event."""
+    sides = readings.groupby(["start", "segment"]).size().sort_values(kind="stable")
+    longer = sides.reset_index().drop_duplicates("start", keep="last").set_index("start")
+    longer = longer.reindex(readings["start"])
+    shorter = longer["segment"].to_numpy() != readings["segment"].to_numpy()
+    return {AT_AN_EVENT: shorter, TOO_FEW: longer[0].to_numpy() < min_curves}
+
+
+def of_points(readings: pd.DataFrame, corrected: pd.DataFrame, plan: Plan) -> Series | None:
+    """`corrected` holds the readings' signals, with the weather roughly taken out."""
+    readings = readings[~np.any(list(unusable(readings, plan.min_curves).values()), axis=0)]
+    if readings.empty:
+        return None
+    readings, group, periods = _in_periods(readings)
+    changes = np.column_stack([readings["years"], step_columns(readings["segment"].to_numpy())])
+    terms = weather_terms(readings["irradiance"], readings["temperature"])
+    # A change in current is the same in any weather. The rest has a carry, and far less noise.
+    medians = corrected.loc[readings.index, ["voltage", "fill"]].groupby(group).transform("median")
+    sizes = sizes_of(medians.to_numpy(), changes).sum(axis=1)
+    current, rest = (
+        correct(part.to_numpy(), terms, group, changes, size, about_line=True)
+        for part, size in (
+            (readings["current"], 0 * sizes),
+            (readings.eval("voltage + fill"), sizes),
+        )
+    )
+    weights = robust_weights(current.values + rest.values, group)
+    watts = np.exp(means_by(group, current.values + rest.values, weights))
+    errors = {POINTS: watts / np.sqrt(np.bincount(group, weights))}
+    doubt = np.column_stack([rest.doubt, _DOUBT_OF_WHOLE_CARRY * rest.carry])
+    doubts = {POINTS: watts[:, None] * means_by(group, doubt, weights)}
+    return Series(periods, {POINTS: watts}, errors, errors, doubts)
+
+
+def of_circuit(selection: Selection, readings: pd.DataFrame, plan: Plan) -> Series | None:
+    """Set aside in `selection` the readings that it does not use."""
+    readings = readings[~readings["misshapen"]]
+    selection.reject(unusable(readings, plan.min_curves), readings.index.to_numpy())
+    readings = readings[selection.reasons[readings.index] == ""]
+    if readings.empty:
+        return None
+    readings, group, periods = _in_periods(readings)
+    chosen = readings.index.to_numpy()
+    rows = replace(selection.observations(chosen), group=group)
+    # With a substring lost, the law still holds for the module scaled back to its whole length.
+    rows.features[:, [V_OC, P_MP]] -= np.log(readings[["length"]].to_numpy())
+    prior = _prior(plan, rows, cell_count(selection.table.iloc[chosen]))
+    changes = np.column_stack([periods["years"], step_columns(periods["segment"].to_numpy())])
+    fit = fit_periods(prior, rows, changes, plan.steady, not plan.module)
+    selection.reject(fit.screening.reasons, chosen)
+    counts = np.bincount(group[fit.screening.taper_weight > 0], minlength=len(periods))
+    kept = counts >= plan.min_curves
+    selection.reject({TOO_FEW: ~kept[group]}, chosen)
+    if not kept.any():
+        return None
+
+    def quantities(theta: NDArray) -> dict[str, NDArray]:
+        return with_key_points(prior.circuit(theta), prior.scale.cells, prior.scale.temperature_ref)
+
+    theta, covariances, periods = fit.theta[kept], fit.covariance[kept], periods[kept]
+    values, uncarried = quantities(theta), transformed(quantities(fit.uncarried[kept]))
+    doubts = {}
+    for name, column in transformed(values).items():
+        shares = [fit.doubt[kept, k] * column[:, None] for k in _CARRIED_BY.get(name, [])]
+        doubts[name] = np.column_stack([_DOUBT_OF_CARRY * (column - uncarried[name]), *shares])
+    stderr = delta_method(quantities, theta, covariances, prior.std)
+    errors = delta_method(lambda x: transformed(quantities(x)), theta, covariances, prior.std)
+    units, length = units_of(values), periods["length"].to_numpy()
+    scales = {name: length ** _POWER_OF_VOLTS.get(units.get(name, ""), 0) for name in values}
+    return Series(periods.assign(n_curves=counts[kept]), values, stderr, errors, doubts, scales)
+
+
+def _in_periods(readings: pd.DataFrame) -> tuple[pd.DataFrame, NDArray, pd.DataFrame]:
+    """The readings in the order of their periods, the number of each one's, and the periods."""
+    readings = readings.sort_values("start", kind="stable")  # the wall clock turns back once a year
+    weather = {
+        "warmth": readings["temperature"] / _SEASON_KELVIN,
+        "light": np.log(readings["irradiance"]) / _SEASON_LOG_IRRADIANCE,
+    }
+    grouped = readings.assign(**weather).groupby("start")
+    periods = grouped[["years", *weather]].mean().join(grouped[["segment", "length"]].first())
+    periods = periods.assign(first=grouped["years"].min(), last=grouped["years"].max())
+    return readings, grouped.ngroup().to_numpy(), periods.assign(n_curves=grouped.size())
+
+
+def _prior(plan: Plan, rows: Observations, cells: int | None) -> ParameterPrior:
+    if (module := plan.module) is not None:
+        check_cells(module, cells)
+        prior = ParameterPrior.typical(LAWS[module.law], plan.options.model.diodes, module._scale)
+        absent = {n: why for n, why in module.calibration.held.items() if why == NOT_IN_MODEL}
+        return prior.centred_on(module.values).fixing(absent)
+    options, scale = plan.options.with_cells(cells), rows.rough_scale(cells)
+    if len(options.laws) == 1:
+        return options.priors(rows, scale)[0]
+    screening = screen(rows.as_one_group(), scale)
+    rows = screening.weighted(screening.taper_weight)
+    return select_law(options.priors(rows, scale), rows)[0]
