@@ -148,7 +148,7 @@ def _host_rows(
     bounds = settings.bounds.of_theta(units, block.ns_vth, dark, v_min <= _REVERSE_BIAS)
     floor, supplied = np.ones(len(valid)), np.ones(len(valid), bool)
     if settings.module is not None:
-        known: Any = settings.bounds, settings.module, block.table, units
+        known: Any = settings.bounds, settings.module, block.table, units, scales
         bounds, supplied = with_healthy_cells(bounds, *known)
     if (rows := np.flatnonzero(valid & (dark | settings.objective.floored))).size:
         floor[rows] = current_floor(points.curves(rows), i_scale[rows])

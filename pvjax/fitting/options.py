@@ -1,6 +1,6 @@
 """The options of a fit, checked and resolved before anything is traced."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Any
@@ -143,11 +143,15 @@ def make_plan(
     models = [MODELS[name] for name in PARALLEL] if automatic else [model_of(model, ("auto",))]
     check_timing(models[0], times, sweep_rate)
     workers = workers_for(devices)
-    named = options["bounds"] and not isinstance(options["bounds"], str)
-    if automatic and (start is not None or named or options["fixed"]):
+    first, other = options, None if fallback is None else model_of(fallback)
+    if other:
+        own = set().union(*map(_limitable, models))
+        first = _limited(options, lambda name: name in own or name not in _limitable(other))
+    named = first["bounds"] and not isinstance(first["bounds"], str)
+    if automatic and (start is not None or named or first["fixed"]):
         raise InputError("start, bounds and fixed belong to one circuit. Name it in place of auto.")
-    candidates = {each.name: _settings(each, **options) for each in models}
-    second = None if fallback is None else _fallback(model_of(fallback), candidates, options)
+    candidates = {each.name: _settings(each, **first) for each in models}
+    second = _fallback(other, candidates, options) if other else None
     if module is not None:
         module = checked_module(module)
         if not any(each and each.for_shade for each in (*models, second and second.model)):
@@ -169,13 +173,21 @@ def _fallback(
         raise InputError(f"The fallback must be another circuit than {model.name}.")
     if model.timed or next(iter(candidates.values())).model.timed:
         raise InputError("A circuit that needs times can neither be a fallback nor have one.")
-    names = model.parameter_layout.columns
-    limits: dict[str, Any] = {
-        option: {name: limit for name, limit in given.items() if name in names}
+    limited = _limited(options, lambda name: name in _limitable(model))
+    return _settings(model, **limited | _WITHOUT_A_SEARCH)
+
+
+def _limitable(model: Model) -> set[str]:
+    return set(model.parameter_layout.columns)
+
+
+def _limited(options: dict[str, Any], is_kept: Callable[[str], bool]) -> dict[str, Any]:
+    """`options` with only some of the bounds and fixed values."""
+    return options | {
+        option: {name: limit for name, limit in given.items() if is_kept(name)}
         for option in ("bounds", "fixed")
         if isinstance(given := options[option], Mapping)
     }
-    return _settings(model, **options | limits | _WITHOUT_A_SEARCH)
 
 
 def _with_module(settings: ModelSettings, module: Calibrated) -> ModelSettings:

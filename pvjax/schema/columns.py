@@ -103,6 +103,13 @@ def parameter_columns(columns: Sequence[str]) -> set[str]:
     return {name for name in results if f"{name}_stderr" in columns}
 
 
+def are_of_fits(headings: Iterable[str]) -> bool:
+    """Whether these are the headings of a table of fits, with no measured points."""
+    names = set(headings)
+    needed = {"photocurrent", "rmse", "n_points", "status"}
+    return needed <= names and names.isdisjoint({"voltage", "current", "v", "i"})
+
+
 def quantity_of(column: str) -> str:
     """The name without `_stderr` and without its diode's number."""
     column = column.removesuffix("_stderr")

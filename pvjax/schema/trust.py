@@ -13,7 +13,20 @@ from pvjax.schema.flags import Flag, name_in_flags
 _MOST_SERIES_ERROR = 0.1
 _OF_CELLS = {*circuit_columns([""]), "ideality"} - {"photocurrent"}
 # A column that each circuit has whose curve need not be concave.
-_FOLLOWING_STEPS = ("substrings_affected", "nNsVth_extraction", "capacitance")
+_FOLLOWING_STEPS = ("mismatch_loss", "nNsVth_extraction", "capacitance")
+# What a fit of substrings adds, by how the names begin.
+_OF_SHADE = (
+    "substrings_affected",
+    "depth_",
+    "p_mp_unshaded",
+    "mismatch_loss",
+    "p_peak_",
+    "v_peak_",
+)
+_OF_SUBSTRINGS = ("photocurrent", "weak_share_", "length_", "bypass_voltage", "breakdown_")
+# Empirical: the largest standard error of a loss or a depth that says anything; the depth that
+# must show as a step; and how near the points must confirm the power of a sweep that starts late.
+_MOST_SHARE_ERROR, _DEEP, _CONFIRMED = 0.1, 0.2, 0.02
 # The columns that each flag leaves open, by how their names begin.
 _LEFT_OPEN = {
     Flag.extrapolated: ("v_oc", "i_mp", "v_mp", "p_mp", "fill_factor", "mismatch_loss"),
@@ -38,7 +51,7 @@ def usable(fits: pd.DataFrame) -> pd.DataFrame:
         `p_mp_points` and the input's own columns are all kept.
 
     Raises:
-        InputError: The table is not one of fits.
+        InputError: The table is not one of fits, or lacks their standard errors.
 
     Examples:
         >>> fits = pvjax.usable(pvjax.fit(pvjax.datasets.classic()))
@@ -50,6 +63,9 @@ def usable(fits: pd.DataFrame) -> pd.DataFrame:
     if not fits.columns.is_unique:
         twice = fits.columns[fits.columns.duplicated()][0]
         raise InputError(f"The table has two columns called {twice}. Rename one.")
+    for name in ("photocurrent", *sorted({"resistance_series", "mismatch_loss"} & set(fits))):
+        if f"{name}_stderr" not in fits:
+            raise InputError(f"The table lacks {name}_stderr. Choose columns after pvjax.usable.")
     table = fits.copy()
     for name, rows in undetermined(fits).items():
         table[name] = fits[name].mask(rows)
@@ -72,7 +88,17 @@ def undetermined(fits: pd.DataFrame) -> dict[str, NDArray]:
             else column.to_numpy(float, na_value=np.nan)
         )
 
-    follows = np.any([~np.isnan(numbers(name)) for name in _FOLLOWING_STEPS], axis=0)
+    def is_fitted(name: str) -> NDArray:
+        """An error outlasts a value that was made null, and an input's own column has none."""
+        return ~np.isnan(np.fmin(numbers(name), numbers(f"{name}_stderr"))) & (
+            f"{name}_stderr" in fits
+        )
+
+    follows = np.any(list(map(is_fitted, _FOLLOWING_STEPS)), axis=0)
+    # Any step and any peak may lie in what a sweep left out.
+    late = has(Flag.starts_late.name) & is_fitted("mismatch_loss")
+    unconfirmed = late & ~(np.abs(numbers("p_mp") / numbers("p_mp_points") - 1) < _CONFIRMED)
+    unshown = (numbers("depth_1") > _DEEP) & ~has(Flag.stepped.name)
     wrong = (fits["status"] != "ok").to_numpy(bool, na_value=True)
     wrong = wrong | has(Flag.light_changed.name) | (has(Flag.stepped.name) & ~follows)
     found = {}
@@ -86,6 +112,14 @@ def undetermined(fits: pd.DataFrame) -> dict[str, NDArray]:
             rows |= has(Flag.full_light_unseen.name)
         if quantity_of(name) in _OF_CELLS:  # unless it was fixed
             rows |= has(Flag.cells_uncertain.name) & ~np.isnan(error)
+        if name.startswith((*_OF_SHADE, *_OF_SUBSTRINGS, "i_sc", "fill_factor")):
+            rows |= late
+        if name in ("i_mp", "v_mp", "p_mp"):
+            rows |= unconfirmed
+        if name.startswith(("substrings_affected", "depth_")):
+            rows |= unshown | (error > _MOST_SHARE_ERROR)
+        if name in ("mismatch_loss", "p_mp_unshaded"):
+            rows |= numbers("mismatch_loss_stderr") > _MOST_SHARE_ERROR
         found[name] = rows
     return found
 
@@ -105,4 +139,5 @@ def _is_parameter(name: str, fits: pd.DataFrame) -> bool:
     """The input's own columns may have standard errors too, but stand after the status."""
     if f"{name}_stderr" not in fits:
         return False
-    return quantity_of(name) in {"photocurrent", *_OF_CELLS} or name in fits.loc[:, :"status"]
+    known = quantity_of(name) in _OF_CELLS or name.startswith((*_OF_SHADE, *_OF_SUBSTRINGS))
+    return known or name in fits.loc[:, :"status"]

@@ -84,6 +84,14 @@ def test_the_columns_give_the_stated_error_and_peaks_in_scipy():
         assert len(stated) <= len(find_peaks(power)[0])
 
 
+def test_every_stated_error_is_that_of_the_circuit():
+    curves, _, fits = fitted()
+    places = curves.offsets[:-1, None] + np.arange(np.diff(curves.offsets).max())
+    own, places = places < curves.offsets[1:, None], places.clip(max=len(curves.voltage) - 1)
+    errors = fitted_current(fits, curves.voltage[places]) - curves.current[places]
+    np.testing.assert_allclose(fits["rmse"], np.sqrt(np.mean(errors**2, 1, where=own)), rtol=1e-8)
+
+
 def test_the_errors_of_the_loss_and_the_depth_match_their_scatter():
     voltage, current = sweeps(thirds(0.5, 1, 1)).points(0)
     row = pvjax.fit(Curves.from_arrays(voltage, current), model="substrings", **USUAL)
@@ -135,6 +143,44 @@ def test_a_module_supplies_the_healthy_cells_and_the_light_that_no_substring_sho
     assert [model.name for model, _ in models_in(stored)] == ["substrings"]
 
 
+def test_a_module_is_used_only_where_the_curve_s_voc_can_be_its_own():
+    weather = {"irradiance": 1000, "temperature": 25}
+    module = pvjax.Module.from_fit(pvjax.fit(sweeps(1.0, **weather, cells_in_series=60), **USUAL))
+    voltage, current = sweeps(1.0).points(0)
+    weather["temperature"] = [25, 25, -99]
+    curves = Curves.from_arrays(np.outer([2, 1.5, 1], voltage), [current] * 3, **weather)
+    fits = pvjax.fit(curves, model="substrings", module=module, **USUAL)
+    assert fits["message"].str.contains("module was not used").tolist() == [False, True, True]
+    assert fits["resistance_series"][0] == pytest.approx(2 * module.values["resistance_series"])
+    assert fits["mismatch_loss"].max() < 0.005
+
+
+def test_what_a_sweep_left_out_is_not_usable_and_a_fallback_that_fails_says_why():
+    voltage, current = sweeps(thirds(0.3, 0.6, 1)).points(0)
+    late, one_step = voltage > 12, np.array(sweeps(thirds(0.5, 1, 1)).points(0))[:, ::12]
+    curves = Curves.from_arrays([voltage[late], one_step[0]], [current[late], one_step[1]])
+    fits = pvjax.fit(curves, fallback="substrings", **USUAL)
+    assert "below the sweep's first voltage are guesses" in fits["message"][0]
+    kept = pvjax.usable(fits).iloc[0]
+    assert kept[["mismatch_loss", "i_sc", "depth_1"]].isna().all()
+    assert not abs(kept["p_mp"] / np.max(voltage * current) - 1) > 0.02
+    assert "substrings failed: too few points" in fits["message"][1]
+    assert "fallback=" not in fits["message"][1]
+
+
+def test_a_table_with_a_fallback_is_read_as_fits_and_never_as_curves(tmp_path):
+    light = np.linspace(0.4, 1, 8)
+    weather = {"irradiance": 1000 * np.r_[light, 1], "temperature": 25}
+    fits = pvjax.fit(sweeps(*light, thirds(0.5, 1, 1), **weather), fallback="substrings", **USUAL)
+    pvjax.write(fits, tmp_path / "fits.csv")
+    for table in (fits, tmp_path / "fits.csv"):
+        with pytest.raises(InputError):
+            pvjax.read(table)
+        module = pvjax.calibrate(table, "desoto")
+        assert module.calibration.set_aside == {"flagged stepped": 1}
+        assert module.predict(1000, 25)["p_mp"][0] == pytest.approx(fits["p_mp"][7], rel=0.01)
+
+
 def test_the_fallback_refits_only_what_wants_it_and_changes_no_other_row(tmp_path):
     some = sweeps(1.0, thirds(0.5, 1, 1), 0.6)
     (voltage, current), bright = some.points(0), [some.points(k) for k in range(3)]
@@ -172,8 +218,16 @@ def test_limits_and_a_start_are_kept_also_where_they_put_the_substrings_in_anoth
     limits = {"fixed": {"bypass_voltage": 0.5}, "bounds": {"photocurrent_1": (4, 5)}}
     fits = pvjax.fit(curves, model="substrings", **limits, **USUAL)
     assert fits["bypass_voltage"][0] == 0.5 and 4 <= fits["photocurrent_1"][0] <= 5
+    second = pvjax.fit(curves, fallback="substrings", **limits, **USUAL)
+    assert second["rmse"][0] == fits["rmse"][0]
     again = pvjax.fit(curves, model="substrings", start=free, **USUAL)
     assert again["rmse"][0] <= free["rmse"][0] * (1 + 1e-6)
+
+
+def test_points_in_reverse_are_named_as_what_bypass_diodes_rule_out():
+    voltage, current = sweeps(1.0).points(0)
+    curves = Curves.from_arrays(np.r_[-15, voltage[1:]], current)
+    assert "voltage_range=(0, None)" in pvjax.fit(curves, model="substrings", **USUAL)["message"][0]
 
 
 def test_measured_curves_with_steps_are_fitted_and_give_a_steady_series(data):

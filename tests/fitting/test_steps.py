@@ -72,6 +72,15 @@ def test_the_power_of_the_points_is_not_biased_by_noise_or_by_their_spacing(poin
     assert abs(error.mean()) < 1e-3 and error.std() < noise + 5e-4
 
 
+@pytest.mark.parametrize("points", [6, 10, 15, 25])
+def test_too_few_points_near_the_maximum_give_no_power_and_never_a_wrong_one(points):
+    rng = np.random.default_rng(points)
+    voltage = np.sort(rng.uniform(0, KEY["v_oc"], (400, points)))
+    current = i_from_v(voltage, *MODULE) + rng.normal(0, 0.005, voltage.shape)
+    error = (fit(voltage, current)["p_mp_points"] / KEY["p_mp"] - 1).dropna()
+    assert len(error) > 10 and error.between(-0.025, 0.015).all()
+
+
 def test_the_power_of_the_points_needs_no_circuit_or_order_but_needs_its_maximum():
     current = i_from_v(VOLTAGE, *MODULE)
     spiked, order = current + 3 * (np.arange(185) == 140), np.random.default_rng(0).permutation(185)

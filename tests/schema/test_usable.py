@@ -8,6 +8,8 @@ import pvjax
 
 PARAMETERS = ["photocurrent", "resistance_series", "resistance_shunt", "nNsVth", "ideality"]
 CIRCUIT = [*PARAMETERS, "i_sc", "v_oc", "p_mp"]
+OF_SHADE = {"substrings_affected": 1, "depth_1": 0.5, "mismatch_loss": 0.3}
+SHADED = OF_SHADE | {"depth_1_stderr": 0.01, "mismatch_loss_stderr": 0.01}
 
 
 def table(**changes):
@@ -31,7 +33,16 @@ def table(**changes):
         ({"resistance_series_stderr": 0.2}, ["resistance_series"]),
         ({"flags": "extrapolated"}, ["v_oc", "p_mp"]),
         ({"flags": "stepped"}, CIRCUIT),
-        ({"flags": "stepped", "substrings_affected": 0}, []),
+        ({"flags": "stepped", "capacitance": 1.0}, CIRCUIT),  # a column of the input
+        ({"flags": "stepped", **SHADED}, []),
+        ({"flags": "stepped;count_uncertain", **SHADED}, ["substrings_affected"]),
+        ({"flags": "stepped;starts_late", **SHADED}, ["photocurrent", "i_sc", *OF_SHADE]),
+        (
+            {"flags": "stepped;starts_late", **SHADED, "p_mp": 1.2},
+            ["photocurrent", "i_sc", "p_mp", *OF_SHADE],
+        ),
+        ({"flags": "stepped", **SHADED, "mismatch_loss_stderr": 3e11}, ["mismatch_loss"]),
+        ({"flags": "", **SHADED}, ["substrings_affected", "depth_1"]),  # so deep, and no step
         ({"flags": "light_changed"}, CIRCUIT),
         ({"status": "poor_fit"}, CIRCUIT),
         ({"status": "not_converged"}, CIRCUIT),
@@ -51,6 +62,11 @@ def test_only_what_is_undetermined_becomes_null(changes, gone):
 def test_anything_but_a_table_of_fits_is_refused(given):
     with pytest.raises(pvjax.InputError, match=r"from pvjax\.fit"):
         pvjax.usable(given)
+
+
+def test_a_table_without_its_standard_errors_is_refused():
+    with pytest.raises(pvjax.InputError, match="lacks resistance_series_stderr"):
+        pvjax.usable(table().drop(columns="resistance_series_stderr"))
 
 
 def test_the_plot_of_parameters_leaves_out_what_is_not_usable_and_says_so():

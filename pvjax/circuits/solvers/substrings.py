@@ -25,7 +25,9 @@ _FORWARD, _REVERSE = (0.1, 0.015, 2e-3, 2e-4), (0.1, 0.01, 5e-4)
 _SPANNING = (-100.0, -10.0, -2.0, -0.4, 0.0, 0.5, 1.5, 100.0)
 _FAR = tuple(sign * 64.0**k for k in range(2, 17) for sign in (-1, 1))
 _FIT_STEPS, _EXACT_STEPS = 5, 40
-_ROUNDINGS = 24  # a step this short is noise. More would pass over a plateau in single precision.
+# A step of so many roundings is noise, by the bytes of a float. In single precision more would pass
+# over a plateau. In double precision fewer let noise pass for a stall, which restarts the search.
+_ROUNDINGS = {4: 24, 8: 1e4}
 _GRID_OF_A_GROUP, _BISECTIONS = 32, 48  # in the search for maxima of power
 
 
@@ -72,12 +74,9 @@ def _invert(voltage: Array, chain: SubstringChain, exact: bool) -> tuple[Array, 
     inside, end = (low > -far) & (high < far), jnp.where(low > -far, low, high)
     start = low + (high - low) * (at_low - voltage) / (at_low - at_high)
     start, low, high = (jnp.where(inside, each, end) for each in (start, low, high))
-    steps = _EXACT_STEPS if exact else _FIT_STEPS
-    return (
-        falling_root(lambda i: function(i) - voltage, start, low, high, steps, _ROUNDINGS),
-        low,
-        high,
-    )
+    steps, roundings = _EXACT_STEPS if exact else _FIT_STEPS, _ROUNDINGS[start.dtype.itemsize]
+    root = falling_root(lambda i: function(i) - voltage, start, low, high, steps, roundings)
+    return root, low, high
 
 
 @implicit(lambda current, voltage, chain: chain.voltage(current) - voltage)

@@ -8,14 +8,17 @@ from numpy.typing import NDArray
 
 from pvjax.errors import InputError
 from pvjax.fitting.prepare.bounds import ThetaBounds, UserBounds
+from pvjax.fitting.prepare.scales import CurveScales
 
 # The saturation current is left to the fit, since one kelvin of error would move Voc by 0.3%.
 _SUPPLIED = ("resistance_series", "resistance_shunt", "nNsVth")
 # A photocurrent this far above the largest current is more than a sensor's error explains.
 _ALL_WEAK = 1.1
+# A curve's Voc over the module's in the same light. Deep shade on most substrings gives the first.
+_OWN_VOC = (0.88, 1.05)
 NOT_SUPPLIED = (
-    "the module was not used: that needs a temperature, an irradiance above 0, and its number of "
-    "cells in series or a multiple of it"
+    "the module was not used: that needs a temperature, an irradiance above 0, and a Voc that the "
+    "module, or a string of them, would have in that weather"
 )
 
 
@@ -41,7 +44,12 @@ def checked_module(given: Any) -> Calibrated:
 
 
 def with_healthy_cells(
-    bounds: ThetaBounds, limits: UserBounds, module: Calibrated, table: pd.DataFrame, units: NDArray
+    bounds: ThetaBounds,
+    limits: UserBounds,
+    module: Calibrated,
+    table: pd.DataFrame,
+    units: NDArray,
+    scales: CurveScales,
 ) -> tuple[ThetaBounds, NDArray]:
     """`bounds` fixed at the module's values where the user set no limit; and which rows have them.
 
@@ -51,9 +59,12 @@ def with_healthy_cells(
         return bounds, np.zeros(0, bool)
     layout, predicted = limits.layout, module.predict(table["irradiance"], table["temperature"])
     cells = table["cells_in_series"].to_numpy(float, na_value=np.nan)
-    count = np.nan_to_num(cells / (module.cells_in_series or np.nan), nan=1)
-    light = predicted["photocurrent"].to_numpy()
-    supplied = (light > 0) & (count % 1 == 0)
+    light, v_oc, nNsVth = predicted[["photocurrent", "v_oc", "nNsVth"]].to_numpy().T
+    modules = scales.v_scale / (v_oc + nNsVth * np.log(np.minimum(scales.i_scale / light, 1)))
+    count = cells / (module.cells_in_series or np.nan)
+    count = np.where(np.isnan(count), modules.round(), count)
+    low, high = (count * end for end in _OWN_VOC)
+    supplied = (light > 0) & (count % 1 == 0) & (low < modules) & (modules < high)
 
     sizes = np.full(units.shape, np.nan)
     for name in (*_SUPPLIED, "photocurrent"):

@@ -31,7 +31,14 @@ _BEYOND_VOC = (
     "points far beyond Voc weigh heavily on this fit: leave them out with "
     "voltage_range=(None, 'voc'), or --voltage-range :voc"
 )
-_STEPPED = "the curve has a step: for shade use fallback='substrings', or --fallback substrings"
+TRY_THE_FALLBACK = ": for shade use fallback='substrings', or --fallback substrings"
+_STEPPED = f"the curve has a step{TRY_THE_FALLBACK}"
+_UNSWEPT = "steps and peaks below the sweep's first voltage are guesses, and so is the loss"
+_REVERSED = (
+    "bypass diodes allow little reverse voltage: leave those points out with "
+    "voltage_range=(0, None), or --voltage-range 0:"
+)
+_MOST_REVERSE = 0.08  # of Voc, which is the bound on all the bypass diodes' drops
 _IMPLAUSIBLE = "to keep the idealities physical use bounds='physical', or --bound physical"
 _STALLED = "the search stopped evaluating before its budget was spent"
 
@@ -114,7 +121,10 @@ def _flag_sweep(
     if not settings.model.timed:  # a charging current may well rise
         diagnostics.flag(lit & rising, Flag.light_changed)
     diagnostics.flag(diagnostics.valid & noisy, Flag.low_signal)
-    diagnostics.flag(lit & (v_min > flags.LATE_START * v_scale), Flag.starts_late)
+    late = lit & (v_min > flags.LATE_START * v_scale)
+    diagnostics.flag(late, Flag.starts_late, _UNSWEPT if settings.model.for_shade else "")
+    if settings.model.for_shade:
+        diagnostics.note(lit & (v_min < -_MOST_REVERSE * v_scale), _REVERSED)
     diagnostics.flag(lit & (i_min > flags.EARLY_STOP * i_scale), Flag.stops_early)
     diagnostics.flag(
         lit & (v_oc > flags.FAR_PAST_LAST_POINT * v_max), Flag.extrapolated, _EXTRAPOLATED

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from pvjax.fitting.results.diagnostics import TRY_THE_FALLBACK
 from pvjax.schema.flags import Flag
 from pvjax.schema.tables import Columns, interleaved
 
@@ -30,7 +31,12 @@ def with_better_rows(
     first, second = pd.DataFrame(fits), pd.DataFrame(refits).set_axis(rows).assign(model=other)
     if "model" not in first:
         first.insert(0, "model", pd.Series(name, first.index).mask(first["status"] == "invalid"))
-    second = second[second["loss"] < (1 - _LEAST_GAIN) * first["loss"].iloc[rows]]
+    gains = second["loss"] < (1 - _LEAST_GAIN) * first["loss"].iloc[rows]
+    second, failed = second[gains], second[~gains]
+    why = (f"{other} failed: " + failed["message"]).where(failed["status"] == "invalid")
+    before = first["message"].loc[failed.index].str.replace(TRY_THE_FALLBACK, "", regex=False)
+    words = before + "; the fallback " + why.fillna(f"{other} fits no better")
+    first.loc[failed.index, "message"] = words.str.removeprefix("; ")
     names = interleaved(list(first), list(refits))
     both = [part.reindex(columns=names) for part in (first.drop(index=second.index), second)]
     table = pd.concat([part.astype({"model": "string"}) for part in both]).sort_index()

@@ -18,13 +18,15 @@ _TERMS = 5
 # The width of the weights: the least, that for one point in all, and that for noise as large as
 # Imp; and the most that noise may ask for. `tests/fitting/test_steps.py` holds the bias.
 _NARROWEST, _FOR_ONE_POINT, _FOR_NOISE, _WIDEST_FOR_NOISE = 0.05, 3.5, 25.0, 0.14
-_PASSED = 0.03  # how far in that variable the sweep must go on, to either side
+# In that variable, there must be a point to either side that is past the first and within the
+# second. A quartic may then add at most the third to the largest product, or it is not believed.
+_PASSED, _NEAR, _MOST_GAIN = 0.03, 0.25, 0.01
 _LARGEST_NOISE, _CORNER_SPIKES = 0.05, 5.0  # the first keeps a wild point from counting for much
 _GRID = np.linspace(-1.0, 1.0, 33).tolist()  # in widths
 
 
 def maximum_power(reader: CurveReader) -> Array:
-    """NaN if the sweep does not pass its maximum."""
+    """NaN if the sweep does not pass its maximum, or has too few points near it."""
 
     def look(k: Array) -> tuple[Array, Array]:
         (voltage, raw, current), inside = reader.despiked(k), reader.point_mask(k)
@@ -53,9 +55,8 @@ def maximum_power(reader: CurveReader) -> Array:
         for _ in range(2 * _TERMS - 2):
             terms.append(terms[-1] * x)
         terms += [term * (voltage * current - 1) for term in terms[:_TERMS]]
-        return jnp.stack(
-            totals([*terms, *(jnp.float32(inside & (s * along > _PASSED)) for s in (-1, 1))])
-        )
+        sides = (inside & (s * along > _PASSED) & (s * along < _NEAR) for s in (-1, 1))
+        return jnp.stack(totals([*terms, *map(jnp.float32, sides)]))
 
     sums = reader.loop.total(moments, lambda k: k).astype(float)
     matrix = sums[np.add.outer(*[np.arange(_TERMS)] * 2)]
@@ -63,7 +64,9 @@ def maximum_power(reader: CurveReader) -> Array:
     gain = jnp.max(jnp.polyval(quartic[::-1], jnp.array(_GRID)))
     # A quartic cuts the corner that a few weak cells make. It may cut only what noise explains.
     gain = jnp.maximum(gain, -_CORNER_SPIKES * noise)
-    return jnp.where(jnp.all(sums[-2:] > 0), peak * (1 + gain), jnp.nan)
+    return jnp.where(
+        jnp.all(sums[-2:] > 0) & (gain < _MOST_GAIN + noise), peak * (1 + gain), jnp.nan
+    )
 
 
 def _bits(values: Array) -> Array:

@@ -13,7 +13,7 @@ from pvjax.io.layouts import TABLE_LAYOUTS
 from pvjax.io.options import Options
 from pvjax.io.parsing.table import Table
 from pvjax.io.text import option
-from pvjax.schema.columns import KEY_POINTS
+from pvjax.schema.columns import KEY_POINTS, are_of_fits
 from pvjax.schema.flags import Flag
 
 _FEW_COLUMNS = 4  # these can be read in only one way, so a bad curve is no sign of a bad guess
@@ -25,6 +25,8 @@ def read_table(table: Table, stated: list[HeaderValue], options: Options) -> lis
     Raises:
         InputError: There are readings, but none is like that.
     """
+    if not options.voltage_column and are_of_fits(column.name for column in table.columns):
+        return []  # `bypass_voltage` and `photocurrent_1` are no points
     doubts = []
     for name, raws in _readings(table, stated, options):
         if is_guess(raws) and _is_summary(table):
