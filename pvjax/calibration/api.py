@@ -105,6 +105,7 @@ def calibrate(
     options = options.with_cells(cells)
 
     selection = select(given, conversions, filters, options.model.diodes, progress)
+    selection.require_some()
     faults = weather_warnings(given, selection, np.arange(len(given.table)))
     for text in faults:  # now, since they may explain why the fit fails
         warnings.warn(text, stacklevel=3)

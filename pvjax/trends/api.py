@@ -54,6 +54,7 @@ def trend(
     """Follow a module's parameters through time, with the weather taken out.
 
     The reference circuit is fitted to each period's curves jointly, and a line to each parameter.
+    Sudden changes are reported as events, which the lines leave out.
     Each `device_id` is followed on its own. A span of less than about a year gets a warning and
     wide intervals. A drifting irradiance sensor cannot be told from a falling photocurrent.
 
@@ -79,7 +80,8 @@ def trend(
         progress: Show a bar on standard error while the curves are fitted.
 
     Returns:
-        A `Trend`, with the `series` of parameters and their `rates` in percent a year.
+        A `Trend`, with the `series` of parameters, their `rates` in percent a year, the `events`,
+        and a summary of the `devices`.
 
     Raises:
         InputError: No curve can be used, or time stamps or conditions are missing.

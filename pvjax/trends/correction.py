@@ -6,8 +6,8 @@ With s the irradiance over 1000 W/m2 and dT the kelvins above 25 degrees C, a ro
     w = (ln s, s - 1, 1 / s - 1, dT)
 
 Every term but the level is 0 at the reference conditions. The f_k are the time and the steps at
-events. So the c_k say how much more or less a change shows in dim light or in heat, and they *carry*
-it from the site's weather to the reference conditions. All coefficients have normal priors.
+events. So the c_k say how much more or less a change shows in dim light or in heat, and they
+*carry* it from the site's weather to the reference conditions. All coefficients have normal priors.
 """
 
 from typing import NamedTuple
@@ -32,6 +32,7 @@ class Corrected(NamedTuple):
     values: NDArray  # of each row, at the reference conditions
     carry: NDArray
     doubt: NDArray
+    evidence: float  # the chi-squared of the c_k over their number; noise gives at most about 1
 
 
 def weather_terms(irradiance: NDArray, temperature: NDArray) -> NDArray:
@@ -97,7 +98,8 @@ def correct(
     eigenvalues, eigenvectors = np.linalg.eigh(covariance[of_carry, of_carry])
     doubt = design[:, of_carry] @ (eigenvectors * np.sqrt(eigenvalues.clip(0)))
     carry = design[:, of_carry] @ effects[of_carry]
-    return Corrected(corrected, carry, doubt)
+    scores = (effects[of_carry] @ eigenvectors) ** 2 / np.maximum(eigenvalues, np.finfo(float).tiny)
+    return Corrected(corrected, carry, doubt, float(scores.sum() / max(scores.size, 1)))
 
 
 def sizes_of(values: NDArray, changes: NDArray) -> NDArray:

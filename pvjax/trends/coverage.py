@@ -10,6 +10,7 @@ from pvjax.trends.series import AT_AN_EVENT, TOO_FEW
 from pvjax.trends.steps import LASTING_DAYS
 
 _LONG, _AT_THE_END = pd.Timedelta(days=2 * LASTING_DAYS), pd.Timedelta(days=7)
+_DAY = pd.Timedelta(days=1)
 _FEWEST_IN_A_FILE, _UNLIKE = 10, 0.01  # empirical; the second is of Isc, Voc or the fill factor
 
 
@@ -37,7 +38,8 @@ def interrupted(selection: Selection, rows: NDArray) -> list[str]:
     longest = int(np.argmax(edges.diff().iloc[1:]))
     first, last = edges.iloc[longest : longest + 2]
     within = ((times > first) & (times < last)).to_numpy()
-    if not within.any() or times[within].max() - times[within].min() < _LONG:
+    days = times[times.between(first + _DAY, last - _DAY)]  # not the dusk of a day that is used
+    if days.empty or days.max() - days.min() < _LONG:
         return []
     return [
         f"has no circuit from {first:%Y-%m-%d} to {last:%Y-%m-%d}: "

@@ -106,7 +106,9 @@ def _carry(
         for feature, size in zip(unexplained.T, sizes.T, strict=True)
     ]
     doubt = means_by(rows.group, np.stack([part.doubt for part in parts], 1), sound)
-    return np.column_stack([part.carry for part in parts]), doubt
+    # Where the circuit is right a carry only adds noise, so it shrinks as James and Stein's does.
+    carries = [part.carry * (1 - 1 / max(part.evidence, 1)) for part in parts]
+    return np.column_stack(carries), doubt
 
 
 def _screen_within_periods(prior: ParameterPrior, theta: NDArray, rows: Observations) -> Screening:

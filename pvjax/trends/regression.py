@@ -32,6 +32,7 @@ _CORRELATION_TIMES = np.array([7, 30, 120]) / 365.25  # tau [years]
 _CORRELATED = np.array([0, *np.logspace(-0.5, 3.5, 7)])  # c
 _SEASONAL = np.array([1e-9, *np.logspace(-1, 4, 7)])  # S, of the harmonics and of the weather
 _PRIOR_OF_NONE = 0.5
+_NEGLIGIBLE = 14  # in the log posterior: a grid point with a millionth of the best one's weight
 _ORDERS = np.arange(1, 5)
 _HARMONICS = np.repeat(1 / _ORDERS**2, 2)  # relative variances: those of a sawtooth, as dirt makes
 _MOST_POINTS = 160  # three years of weeks; the time taken grows as the cube
@@ -100,7 +101,9 @@ def fit_line(
     grid = [_reml_grid(t, y, variances, design, fixed, tau) for tau in _CORRELATION_TIMES]
     log_posterior, estimators, stderrs, effects = map(np.concatenate, zip(*grid, strict=True))
 
-    posterior, slopes = softmax(log_posterior), estimators[:, 1] @ y
+    likely = log_posterior > log_posterior.max() - _NEGLIGIBLE
+    estimators, stderrs, effects = estimators[likely], stderrs[likely], effects[likely]
+    posterior, slopes = softmax(log_posterior[likely]), estimators[:, 1] @ y
     # The RMS slope that a season of amplitude 1 and unknown phase would pass for.
     aliased = np.linalg.norm(estimators[:, 1] @ design[:, fixed : fixed + 2], axis=1) / np.sqrt(2)
     stderrs = np.hypot(stderrs, season * aliased)
@@ -112,7 +115,7 @@ def fit_line(
         def excess(slope: float) -> float:
             return posterior @ stdtr(freedom, (slope - slopes) / stderrs) - share
 
-        return brentq(excess, slopes.min() - reach, slopes.max() + reach, xtol=1e-15 * reach)
+        return brentq(excess, slopes.min() - reach, slopes.max() + reach, xtol=1e-12 * reach)
 
     level, slope = np.tensordot(posterior, estimators, 1) @ pooling
     effects = posterior @ effects

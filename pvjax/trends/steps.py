@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from pvjax.constants import MAD_TO_SIGMA
@@ -16,8 +17,8 @@ from pvjax.constants import MAD_TO_SIGMA
 # These are empirical. `tests/trends/test_events.py` holds what they find and what they pass over.
 LASTING_DAYS = 21
 _FEWEST_DAYS = 4  # with data, on each side, where few days have any
-_SIGMAS = 5.5
-_MOST_CORRELATION = 3  # a limit on the factor for noise that lasts, which steps themselves inflate
+_LEAST_REACH = 16  # days with data on each side that a step is judged by, if there are as many
+_SIGMAS = 4.7
 _ROUNDS, _MOST_CANDIDATES = 6, 12
 
 
@@ -38,26 +39,24 @@ def find_steps(days: NDArray, signals: NDArray, least: NDArray) -> list[Step]:
     count = lasting_count(days)
     if len(days) < 2 * count:
         return []
-    # The noise of a day, and by how much more the medians of weeks scatter than it explains.
-    noise = np.maximum(_scatter(np.diff(signals, axis=0)) / np.sqrt(2), least / 1e3)
-    white = noise * np.sqrt(np.pi / (2 * count))
-    factor = (_scatter(_jumps(signals, count)) / white).clip(1, _MOST_CORRELATION)
-    steps, parts = [], [(0, len(days))]
+    noise = np.maximum(_scatter(np.diff(signals, axis=0)) / np.sqrt(2), least / 1e3)  # of a day
+    steps, parts, reach = [], [(0, len(days))], max(2 * count, _LEAST_REACH)
+    least = np.maximum(least, _SIGMAS * _usual_step(signals, reach, count, noise))
     while parts:
         first, last = parts.pop()
         if last - first < 2 * count:
             continue
-        scores = np.abs(_jumps(signals[first:last], count)) / np.maximum(least, _SIGMAS * white)
+        scores = np.abs(_jumps(signals[first:last], count)) / least
         for _ in range(_MOST_CANDIDATES):
             near, k = map(int, np.unravel_index(scores.argmax(), scores.shape))
             if scores[near, k] < 0.5:
                 break
             scores[max(near - count // 2, 0) : near + count // 2 + 1, k] = 0
             place = _best_place(signals[:, k], first + count + near, first, last, count)
-            window = slice(max(place - 2 * count, first), min(place + 2 * count, last))
+            window = slice(max(place - reach, first), min(place + reach, last))
             own = days[window], signals[window, k], place - window.start
             size, error, held = fit_step(*own, noise[k])
-            if held >= count and abs(size) > max(least[k], _SIGMAS * factor[k] * error):
+            if held >= count and abs(size) > max(least[k], _SIGMAS * error):
                 steps.append(Step(place, k, window))
                 parts += [(first, place), (place, last)]
                 break
@@ -87,6 +86,15 @@ def fit_step(days: NDArray, values: NDArray, place: int, noise: float) -> tuple[
 
 def _scatter(values: NDArray) -> NDArray:
     return MAD_TO_SIGMA * np.median(np.abs(values - np.median(values, axis=0)), axis=0)
+
+
+def _usual_step(signals: NDArray, reach: int, count: int, noise: NDArray) -> NDArray:
+    """The scatter of the steps that a line would get on all days, which shows noise that lasts."""
+    days = np.arange(min(2 * reach, len(signals)))
+    kernel = np.linalg.pinv(np.column_stack([days >= len(days) // 2, days**0, days]))[0]
+    found = _scatter(sliding_window_view(signals, len(days), axis=0) @ kernel)
+    # Steps inflate it too, so it is at most that of noise which stays the same for half of `count`.
+    return np.minimum(found, np.sqrt(count / 2) * noise * np.linalg.norm(kernel))
 
 
 def _jumps(signals: NDArray, count: int) -> NDArray:

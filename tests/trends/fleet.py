@@ -132,13 +132,21 @@ CASES = {
         ["current"],
         [(0.7, "cleaning"), (1.7, "cleaning")],
     ),
-    "new sensor": ({"light": ramp(-0.8), "sensor": step(1.2, 1.03)}, ["current"], [(1.2, "current")]),
+    "new sensor": (
+        {"light": ramp(-0.8), "sensor": step(1.2, 1.03)},
+        ["current"],
+        [(1.2, "current")],
+    ),
     "failed joint": (
         {"light": ramp(-0.6), "series": step(0.6, 2.2)},
         ["current"],
         [(0.6, "series_resistance")],
     ),
-    "crack": ({"series": ramp(10), "weak": step(1.35, 0.7)}, ["series resistance"], [(1.35, "new_steps")]),
+    "crack": (
+        {"series": ramp(10), "weak": step(1.35, 0.7)},
+        ["series resistance"],
+        [(1.35, "new_steps")],
+    ),
     "shorted diode": (
         {"edge": ramp(60), "whole": step(0.5, 0)},
         ["recombination"],

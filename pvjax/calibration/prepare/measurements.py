@@ -115,7 +115,7 @@ def _from_tables(sources: Any, reading: dict[str, Any]) -> tuple[Curves, NDArray
     """The rows, as curves without points, and which of them are damaged."""
     parts = [records_of(source, _FIELDS, reading) for source in sources]
     provenance = Provenance.merge(list(map(provenance_of, sources, parts)))
-    tables = [part.table for part in parts]
+    tables = [part.table.assign(source=part.table.get("source", part.name)) for part in parts]
     table = pd.concat(tables, ignore_index=True)
     if zones_differ(tables):
         table[UTC_OFFSET] = pd.concat(map(utc_offsets, tables), ignore_index=True)

@@ -175,7 +175,10 @@ def in_words(tally: Mapping[str, int]) -> str:
 def select(
     given: Measurements, conversions: Conversions, filters: Filters, diodes: int, progress: bool
 ) -> Selection:
-    """Filter by the conditions, fit each curve that is left on its own, and take its features."""
+    """Filter by the conditions, fit each curve that is left on its own, and take its features.
+
+    The fits may leave no row, so a caller that needs circuits calls `require_some`.
+    """
     table = conversions.apply(given)
     selection = Selection(table, given.noun)
     selection.conversions = conversions
@@ -209,7 +212,6 @@ def select(
         selection.observed = next(each for each in candidates if each is not None)
     finite = np.isfinite(selection.observed.features).all(axis=1)
     selection.reject({"impossible key points": ~finite}, chosen)
-    selection.require_some()
     return selection
 
 

@@ -14,8 +14,8 @@ from pvjax.schema.tables import metadata_of
 OF_TREND = ("device_id", "timestamp", "n_curves", "p_mp")
 _OF_RATES = ("percent_per_year", "low", "high", "p_mp_percent_per_year", "start", "end")
 _SHUNT = "resistance_shunt"
-_MAIN = ("p_mp", "p_mp_points", "photocurrent", "v_oc", "fill_factor", "ideality")
-_MAIN += ("resistance_series", _SHUNT)
+_MAIN = ["p_mp", "p_mp_points", "photocurrent", "v_oc", "fill_factor", "ideality"]
+_MAIN += ["resistance_series", _SHUNT]
 _NORMAL_95 = 1.96  # standard errors to each side of a 95% interval
 
 
