@@ -1,7 +1,7 @@
 """Methods that differ only in their numbers have one form, and no others do."""
 
 import dataclasses
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import jax
 import jax.numpy as jnp
@@ -135,9 +135,15 @@ def test_a_users_search_stays_whole_even_among_built_in_ones():
     assert name_for(chained) is None
 
 
-@pytest.mark.parametrize("name", POLISHES)
+@pytest.mark.parametrize("name", sorted(set(POLISHES) - {"lm"}))
 def test_a_named_polish_has_no_arguments(name):
     assert lift(resolve_polish(name)) == (resolve_polish(name), ())
+
+
+def test_levenberg_marquardt_has_one_program_for_any_damping():
+    usual = resolve_polish("lm")
+    (form, numbers), (other_form, others) = lift(usual), lift(replace(usual, damping=0.25))
+    assert form == other_form and 0.25 in others and filled(form, numbers) == usual
 
 
 OPTIMIZERS = {
