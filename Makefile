@@ -12,19 +12,29 @@ QUICK := $(addprefix tests/, test_structure.py test_package.py test_docstrings.p
 	fitting/test_table.py fitting/test_options.py fitting/test_trust.py datasheet laws joint \
 	modules correction comparison plot report/test_page.py)
 
+# These test methods, and spend their time compiling hundreds of small programs. XLA's older code
+# generator takes a third less time for that. All other tests run the machine code that users get.
+METHODS := $(addprefix tests/, optimize comparison datasheet gpu fitting/test_hybrids.py \
+	fitting/test_grids.py fitting/test_devices.py)
+OLDER := --xla_cpu_use_fusion_emitters=false
+IF_KNOWN = $(shell XLA_FLAGS=$(OLDER) $(BIN)/python -c 'import jax; jax.devices("cpu")' 2>/dev/null && echo $(OLDER))
+# The workers fill the cores already, so further threads of BLAS would only spin.
+PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 8 $(PYTEST_ARGS)
+
 .PHONY: demo test test-quick test-cuda test-cuda-all lint docs benchmark clean
 
 demo: $(VENV)/.core
 	$(BIN)/pvjax demo
 
 test: $(VENV)/.test
-	$(BIN)/pytest -n auto --maxprocesses 8 $(PYTEST_ARGS)
+	$(PYTEST) $(addprefix --ignore=, $(METHODS))
+	XLA_FLAGS="$(XLA_FLAGS) $(IF_KNOWN)" $(PYTEST) $(METHODS)
 
 # JAX's own cache finds a program by its content, so an edit costs only the programs that it changes.
 test-quick: export JAX_COMPILATION_CACHE_DIR = $(CURDIR)/.pytest_cache/jax
 test-quick: export JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS = 0.05
 test-quick: $(VENV)/.test
-	$(BIN)/pytest -n auto --maxprocesses 8 $(QUICK) $(PYTEST_ARGS)
+	$(PYTEST) $(QUICK)
 
 test-cuda: $(CUDA_VENV)/.test
 	$(CUDA_PYTEST) --cuda some

@@ -144,8 +144,9 @@ def _equal_points(rows: RowMarks, rounded: int) -> NDArray:
     rmse, _, _, i_sc, _, guess = rows.numbers.T
     slack, ohms = _slack(rows, rounded), _ohms(rows)
     pairs = _close_pairs(rows, i_sc + rmse, slack[:, 0] + slack[:, 3], slack)
-    slack[:, :3] = _OF_WANDERING_ERROR * rmse[:, None]
-    slack[:, 3], slack[:, 4], slack[:, 5] = rmse, rmse * ohms, _OF_GUESS * guess
+    # The largest error and Isc are each at one point, which wanders more than a mean does.
+    slack[:, :2], slack[:, 2:4] = _OF_WANDERING_ERROR * rmse[:, None], rmse[:, None]
+    slack[:, 4], slack[:, 5] = rmse * ohms, _OF_GUESS * guess
     pairs += _close_pairs(rows, guess, np.where(rows.vague & (guess > 0), slack[:, 5], -1), slack)
 
     first, second = np.hstack([np.empty((2, 0), int), *pairs])
