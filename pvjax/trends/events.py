@@ -92,6 +92,9 @@ def history_of(readings: pd.DataFrame, signals: pd.DataFrame, day: NDArray) -> H
             name: fit_step(days[window], values.to_numpy(), step.place - window.start, 1e-5)[0]
             for name, values in daily.iloc[window].items()
         }
+        # The Voc of a circuit that fits badly may jump by itself, so only power is believed there.
+        if daily["misshapen"].iloc[window].mean() > _NEW_STEPS and abs(changes["power"]) < least[0]:
+            continue
         kind = _kind(changes)
         own = daily["current"].iloc[first:last]
         if kind == "current" and _is_cleaning(own, days[step.place], changes["current"]):

@@ -20,7 +20,8 @@ def headline(series: pd.DataFrame) -> str:
     devices = trends.device_names(series).nunique()
     if len(found := trends.events_of(series)):
         if devices == 1:
-            return found["message"].iloc[0].partition(". ")[0]
+            device, message = found[["device_id", "message"]].iloc[0]
+            return f"{shown(device)}{': ' * bool(device)}{message.partition('. ')[0]}"
         changed = found["device_id"].nunique()
         return f"{counted(devices, 'device')}, {changed:,} with a sudden change"
     if devices == 1 and len(power):
