@@ -126,7 +126,7 @@ def trend(
     labels, names = pd.factorize(selection.table["device_id"], use_na_sentinel=False)
     lit, end, fleet = (
         dict(list(readings.groupby(labels[readings.index]))),
-        readings["timestamp"].max(),
+        readings["clock"].max(),
         [],
     )
     for k, rows in selection.table.groupby(labels).indices.items():

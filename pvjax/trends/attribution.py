@@ -12,6 +12,7 @@ from pvjax.trends.regression import step_columns
 
 MISMATCH, NO_CHANGE, UNCLEAR = "mismatch", "no clear change", "unclear"
 _RATE, _PART = ["percent_per_year", "low", "high"], "p_mp_percent_per_year"
+_OF_THE_FIT = ["current_share", "voltage_share", "misfit"]  # meaningless on a stepped curve
 # Noise moves the saturation current and the ideality together, so only their sum means anything.
 _CAUSES = {
     "photocurrent": "current",
@@ -29,10 +30,11 @@ _NAMED, _CONTRARY = 0.25, 0.5  # parts, as shares of the rate
 def drifts(readings: pd.DataFrame, corrected: pd.DataFrame) -> pd.Series:
     """By how much each signal, `misshapen` and `misfit` change in a year, apart from steps."""
     signals = corrected.join(readings[["misshapen", "misfit", "years", "segment"]].astype(float))
-    daily = signals.groupby(readings["day"]).median().fillna(0)
+    signals.loc[readings["misshapen"], _OF_THE_FIT] = np.nan
+    daily = signals.groupby(readings["day"]).median()
     steps = step_columns(daily["segment"].to_numpy())
     line = np.column_stack([daily["years"], np.ones(len(daily)), steps])
-    return pd.Series(np.linalg.lstsq(line, daily)[0][0], daily.columns)
+    return daily.apply(lambda x: np.linalg.lstsq(line[x.notna()], x.dropna())[0][0])
 
 
 def shows_mismatch(change: pd.Series) -> bool:
@@ -70,6 +72,8 @@ def with_mismatch(rates: pd.DataFrame, drift: pd.Series) -> pd.DataFrame:
 def cause_of(rates: pd.DataFrame) -> str:
     """From a device's rates, by quantity. Several causes are joined by `and`, the largest first."""
     rate, low, high = rates.loc["p_mp", _RATE]
+    if not np.isfinite(low):
+        return UNCLEAR
     if not (low > 0 or high < 0):
         return NO_CHANGE
     parts = rates[_PART].dropna()

@@ -6,44 +6,56 @@ from numpy.typing import NDArray
 
 from pvjax.calibration.prepare.selection import Selection, in_words
 from pvjax.io.text import option, quoted
+from pvjax.trends.periods import local_clock
 from pvjax.trends.series import AT_AN_EVENT, TOO_FEW
 from pvjax.trends.steps import LASTING_DAYS
 
-_LONG, _AT_THE_END = pd.Timedelta(days=2 * LASTING_DAYS), pd.Timedelta(days=7)
 _DAY = pd.Timedelta(days=1)
-_FEWEST_IN_A_FILE, _UNLIKE = 10, 0.01  # empirical; the second is of Isc, Voc or the fill factor
+# These are empirical. The last is a difference of Isc, of Voc or of the fill factor.
+_DULL_DAYS, _SILENT_DAYS = 7, 2 * LASTING_DAYS
+_MUCH_SHADE, _FEWEST_IN_A_FILE, _UNLIKE = 0.05, 10, 0.01
 
 
 def stopped(selection: Selection, rows: NDArray, end: pd.Timestamp) -> list[str]:
-    """Whether the usable rows end before the others, or before the fleet's `end`."""
-    times, usable = selection.table["timestamp"].iloc[rows], _usable(selection, rows)
-    last = times[usable].max()
-    if times.max() - last > _AT_THE_END:
-        later = selection.tally(rows[(times > last).to_numpy()])
+    """Whether the usable rows end before the others, or before the fleet's `end` in local time."""
+    times = local_clock(selection.table.iloc[rows])
+    last = times[_usable(selection, rows)].max()
+    later = (times > last).to_numpy()
+    # A few days may lack good light. Curves that fail in good light say more.
+    failed = times[later & np.isin(rows, selection.positions)]
+    if times.max() - last > _DULL_DAYS * _DAY or failed.max() - failed.min() > _DAY:
         return [
             f"stops on {last:%Y-%m-%d}, since none of its later {selection.noun} can be used for "
-            f"the circuit, up to {times.max():%Y-%m-%d}: {in_words(later)}."
+            f"the circuit, up to {times.max():%Y-%m-%d}: {in_words(selection.tally(rows[later]))}."
         ]
-    if end - last > _LONG:
+    if end - last > _SILENT_DAYS * _DAY:
         return [f"stops on {last:%Y-%m-%d}, while other devices go on to {end:%Y-%m-%d}."]
     return []
 
 
 def interrupted(selection: Selection, rows: NDArray) -> list[str]:
     """The longest time before the last usable row in which there are rows, and none is usable."""
-    times = selection.table["timestamp"].iloc[rows]
-    edges = pd.concat([times.nsmallest(1), times[_usable(selection, rows)].sort_values()])
-    if len(edges) < 2:
+    times = local_clock(selection.table.iloc[rows])
+    edges = times[_usable(selection, rows)].sort_values()
+    others = times[~times.dt.normalize().isin(edges.dt.normalize()) & (times < edges.max())]
+    if others.empty:
         return []
-    longest = int(np.argmax(edges.diff().iloc[1:]))
-    first, last = edges.iloc[longest : longest + 2]
-    within = ((times > first) & (times < last)).to_numpy()
-    days = times[times.between(first + _DAY, last - _DAY)]  # not the dusk of a day that is used
-    if days.empty or days.max() - days.min() < _LONG:
+    runs = others.groupby(edges.searchsorted(others)).agg(["min", "max"])
+    first, last = runs.loc[(runs["max"] - runs["min"]).idxmax()]
+    if last - first < (LASTING_DAYS - 2) * _DAY:  # the first and the last day count in part
         return []
+    tally = selection.tally(rows[times.between(first, last).to_numpy()])
+    return [f"has no circuit from {first:%Y-%m-%d} to {last:%Y-%m-%d}: {in_words(tally)}."]
+
+
+def shaded(readings: pd.DataFrame, others: int) -> list[str]:
+    """Whether these readings in passing shade are many, beside so many others."""
+    if len(readings) <= _MUCH_SHADE * others:
+        return []
+    first, last = readings["clock"].agg(["min", "max"])
     return [
-        f"has no circuit from {first:%Y-%m-%d} to {last:%Y-%m-%d}: "
-        f"{in_words(selection.tally(rows[within]))}."
+        f"is in shade for a part of the day, between {first:%Y-%m-%d} and {last:%Y-%m-%d}. Those "
+        f"{len(readings):,} stepped curves are left out, since the others show the module itself."
     ]
 
 

@@ -10,12 +10,14 @@ from pvjax.calibration.prepare.selection import Selection, in_words
 from pvjax.trends import attribution, coverage
 from pvjax.trends.events import CLEANING, Event, History, corrected_signals, history_of
 from pvjax.trends.rates import COLUMNS, SHORTEST_SPAN, Rates, Series, rates_of
+from pvjax.trends.readings import in_passing_shade, with_stuck_sensor
 from pvjax.trends.series import POINTS, Plan, of_circuit, of_points
 
 _YEAR = pd.Timedelta(days=365.25)
 # Empirical. Rates disagree if they differ by this much [%/year], and by more than their intervals.
 _DISAGREEMENT = 0.25
 _COVERED = 0.8  # of the points' span; over less, the circuit's rate is not that of the record
+_OFF_THE_LINE = 0.015  # of Pmp; empirical, and over what spectrum and dirt do to a week
 _FROM_POINTS = f"The rate of p_mp is that of {POINTS}."
 _MISMATCH = (
     "shows growing mismatch, which one diode cannot follow. The rates of the resistances and the "
@@ -38,7 +40,12 @@ def follow(
     selection: Selection, rows: NDArray, readings: pd.DataFrame, plan: Plan, end: pd.Timestamp
 ) -> Findings:
     """`rows` are the device's in the selection's table, and `end` is the fleet's last time."""
-    points = None
+    stuck = with_stuck_sensor(readings)
+    selection.reject({"temperature sensor stuck": stuck}, readings.index.to_numpy())
+    readings, points = readings[~stuck], None
+    shaded = in_passing_shade(readings)
+    readings, shaded = readings[~shaded], readings[shaded]
+    selection.reject({"in passing shade": np.ones(len(shaded), bool)}, shaded.index.to_numpy())
     if len(readings):
         day = (readings["day"] - readings["day"].min()).dt.round("D").dt.days.to_numpy()
         corrected = corrected_signals(readings, day)
@@ -61,7 +68,9 @@ def follow(
     warnings = [
         *coverage.mixed(sources, readings["timestamp"], corrected),
         *coverage.interrupted(selection, rows),
+        *coverage.shaded(shaded, len(readings)),
         *_of_history(history, points),
+        *_of_the_line(points, parts[-1][1]),
     ]
     drift = attribution.drifts(readings, corrected)
     if attribution.shows_mismatch(drift * readings["years"].max()) and rates["high"][POINTS] < 0:
@@ -69,7 +78,7 @@ def follow(
     else:
         rates, more = _reconciled(rates, circuit, points)
     cause = attribution.cause_of(rates)
-    if cause == attribution.UNCLEAR and not more:
+    if cause == attribution.UNCLEAR and not more and np.isfinite(rates["low"]["p_mp"]):
         more = ["does not tell the cause of its rate: the parameters' parts in it cancel."]
     events = [(event, _size(event, history, parts[-1][1])) for event in history.events]
     return Findings(_table(parts), rates.reset_index(), events, cause, stopped, warnings + more)
@@ -92,18 +101,22 @@ def _size(event: Event, history: History, of_points: Rates) -> float:
     share, steps = np.expm1(event.changes["power"]), of_points.steps[POINTS]
     if event.time in history.breaks:
         segment = history.breaks.index(event.time) + 1
-        if segment in steps and (segment - 1 in steps or segment == 1):
+        alone = segment in steps and (segment - 1 in steps or segment == 1)
+        if alone and abs(steps[segment] - share) < max(abs(share), 0.01):  # or the carry is misled
             share = steps[segment]
     return 100 * float(share)
 
 
 def _of_history(history: History, points: Series) -> list[str]:
-    warnings = []
-    if history.recent:
-        time, percent = history.recent
+    warnings = [
+        f"{change.end} with a change of {change.percent:+.0f}% in Pmp, on {change.clock:%Y-%m-%d}. "
+        "That is too near its end to tell a fault from snow or dirt. The rates leave it out."
+        for change in history.brief
+    ]
+    if any(event.kind == "voltage" for event in history.events):
         warnings.append(
-            f"ends with a change of {percent:+.0f}% in Pmp, from {time:%Y-%m-%d} on. That is too "
-            "recent to tell a fault from snow or dirt. The rates leave it out."
+            "has a change in voltage alone. If the temperature sensor failed there, its rates are "
+            "wrong, so leave out the curves from then on."
         )
     if (span := points.longest_span) < SHORTEST_SPAN:
         between = "at most " * bool(history.breaks), " between its steps" * bool(history.breaks)
@@ -117,6 +130,17 @@ def _of_history(history: History, points: Series) -> list[str]:
             "if each year is about as dirty as the others."
         )
     return warnings
+
+
+def _of_the_line(points: Series, rates: Rates) -> list[str]:
+    off = np.abs(points.values[POINTS] - rates.fitted[POINTS])
+    share = np.median(off / points.values[POINTS])
+    if share < _OFF_THE_LINE or np.median(off / points.stderr[POINTS]) < 3:
+        return []
+    return [
+        f"does not follow a line: half of its periods are {100 * share:.0f}% or more off in Pmp. "
+        "One rate describes it poorly, so look at the plot."
+    ]
 
 
 def _reconciled(
@@ -150,4 +174,4 @@ def _table(parts: list[tuple[Series, Rates]]) -> pd.DataFrame:
             columns |= {name + suffix: x * series.scales.get(name, 1) for name, x in named.items()}
         columns |= {f"{name}_fitted": x for name, x in rates.fitted.items()}
         tables.append(pd.DataFrame(columns, series.periods.index))
-    return pd.concat(tables, axis=1).sort_index().rename_axis("timestamp").reset_index()
+    return pd.concat(tables, axis=1, sort=True).rename_axis("timestamp").reset_index()

@@ -1,6 +1,6 @@
 """Date a device's sudden and lasting changes, and say what each looks like."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,9 @@ _LEAST = {"power": 0.01, "current": 0.01, "voltage": 0.006, "fill": 0.006}
 _SUBSTRING = 0.06  # of Voc; one of twelve substrings is 0.087, and a sensor that is 15 K off 0.05
 _NEW_STEPS = 0.4  # a change in the share of curves that are misshapen
 _ALONE = 0.35  # the most that the others may change, over the change of the one
-_RECENT, _RECENT_DAYS = 0.02, 2
+# At an end of the record: the least change over two days, that on one day, the fall that is an
+# event however few days came before it, and the fastest ordinary aging in a year.
+_OF_TWO_DAYS, _OF_ONE_DAY, _EARLY_FALL, _FASTEST_AGING = 0.02, 0.1, 0.05, 0.05
 _DRY_DAYS, _ORDINARY_FALL = 180, 0.004
 _LONG_GAP = pd.Timedelta(days=3)
 
@@ -38,7 +40,7 @@ class Event(NamedTuple):
     """`changes` are those of the logarithms in `SIGNALS`, in the site's weather."""
 
     time: pd.Timestamp  # of the first curve after it
-    earliest: pd.Timestamp  # that of the last curve before it
+    between: tuple[pd.Timestamp, pd.Timestamp]  # the local times of that and of the one before
     kind: str
     changes: dict[str, float]
     examples: tuple[int, int]  # the places in the table of a curve before, and of its like after
@@ -49,26 +51,34 @@ class Event(NamedTuple):
         return _is_substring(self.changes)
 
     def message(self, p_mp_percent: float) -> str:
-        when = f"on {self.time:%Y-%m-%d}"
-        if self.time - self.earliest > _LONG_GAP:
-            when = f"between {self.earliest:%Y-%m-%d} and {self.time:%Y-%m-%d}"
+        first, last = self.between
+        when = f"on {last:%Y-%m-%d}"
+        if last - first > _LONG_GAP:
+            when = f"between {first:%Y-%m-%d} and {last:%Y-%m-%d}"
         verb = "rose" if p_mp_percent > 0 else "fell"
         return (
             f"Pmp {verb} by {abs(p_mp_percent):.1f}% {when}. It looks like {LOOKS_LIKE[self.kind]}."
         )
 
 
-class History(NamedTuple):
-    """A device's events, and a change at its end that is too recent to be one."""
+class Brief(NamedTuple):
+    """A change so near an end of the record that it may be snow or dirt."""
 
+    end: Literal["begins", "ends"]
+    time: pd.Timestamp  # of the first curve after it
+    clock: pd.Timestamp  # the same, in local time
+    percent: float  # of the power
+
+
+class History(NamedTuple):
     events: list[Event]
-    recent: tuple[pd.Timestamp, float] | None  # its time, and its size in power [%]
+    brief: list[Brief]
 
     @property
     def breaks(self) -> list[pd.Timestamp]:
         """Where lines have a step. A cleaning only undoes the dirt before it, so it gets none."""
         times = [event.time for event in self.events if event.kind != CLEANING]
-        return times + ([self.recent[0]] if self.recent else [])
+        return sorted(times + [change.time for change in self.brief])
 
 
 def corrected_signals(readings: pd.DataFrame, day: NDArray) -> pd.DataFrame:
@@ -85,6 +95,14 @@ def history_of(readings: pd.DataFrame, signals: pd.DataFrame, day: NDArray) -> H
     daily["misshapen"] = readings["misshapen"].groupby(day).mean()
     days, least = daily.index.to_numpy(float), np.array(list(_LEAST.values()))
     steps, events = find_steps(days, daily[list(_LEAST)].to_numpy(), least), []
+    count, brief = lasting_count(days), []
+    early = _at_the_end(daily["power"].iloc[: steps[0].place if steps else None][::-1], count)
+    if early and early[1] > _EARLY_FALL:  # snow cannot have raised the power of the first days
+        steps.insert(0, Step(early[0], 0, slice(0, early[0] + 2 * count)))
+    elif early:
+        brief.append(
+            Brief("begins", *_times_on(readings, day, days[early[0]]), 100 * np.expm1(-early[1]))
+        )
     edges = [0, *(step.place for step in steps), len(days)]
     for step, first, last in zip(steps, edges, edges[2:], strict=False):
         window = slice(max(step.window.start, first), min(step.window.stop, last))
@@ -92,7 +110,7 @@ def history_of(readings: pd.DataFrame, signals: pd.DataFrame, day: NDArray) -> H
             name: fit_step(days[window], values.to_numpy(), step.place - window.start, 1e-5)[0]
             for name, values in daily.iloc[window].items()
         }
-        # The Voc of a circuit that fits badly may jump by itself, so only power is believed there.
+        # A table of fits has the Voc of a circuit, which may jump where that fits badly.
         if daily["misshapen"].iloc[window].mean() > _NEW_STEPS and abs(changes["power"]) < least[0]:
             continue
         kind = _kind(changes)
@@ -102,16 +120,25 @@ def history_of(readings: pd.DataFrame, signals: pd.DataFrame, day: NDArray) -> H
         row = _first_row_after(signals, day, daily, step)
         rows = np.flatnonzero((day >= days[window][0]) & (day <= days[window][-1]))
         examples = _examples(readings, signals, rows[rows < row], rows[rows >= row])
-        times = readings["timestamp"].iloc
-        events.append(Event(times[row], times[row - 1], kind, changes, examples))
-    recent = _recent(daily["power"].iloc[edges[-2] :], lasting_count(days))
-    if recent is None:
-        return History(events, None)
-    return History(events, (readings["timestamp"][day >= recent[0]].iloc[0], recent[1]))
+        between = tuple(readings["clock"].iloc[[row - 1, row]])
+        events.append(Event(readings["timestamp"].iloc[row], between, kind, changes, examples))
+    if late := _at_the_end(daily["power"].iloc[edges[-2] :], count):
+        brief.append(
+            Brief("ends", *_times_on(readings, day, days[-late[0]]), 100 * np.expm1(late[1]))
+        )
+    return History(events, brief)
+
+
+def _times_on(
+    readings: pd.DataFrame, day: NDArray, first: float
+) -> tuple[pd.Timestamp, pd.Timestamp]:
+    reading = readings[day >= first].iloc[0]
+    return reading["timestamp"], reading["clock"]
 
 
 def _is_substring(changes: dict[str, float]) -> bool:
-    return abs(changes["voltage"]) > max(_SUBSTRING, abs(changes["current"]) / _ALONE)
+    voltage, others = changes["voltage"], (changes["current"], changes["fill"])
+    return abs(voltage) > max(_SUBSTRING, *np.abs(others) / _ALONE)
 
 
 def _kind(changes: dict[str, float]) -> str:
@@ -151,7 +178,11 @@ def _first_row_after(signals: pd.DataFrame, day: NDArray, daily: pd.DataFrame, s
         daily[name].iloc[place : window.stop].median(),
     )
     rows = np.flatnonzero(np.isin(day, daily.index[place - 1 : place + 1]))
-    return int(rows[0] + best_split(signals[name].to_numpy()[rows], *levels))
+    return int(
+        np.clip(
+            rows[0] + best_split(signals[name].to_numpy()[rows], *levels), rows[0] + 1, rows[-1]
+        )
+    )
 
 
 def _examples(
@@ -169,14 +200,16 @@ def _examples(
     return int(sides[0].index[first]), int(sides[1].index[second])
 
 
-def _recent(power: pd.Series, count: int) -> tuple[float, float] | None:
-    """The first of the last days, if all since then are far from those before; and how far [%]."""
-    before, last = power.iloc[-3 * count : -count].to_numpy(), power.iloc[-count:]
+def _at_the_end(power: pd.Series, count: int) -> tuple[int, float] | None:
+    """How many of the last days are all far from the days before them, and how far."""
+    before, last = power.iloc[-3 * count : -count], power.iloc[-count:]
     if len(before) < count:
         return None
-    off = last.to_numpy() - np.median(before)
-    noise = MAD_TO_SIGMA * np.median(np.abs(before - np.median(before)))
-    far = off * np.sign(off[-1]) > max(_RECENT, 4 * noise)
-    if (run := int(far[::-1].cumprod().sum())) < _RECENT_DAYS:
+    off = (last - before.median()).to_numpy()
+    noise = MAD_TO_SIGMA * (before - before.median()).abs().median()
+    aging = _FASTEST_AGING * np.abs(last.index - np.median(before.index)) / 365
+    far = off * np.sign(off[-1]) > max(_OF_TWO_DAYS, 4 * noise) + aging
+    run = int(far[::-1].cumprod().sum())
+    if run == 0 or (run == 1 and abs(off[-1]) < _OF_ONE_DAY):
         return None
-    return last.index[-run], 100 * np.expm1(np.median(off[-run:]))
+    return run, float(np.median(off[-run:]))

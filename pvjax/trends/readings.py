@@ -2,56 +2,88 @@
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from pvjax.calibration.prepare.measurements import Measurements
 from pvjax.calibration.prepare.selection import Selection
-from pvjax.calibration.prepare.sweeps import short_circuit
+from pvjax.calibration.prepare.sweeps import open_circuit, short_circuit
 from pvjax.joint.observations.key_points import I_SC, P_MP, V_OC
 from pvjax.schema.flags import Flag
+from pvjax.trends.periods import local_clock
 
 # A circuit cannot describe these curves, but their points still give their power.
-MISSHAPEN = (f"flagged {Flag.stepped.name}", "poor fit")
+_MISSHAPEN = (f"flagged {Flag.stepped.name}", "poor fit")
 # The logarithms that a reading holds. Power and current are per 1000 W/m2.
 SIGNALS = ["power", "current", "voltage", "fill", "current_share", "voltage_share"]
 _SAME = 1e-6  # far under any noise, and over the rounding of a fit
+# Empirical. Shade passes if this share of a day's curves is sound, with so much more fill factor.
+_SOME_SOUND, _LESS_FILL = 0.15, 0.05
+# Outdoors, no temperature stays the same for so many days and rows while the light varies so much.
+_STUCK_DAYS, _STUCK_ROWS, _STUCK_LOG_IRRADIANCE = 3, 10, 0.1
 
 
 def readings_of(given: Measurements, selection: Selection) -> pd.DataFrame:
     """One row a lit curve that has a power, in order of time, indexed by its place in the table.
 
-    Beside `SIGNALS` and the conditions, it has `misshapen`, and `misfit`, which is the RMSE over
-    Isc. The shares are Imp / Isc and Vmp / Voc.
+    Beside `SIGNALS` and the conditions, it has the local `clock`, `misshapen`, and `misfit`, which
+    is the RMSE over Isc. The shares are Imp / Isc and Vmp / Voc.
     """
     fits, logs, positions = selection.fits, selection.observed.features, selection.positions
     reasons = pd.Series(selection.reasons[positions])
-    misshapen = reasons.isin(MISSHAPEN).to_numpy()
+    flags = fits.get("flags", pd.Series("", fits.index)).astype("string").fillna("")
+    stepped, drowned = (
+        flags.str.contains(flag.name).to_numpy(bool) for flag in (Flag.stepped, Flag.low_signal)
+    )
+    unfitted = reasons.isin(_MISSHAPEN).to_numpy()
 
-    def column(name: str) -> np.ndarray:
+    def column(name: str) -> NDArray:
         given = fits.get(name, pd.Series(np.nan, fits.index))
         return pd.to_numeric(given, errors="coerce").to_numpy(float, na_value=np.nan)
 
-    table = selection.table.iloc[positions][["timestamp", "irradiance", "temperature"]]
+    table = selection.table.iloc[positions]
+    table = table[["timestamp", "irradiance", "temperature"]].assign(clock=local_clock(table))
     with np.errstate(all="ignore"):
         power, suns = np.log(column("p_mp_points")), np.log(table["irradiance"].to_numpy() / 1000)
         # Key points and older tables have no other power than `p_mp`.
-        power = np.where(np.isnan(power) & ~misshapen, logs[:, P_MP], power)
-        current = np.log(short_circuit(given, positions))  # a fit to a bent curve misses it
+        power = np.where(np.isnan(power) & ~unfitted, logs[:, P_MP], power)
+        # A fit misses Isc if the curve is bent at all, and Voc if it has a step.
+        current, voltage = np.log(short_circuit(given, positions)), logs[:, V_OC].copy()
         current = np.where(np.isfinite(current), current, logs[:, I_SC])
+        voltage[unfitted | stepped] = np.log(open_circuit(given, positions[unfitted | stepped]))
         table = table.set_axis(positions).assign(
             power=power - suns,
             current=current - suns,
-            voltage=logs[:, V_OC],
-            fill=power - current - logs[:, V_OC],
+            voltage=voltage,
+            fill=power - current - voltage,
             current_share=np.log(column("i_mp")) - current,
-            voltage_share=np.log(column("v_mp")) - logs[:, V_OC],
-            misfit=column("rmse") / np.exp(logs[:, I_SC]),
-            misshapen=misshapen,
+            voltage_share=np.log(column("v_mp")) - voltage,
+            misfit=column("rmse") / np.exp(current),
+            misshapen=unfitted | stepped,
         )
-    lit = (misshapen | (reasons == "").to_numpy()) & np.isfinite(table["fill"])
+    lit = ((unfitted & ~drowned) | (reasons == "").to_numpy()) & np.isfinite(table["fill"])
     return table[lit].sort_values("timestamp", kind="stable")
 
 
-def repeats(readings: pd.DataFrame, devices: pd.Series) -> np.ndarray:
+def in_passing_shade(readings: pd.DataFrame) -> NDArray:
+    """The stepped curves of one device on days when others show that the module is sound."""
+    misshapen, days = readings["misshapen"], readings["day"]
+    sound = readings["fill"].mask(misshapen).groupby(days).transform("median")
+    enough = (~misshapen).groupby(days).transform("mean") >= _SOME_SOUND
+    return (misshapen & enough & (readings["fill"] < sound - _LESS_FILL)).to_numpy()
+
+
+def with_stuck_sensor(readings: pd.DataFrame) -> NDArray:
+    """The readings of one device whose temperature stays at one value, unless all do."""
+    runs = (readings["temperature"].diff() != 0).cumsum()
+    times, light = readings["timestamp"].groupby(runs), np.log(readings["irradiance"]).groupby(runs)
+    long = times.transform("max") - times.transform("min") >= pd.Timedelta(days=_STUCK_DAYS)
+    varied = (light.transform("size") >= _STUCK_ROWS) & (
+        light.transform("std") > _STUCK_LOG_IRRADIANCE
+    )
+    return (long & varied & (runs.nunique() > 1)).to_numpy()
+
+
+def repeats(readings: pd.DataFrame, devices: pd.Series) -> NDArray:
     """Which readings have the device, the time and the values of an earlier one."""
     keys = [pd.factorize(key)[0] for key in (devices.iloc[readings.index], readings["timestamp"])]
     values = np.column_stack([*keys, readings[["power", "current", "voltage"]].fillna(0)])

@@ -128,7 +128,8 @@ def _summary(device: Followed, selection: Selection) -> dict[str, Any]:
     found, times = device.found, selection.table["timestamp"].iloc[device.rows]
     used = int((selection.reasons[device.rows] == "").sum())
     rate = found.rates.set_index("quantity").reindex(["p_mp"]).iloc[0]
-    fitted = found.series.get(f"{POINTS}_fitted", pd.Series()).dropna()
+    fitted = found.series.reindex(columns=["p_mp_fitted", f"{POINTS}_fitted"])
+    fitted = fitted.bfill(axis=1)["p_mp_fitted"].dropna()
     return {
         "device_id": device.name,
         "n_curves": used,

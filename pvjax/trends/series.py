@@ -79,7 +79,7 @@ def of_points(readings: pd.DataFrame, corrected: pd.DataFrame, plan: Plan) -> Se
 
 def of_circuit(selection: Selection, readings: pd.DataFrame, plan: Plan) -> Series | None:
     """Set aside in `selection` the readings that it does not use."""
-    readings = readings[~readings["misshapen"]]
+    readings = readings[selection.reasons[readings.index] == ""]
     selection.reject(unusable(readings, plan.min_curves), readings.index.to_numpy())
     readings = readings[selection.reasons[readings.index] == ""]
     if readings.empty:

@@ -89,6 +89,8 @@ def test_a_stored_trend_keeps_its_events_for_the_report_and_the_plot(tmp_path):
     before, after = series.attrs["pvjax"]["events"][-1]["curves"]
     assert max(after["voltage"]) / max(before["voltage"]) == pytest.approx(2 / 3, abs=0.02)
     joint = series[series["device_id"] == "failed joint"]
+    pvjax.write_report(joint, tmp_path / "trend.html")
+    assert "<title>pvjax: failed joint: Pmp fell by 8." in (tmp_path / "trend.html").read_text()
     of_power, of_shunt = pvjax.plot.trend(joint, ["p_mp", "resistance_shunt"]).axes
     model = of_power.lines[1].get_ydata()
     (gap,) = np.flatnonzero(np.isnan(model))
@@ -103,6 +105,53 @@ def test_curves_that_are_all_stepped_still_give_the_power_of_their_points():
     assert found.series["p_mp"].isna().all() and found.events.empty
     true = power(PERC, fate, np.zeros(1))[0]
     assert found.series["p_mp_points"].median() == pytest.approx(true, rel=0.02)
+
+
+def test_a_deep_crack_is_mismatch_though_one_diode_misses_its_voc():
+    (event,) = pvjax.trend(record({"weak": step(0.12, 0.5)}, years=0.25)).events.itertuples()
+    assert event.kind == "new_steps" and event.p_mp_percent == pytest.approx(-34.5, abs=1)
+
+
+def test_shade_for_a_part_of_each_day_is_a_warning_and_no_event():
+    fate = {"weak": lambda age: np.where((age * 365.25 % 1 < 0.52) & (age > 0.12), 0.6, 1)}
+    with pytest.warns(UserWarning, match="in shade for a part of the day, between 2022-03-17"):
+        found = pvjax.trend(record(fate, years=0.25))
+    assert found.events.empty
+    np.testing.assert_allclose(found.series["p_mp_points"], power(PERC, {}, np.zeros(1))[0], 0.02)
+
+
+def test_a_fall_in_the_first_days_is_an_event_on_its_local_day_and_snow_then_is_not():
+    first_days = np.arange(280) < 43
+    table = logged(factor=np.where(first_days, 1, 0.8), utc_offset_hours=10.0)
+    found = pvjax.trend(table, irradiance_range=None)
+    assert found.events["timestamp"].tolist() == [pd.Timestamp("2024-03-11 18:00Z")]
+    assert "fell by 20.0% on 2024-03-12" in found.events["message"][0]
+    assert found.devices["p_mp"][0] == pytest.approx(257.8, rel=0.01)
+    with pytest.warns(UserWarning, match="begins with a change of [+]100%"):
+        assert pvjax.trend(logged(factor=np.where(first_days, 0.5, 1))).events.empty
+
+
+@pytest.mark.parametrize(
+    ("rows", "column", "value", "words"),
+    [
+        (slice(100, 190), "i_sc", 0, "has no circuit from 2024-03-26 to 2024-04-16"),
+        (slice(265, None), "i_sc", 0, "stops on 2024-05-06"),
+        (slice(200, None), "temperature", 25, "temperature sensor stuck"),
+    ],
+)
+def test_an_outage_and_a_stuck_sensor_are_reported(rows, column, value, words):
+    table = logged()
+    table.loc[rows, column] = value
+    with pytest.warns(UserWarning, match=words):
+        assert pvjax.trend(table).events.empty
+
+
+def test_a_fast_fall_that_ends_is_no_line_and_aging_across_a_gap_is_no_change():
+    days = np.arange(2920) / 4
+    with pytest.warns(UserWarning, match="does not follow a line"):
+        pvjax.trend(logged(730, 1 - 0.2 * ((days - 330) / 60).clip(0, 1), seed=2), period="14D")
+    table = logged(730, 1 - 0.03 * days / 365)[(days < 100) | (days > 725)]
+    assert "with a change" not in pvjax.trend(table).devices["warnings"][0]
 
 
 def test_repeated_curves_count_once():
@@ -124,7 +173,7 @@ def test_files_of_different_devices_that_name_none_get_a_warning(tmp_path):
 
 def test_a_change_in_the_last_days_is_a_warning_and_leaves_the_rate_alone():
     late = np.where(np.arange(1460) < 1420, 1, 0.8)
-    with pytest.warns(UserWarning, match="change of -20% in Pmp, from 2025-02-19 on"):
+    with pytest.warns(UserWarning, match="change of -20% in Pmp, on 2025-02-19"):
         found = pvjax.trend(logged(365, late))
     assert found.events.empty and abs(found.devices["percent_per_year"][0]) < 0.2
 

@@ -1,6 +1,6 @@
-"""What is done with a curve's points before it is fitted: read Isc, and cut the sweep at Voc."""
+"""What is done with a curve's points before it is fitted: read Isc and Voc, and cut it at Voc."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import replace
 
 import numpy as np
@@ -23,21 +23,50 @@ _CURVES_AT_ONCE = 4096  # which bounds the memory
 
 def short_circuit(given: Measurements, rows: NDArray) -> NDArray:
     """Isc of these rows [A], with no circuit: the mean current where forward bias begins."""
+    return _of_each(given, rows, "i_sc", _opening_current)
+
+
+def open_circuit(given: Measurements, rows: NDArray) -> NDArray:
+    """Voc of these rows [V], with no circuit: where a line through the last points meets 0 A."""
+    return _of_each(given, rows, "v_oc", _closing_voltage)
+
+
+def _of_each(
+    given: Measurements, rows: NDArray, column: str, read: Callable[[RaggedPoints], NDArray]
+) -> NDArray:
+    """What `read` finds in the forward points of each curve. A table has only its `column`."""
     if (curves := given.curves) is None:
-        stated = pd.to_numeric(given.table["i_sc"].iloc[rows], errors="coerce")
+        stated = pd.to_numeric(given.table[column].iloc[rows], errors="coerce")
         return np.where(given.damaged[rows], np.nan, stated.to_numpy(float, na_value=np.nan))
     parts = []
     for some in np.array_split(rows, len(rows) // _CURVES_AT_ONCE + 1):
         counts = curves.offsets[some + 1] - curves.offsets[some]
         places = spans(curves.offsets[some], counts)
         voltage, current = curves.voltage[places], curves.current[places]
-        points = RaggedPoints(voltage, current, None, counts)
         forward = (voltage >= 0) & (np.maximum(voltage, np.abs(current)) < OVERFLOW_MARKER)
-        with np.errstate(invalid="ignore"):
-            end = points.least(voltage, forward) + _OPENING * points.most(voltage, forward)
-            opening = forward & (voltage <= points.spread(end))
-            parts.append(points.total(np.where(opening, current, 0)) / points.total(opening))
+        with np.errstate(all="ignore"):
+            parts.append(read(RaggedPoints(voltage, current, None, counts).keep(forward)))
     return np.where(given.damaged[rows], np.nan, np.concatenate(parts))
+
+
+def _opening_current(points: RaggedPoints) -> NDArray:
+    end = points.least(points.voltage) + _OPENING * points.most(points.voltage)
+    return _mean(points, points.current, points.voltage <= points.spread(end))
+
+
+def _closing_voltage(points: RaggedPoints) -> NDArray:
+    voltage, current = points.voltage, points.current
+    end = np.minimum(points.least(voltage, current <= 0), points.most(voltage))
+    closing = (voltage >= (1 - _OPENING) * points.spread(end)) & (voltage <= points.spread(end))
+    v, i, vi, ii = (
+        _mean(points, x, closing) for x in (voltage, current, voltage * current, current**2)
+    )
+    crossing = v - i * (vi - v * i) / (ii - i**2)
+    return np.where(np.abs(crossing / end - 1) < _OPENING, crossing, end)
+
+
+def _mean(points: RaggedPoints, values: NDArray, among: NDArray) -> NDArray:
+    return points.total(np.where(among, values, 0)) / points.total(among)
 
 
 def cut_at_voc(curves: Curves, excluded: Collection[str]) -> Curves:

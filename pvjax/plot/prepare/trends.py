@@ -31,17 +31,34 @@ class TrendLine(NamedTuple):
 
 def shown_rates(rates: pd.DataFrame) -> pd.DataFrame:
     """A line through a few weeks may lose more than all in a year, which is no rate to show."""
-    names = rates.columns.intersection(["percent_per_year", "high", "p_mp_percent_per_year"])
     low = rates["low"].mask(np.isfinite(rates["low"]) & (rates["low"] < -100), -100)
-    kept = rates[names].where(rates[names] >= -100)
-    return rates.assign(**kept, low=low.mask(rates["high"] < -100))
+    rates, too_fast = rates.assign(low=low), rates["percent_per_year"] < -100
+    rates.loc[too_fast, ["percent_per_year", "low", "high"]] = np.nan
+    if (part := "p_mp_percent_per_year") in rates:
+        rates[part] = rates[part].where(rates[part] >= -100)
+    return rates
+
+
+def _of_its_devices(table: pd.DataFrame, series: pd.DataFrame) -> pd.DataFrame:
+    """A part of a series keeps the metadata of the whole."""
+    table = table.assign(device_id=device_names(table))
+    return table[table["device_id"].isin(device_names(series))]
+
+
+def devices_of(series: pd.DataFrame) -> pd.DataFrame:
+    """The devices in the metadata, with those that have no period."""
+    devices = pd.DataFrame(metadata_of(series).get("devices") or [])
+    if devices.empty:
+        return devices
+    kept = device_names(devices).isin(device_names(series)) | devices["p_mp_last"].isna()
+    return shown_rates(devices[kept].astype(dict.fromkeys(_OF_RATES[:3], float)))
 
 
 def events_of(series: pd.DataFrame) -> pd.DataFrame:
     """The events in the metadata, with the largest first. Some have the `curves` beside them."""
     columns = ["device_id", "timestamp", "kind", "p_mp_percent", "message", "curves"]
     events = pd.DataFrame(metadata_of(series).get("events") or [], columns=columns)
-    events = events.assign(device_id=device_names(events)).astype({"p_mp_percent": float})
+    events = _of_its_devices(events, series).astype({"p_mp_percent": float})
     return events.sort_values("p_mp_percent", key=abs, ascending=False, kind="stable")
 
 
@@ -56,8 +73,8 @@ def rates_of(series: pd.DataFrame) -> pd.DataFrame:
     """The rates in the metadata. A series from CSV has none."""
     rates = pd.DataFrame(metadata_of(series).get("rates") or [])
     rates = rates.reindex(columns=["device_id", "quantity", *_OF_RATES])
-    rates = rates.astype(dict.fromkeys(_OF_RATES, float)).assign(device_id=device_names(rates))
-    return shown_rates(rates)
+    rates = rates.astype(dict.fromkeys(_OF_RATES, float))
+    return shown_rates(_of_its_devices(rates, series))
 
 
 def device_names(table: pd.DataFrame) -> pd.Series:

@@ -72,12 +72,8 @@ def _of_events(series: pd.DataFrame) -> str:
 
 def _devices(series: pd.DataFrame) -> Html:
     """Those with events first, and then the fastest losses."""
-    devices = pd.DataFrame(metadata_of(series).get("devices") or [])
-    if len(devices) < 2:
+    if len(devices := trends.devices_of(series)) < 2:
         return Html()
-    devices = trends.shown_rates(
-        devices.astype(dict.fromkeys(["percent_per_year", "low", "high"], float))
-    )
     devices = devices.sort_values(["n_events", "percent_per_year"], ascending=[False, True])
     caption = f"Only {_MOST_RATES} of {len(devices):,} are listed." * (len(devices) > _MOST_RATES)
     devices = devices[:_MOST_RATES]
