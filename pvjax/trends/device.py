@@ -11,13 +11,14 @@ from pvjax.trends import attribution, coverage
 from pvjax.trends.events import CLEANING, Event, History, corrected_signals, history_of
 from pvjax.trends.rates import COLUMNS, SHORTEST_SPAN, Rates, Series, rates_of
 from pvjax.trends.readings import in_passing_shade, with_stuck_sensor
+from pvjax.trends.regression import step_columns
 from pvjax.trends.series import POINTS, Plan, of_circuit, of_points
 
 _YEAR = pd.Timedelta(days=365.25)
 # Empirical. Rates disagree if they differ by this much [%/year], and by more than their intervals.
 _DISAGREEMENT = 0.25
 _COVERED = 0.8  # of the points' span; over less, the circuit's rate is not that of the record
-_OFF_THE_LINE = 0.015  # of Pmp; empirical, and over what spectrum and dirt do to a week
+_OFF_THE_LINE = 0.025  # of Pmp; empirical, and over what spectrum and ordinary dirt do
 _FROM_POINTS = f"The rate of p_mp is that of {POINTS}."
 _MISMATCH = (
     "shows growing mismatch, which one diode cannot follow. The rates of the resistances and the "
@@ -70,7 +71,7 @@ def follow(
         *coverage.interrupted(selection, rows),
         *coverage.shaded(shaded, len(readings)),
         *_of_history(history, points),
-        *_of_the_line(points, parts[-1][1]),
+        *_of_the_line(points),
     ]
     drift = attribution.drifts(readings, corrected)
     if attribution.shows_mismatch(drift * readings["years"].max()) and rates["high"][POINTS] < 0:
@@ -132,10 +133,15 @@ def _of_history(history: History, points: Series) -> list[str]:
     return warnings
 
 
-def _of_the_line(points: Series, rates: Rates) -> list[str]:
-    off = np.abs(points.values[POINTS] - rates.fitted[POINTS])
-    share = np.median(off / points.values[POINTS])
-    if share < _OFF_THE_LINE or np.median(off / points.stderr[POINTS]) < 3:
+def _of_the_line(points: Series) -> list[str]:
+    """Seasons count here, since a fall amid two years can pass for a line and a season."""
+    years, segment = (points.periods[name].to_numpy() for name in ("years", "segment"))
+    line, logs = (
+        np.column_stack([years**0, years, step_columns(segment)]),
+        np.log(points.values[POINTS]),
+    )
+    share = np.median(np.abs(logs - line @ np.linalg.lstsq(line, logs)[0]))
+    if share < max(_OFF_THE_LINE, 3 * np.median(points.stderr[POINTS] / points.values[POINTS])):
         return []
     return [
         f"does not follow a line: half of its periods are {100 * share:.0f}% or more off in Pmp. "
