@@ -22,6 +22,7 @@ from pvjax.constants import MAD_TO_SIGMA
 _OF_WEATHER = np.array([0.1, 0.1, 0.02, 0.003, 1e-3, 1e-5])
 # Of a carry, as a share of the change itself. A resistance costs as s, and a shunt as 1 / s.
 _OF_CARRY = np.array([0.3, 0.7, 0.5, 0.007])
+_OF_OWN_LIGHT = 0.02  # of a period's departure from the common dependence on light
 _CARRIED = slice(0, len(_OF_CARRY))
 _ROUNDS, _CAUCHY_WIDTH, _LEAST_NOISE = 5, 3.0, 1e-5
 
@@ -100,6 +101,24 @@ def correct(
     carry = design[:, of_carry] @ effects[of_carry]
     scores = (effects[of_carry] @ eigenvectors) ** 2 / np.maximum(eigenvalues, np.finfo(float).tiny)
     return Corrected(corrected, carry, doubt, float(scores.sum() / max(scores.size, 1)))
+
+
+def in_usual_light(values: NDArray, irradiance: NDArray, group: NDArray) -> NDArray:
+    """`values` at the median irradiance, by each period's own dependence on it.
+
+    A fault that costs more in bright light would otherwise seem to come and go with the clouds.
+    """
+    light = irradiance / np.median(irradiance)
+    terms, weights = (
+        _OF_OWN_LIGHT * np.column_stack([light - 1, 1 / light - 1]),
+        robust_weights(values, group),
+    )
+    table = np.column_stack([terms, values])
+    table -= means_by(group, table, weights)[group]
+    gram = means_by(group, table[:, :2, None] * table[:, None], weights)
+    gram *= np.bincount(group, weights)[:, None, None]
+    effects = np.linalg.solve(gram[..., :2] + np.eye(2), gram[..., 2:])[..., 0]
+    return values - np.sum(terms * effects[group], axis=1)
 
 
 def sizes_of(values: NDArray, changes: NDArray) -> NDArray:

@@ -103,7 +103,8 @@ def _size(event: Event, history: History, of_points: Rates) -> float:
     if event.time in history.breaks:
         segment = history.breaks.index(event.time) + 1
         alone = segment in steps and (segment - 1 in steps or segment == 1)
-        if alone and abs(steps[segment] - share) < max(abs(share), 0.01):  # or the carry is misled
+        # Full light may triple a loss. Any more, or the other sign, is a carry that was misled.
+        if alone and abs(steps[segment] - 1.6 * share) < 1.4 * abs(share) + 0.005:
             share = steps[segment]
     return 100 * float(share)
 

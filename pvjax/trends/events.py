@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pvjax.constants import MAD_TO_SIGMA
-from pvjax.trends.correction import correct, weather_terms
+from pvjax.trends.correction import correct, in_usual_light, weather_terms
 from pvjax.trends.readings import SIGNALS
 from pvjax.trends.steps import LASTING_DAYS, Step, best_split, find_steps, fit_step, lasting_count
 
@@ -86,7 +86,12 @@ def corrected_signals(readings: pd.DataFrame, day: NDArray) -> pd.DataFrame:
     terms = weather_terms(readings["irradiance"], readings["temperature"])
     week = pd.factorize(day // 7)[0]
     signals = readings[SIGNALS].replace([np.inf, -np.inf], np.nan).ffill().bfill().fillna(0)
-    return signals.apply(lambda signal: correct(signal.to_numpy(), terms, week).values)
+    signals = signals.apply(lambda signal: correct(signal.to_numpy(), terms, week).values)
+    for name in ("fill", "current_share", "voltage_share"):
+        signals[name] = in_usual_light(
+            signals[name].to_numpy(), readings["irradiance"].to_numpy(), week
+        )
+    return signals.assign(power=signals["current"] + signals["voltage"] + signals["fill"])
 
 
 def history_of(readings: pd.DataFrame, signals: pd.DataFrame, day: NDArray) -> History:
@@ -110,8 +115,9 @@ def history_of(readings: pd.DataFrame, signals: pd.DataFrame, day: NDArray) -> H
             name: fit_step(days[window], values.to_numpy(), step.place - window.start, 1e-5)[0]
             for name, values in daily.iloc[window].items()
         }
-        # A table of fits has the Voc of a circuit, which may jump where that fits badly.
-        if daily["misshapen"].iloc[window].mean() > _NEW_STEPS and abs(changes["power"]) < least[0]:
+        # The power must bear it out, and more so where a poor fit's Voc may jump by itself.
+        stepped = daily["misshapen"].iloc[window].mean() > _NEW_STEPS
+        if abs(changes["power"]) < (least.max() if stepped else least.min()):
             continue
         kind = _kind(changes)
         own = daily["current"].iloc[first:last]

@@ -11,7 +11,7 @@ from click.testing import CliRunner
 import pvjax
 from pvjax.cli import main
 from tests.calibration.simulation import DESOTO, key_points, scattered
-from tests.trends.fleet import CASES, PERC, fleet, power, record, step
+from tests.trends.fleet import CASES, NORTH, OLD, PERC, fleet, power, record, step
 
 pytestmark = [pytest.mark.xdist_group("fleet"), pytest.mark.filterwarnings("ignore:The series")]
 
@@ -105,6 +105,12 @@ def test_curves_that_are_all_stepped_still_give_the_power_of_their_points():
     assert found.series["p_mp"].isna().all() and found.events.empty
     true = power(PERC, fate, np.zeros(1))[0]
     assert found.series["p_mp_points"].median() == pytest.approx(true, rel=0.02)
+
+
+def test_dark_weeks_are_no_events_beside_a_fault_that_costs_more_in_bright_light():
+    found = pvjax.trend(record(CASES["failed joint"][0], OLD, NORTH, 1, 114, "2022-06-01"))
+    (event,) = found.events.itertuples()
+    assert event.kind == "series_resistance" and event.p_mp_percent == pytest.approx(-9.5, abs=1)
 
 
 def test_a_deep_crack_is_mismatch_though_one_diode_misses_its_voc():
