@@ -107,7 +107,7 @@ def scale() -> bool:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["scale", "fleet", "years"])
-    parser.add_argument("--seeds", type=int, default=6)
+    parser.add_argument("--seeds", type=int, default=9)
     given = parser.parse_args()
     warnings.simplefilter("ignore", UserWarning)
     common.describe_machine()

@@ -19,8 +19,9 @@ _TERMS = 5
 # Imp; and the most that noise may ask for. `tests/fitting/test_steps.py` holds the bias.
 _NARROWEST, _FOR_ONE_POINT, _FOR_NOISE, _WIDEST_FOR_NOISE = 0.05, 3.5, 25.0, 0.14
 # In that variable, there must be a point to either side that is past the first and within the
-# second. A quartic may then add at most the third to the largest product, or it is not believed.
+# second. A quartic may then add at most the third to the largest product, or it adds nothing.
 _PASSED, _NEAR, _MOST_GAIN = 0.03, 0.25, 0.01
+_MANY = 40  # points; with fewer, the largest product alone is not believed either
 _LARGEST_NOISE, _CORNER_SPIKES = 0.05, 5.0  # the first keeps a wild point from counting for much
 _GRID = np.linspace(-1.0, 1.0, 33).tolist()  # in widths
 
@@ -55,7 +56,9 @@ def maximum_power(reader: CurveReader) -> Array:
         for _ in range(2 * _TERMS - 2):
             terms.append(terms[-1] * x)
         terms += [term * (voltage * current - 1) for term in terms[:_TERMS]]
-        sides = (inside & (s * along > _PASSED) & (s * along < _NEAR) for s in (-1, 1))
+        # Past a corner the current drops fast, so there a point that is near in voltage will do.
+        near = inside & ((jnp.abs(along) < _NEAR) | (jnp.abs(voltage - 1) < _PASSED))
+        sides = (near & (s * along > _PASSED) for s in (-1, 1))
         return jnp.stack(totals([*terms, *map(jnp.float32, sides)]))
 
     sums = reader.loop.total(moments, lambda k: k).astype(float)
@@ -64,9 +67,8 @@ def maximum_power(reader: CurveReader) -> Array:
     gain = jnp.max(jnp.polyval(quartic[::-1], jnp.array(_GRID)))
     # A quartic cuts the corner that a few weak cells make. It may cut only what noise explains.
     gain = jnp.maximum(gain, -_CORNER_SPIKES * noise)
-    return jnp.where(
-        jnp.all(sums[-2:] > 0) & (gain < _MOST_GAIN + noise), peak * (1 + gain), jnp.nan
-    )
+    gain = jnp.where(gain < _MOST_GAIN + noise, gain, jnp.where(count < _MANY, jnp.nan, 0))
+    return jnp.where(jnp.all(sums[-2:] > 0), peak * (1 + gain), jnp.nan)
 
 
 def _bits(values: Array) -> Array:
