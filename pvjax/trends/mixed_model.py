@@ -27,7 +27,6 @@ from numpy.typing import NDArray
 
 from pvjax.joint.estimate import rough_fit
 from pvjax.joint.observations.base import Observations
-from pvjax.joint.observations.key_points import I_SC
 from pvjax.joint.outliers import Screening, robust_scatter, screen_residuals
 from pvjax.joint.prior import ParameterPrior
 from pvjax.joint.solver import gram_matrices, inverse, linearise, minimise, residuals
@@ -100,7 +99,7 @@ def _carry(
     aging = -residuals(prior, prior.mean[None], rows.as_one_group()) - unexplained
     terms, changes = weather_terms(rows.irradiance, rows.temperature), changes[rows.group]
     sizes = sizes_of(aging[sound], changes[sound]) if sound.any() else 0 * changes.T @ aging
-    sizes[:, [I_SC, *rows.redundant]] = 0  # a current is in proportion to the light
+    sizes[:, [rows.place_of["i_sc"], *rows.redundant]] = 0  # Isc is in proportion to the light
     parts = [
         correct(feature, terms, rows.group, changes, size)
         for feature, size in zip(unexplained.T, sizes.T, strict=True)

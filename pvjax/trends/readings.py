@@ -7,7 +7,6 @@ from numpy.typing import NDArray
 from pvjax.calibration.prepare.measurements import Measurements
 from pvjax.calibration.prepare.selection import Selection
 from pvjax.calibration.prepare.sweeps import open_circuit, short_circuit
-from pvjax.joint.observations.key_points import I_SC, P_MP, V_OC
 from pvjax.schema.flags import Flag
 from pvjax.trends.periods import local_clock
 
@@ -28,7 +27,8 @@ def readings_of(given: Measurements, selection: Selection) -> pd.DataFrame:
     Beside `SIGNALS` and the conditions, it has the local `clock`, `misshapen`, and `misfit`, which
     is the RMSE over Isc. The shares are Imp / Isc and Vmp / Voc.
     """
-    fits, logs, positions = selection.fits, selection.observed.features, selection.positions
+    fits, observed, positions = selection.fits, selection.observed, selection.positions
+    logs = {name: observed.features[:, k] for name, k in observed.place_of.items()}
     reasons = pd.Series(selection.reasons[positions])
     flags = fits.get("flags", pd.Series("", fits.index)).astype("string").fillna("")
     stepped, drowned = (
@@ -45,10 +45,10 @@ def readings_of(given: Measurements, selection: Selection) -> pd.DataFrame:
     with np.errstate(all="ignore"):
         power, suns = np.log(column("p_mp_points")), np.log(table["irradiance"].to_numpy() / 1000)
         # Key points and older tables have no other power than `p_mp`.
-        power = np.where(np.isnan(power) & ~unfitted, logs[:, P_MP], power)
+        power = np.where(np.isnan(power) & ~unfitted, logs["p_mp"], power)
         # A fit misses Isc if the curve is bent at all, and Voc if it has a step.
-        current, voltage = np.log(short_circuit(given, positions)), logs[:, V_OC].copy()
-        current = np.where(np.isfinite(current), current, logs[:, I_SC])
+        current, voltage = np.log(short_circuit(given, positions)), logs["v_oc"].copy()
+        current = np.where(np.isfinite(current), current, logs["i_sc"])
         voltage[unfitted | stepped] = np.log(open_circuit(given, positions[unfitted | stepped]))
         table = table.set_axis(positions).assign(
             power=power - suns,

@@ -11,7 +11,6 @@ from pvjax.calibration.options import ModuleOptions
 from pvjax.calibration.prepare.selection import Selection, cell_count
 from pvjax.joint.estimate import delta_method, select_law
 from pvjax.joint.observations.base import Observations
-from pvjax.joint.observations.key_points import FILL, P_MP, V_OC
 from pvjax.joint.outliers import screen
 from pvjax.joint.prior import NOT_IN_MODEL, ParameterPrior
 from pvjax.laws.catalogue import LAWS
@@ -30,7 +29,8 @@ TOO_FEW, AT_AN_EVENT = "too few in their period", "on the shorter side of an eve
 _SEASON_KELVIN, _SEASON_LOG_IRRADIANCE = 10, 0.3
 # Empirical: the share of a carry that may be wrong, where it mends a circuit's and where it is all.
 _DOUBT_OF_CARRY, _DOUBT_OF_WHOLE_CARRY = 0.5, 0.1
-_CARRIED_BY = {"v_oc": [V_OC], "fill_factor": [FILL], "v_mp": [V_OC, FILL], "p_mp": [V_OC, FILL]}
+_CARRIED_BY = {"v_oc": ["v_oc"], "fill_factor": ["fill_factor"]}
+_CARRIED_BY |= {name: ["v_oc", "fill_factor"] for name in ("v_mp", "p_mp")}
 _POWER_OF_VOLTS = {"V": 1, "W": 1, "ohm": 1}
 
 
@@ -88,7 +88,7 @@ def of_circuit(selection: Selection, readings: pd.DataFrame, plan: Plan) -> Seri
     chosen = readings.index.to_numpy()
     rows = replace(selection.observations(chosen), group=group)
     # With a substring lost, the law still holds for the module scaled back to its whole length.
-    rows.features[:, [V_OC, P_MP]] -= np.log(readings[["length"]].to_numpy())
+    rows = rows.with_voltages_over(readings["length"].to_numpy())
     prior = _prior(plan, rows, cell_count(selection.table.iloc[chosen]))
     changes = np.column_stack([periods["years"], step_columns(periods["segment"].to_numpy())])
     fit = fit_periods(prior, rows, changes, plan.steady, not plan.module)
@@ -106,7 +106,8 @@ def of_circuit(selection: Selection, readings: pd.DataFrame, plan: Plan) -> Seri
     values, uncarried = quantities(theta), transformed(quantities(fit.uncarried[kept]))
     doubts = {}
     for name, column in transformed(values).items():
-        shares = [fit.doubt[kept, k] * column[:, None] for k in _CARRIED_BY.get(name, [])]
+        places = [rows.place_of[feature] for feature in _CARRIED_BY.get(name, [])]
+        shares = [fit.doubt[kept, k] * column[:, None] for k in places]
         doubts[name] = np.column_stack([_DOUBT_OF_CARRY * (column - uncarried[name]), *shares])
     stderr = delta_method(quantities, theta, covariances, prior.std)
     errors = delta_method(lambda x: transformed(quantities(x)), theta, covariances, prior.std)

@@ -27,6 +27,8 @@ class Observations(ABC):
         required: The columns that a table of this kind must have.
         redundant: The features that the others make up. They are no evidence against a row, and
             add no degree of freedom.
+        place_of: Which features are the logarithms of `i_sc`, `v_oc`, `p_mp` and `fill_factor`,
+            for a trend.
     """
 
     irradiance: NDArray
@@ -37,6 +39,7 @@ class Observations(ABC):
 
     required: ClassVar[tuple[str, ...]]
     redundant: ClassVar[list[int]]
+    place_of: ClassVar[Mapping[str, int]]
 
     @classmethod
     @abstractmethod
@@ -86,6 +89,12 @@ class Observations(ABC):
     def sample(self, most: int) -> Self:
         """At random, since every nth curve may be the same hour of each day."""
         return self.take(np.sort(np.random.default_rng(0).permutation(len(self))[:most]))
+
+    def with_voltages_over(self, factor: NDArray) -> Self:
+        """As if each row's device were shorter by its factor."""
+        features = self.features.copy()
+        features[:, [self.place_of["v_oc"], self.place_of["p_mp"]]] -= np.log(factor)[:, None]
+        return replace(self, features=features)
 
     def as_one_group(self) -> Self:
         return replace(self, group=np.zeros_like(self.group))

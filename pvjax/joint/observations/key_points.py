@@ -28,6 +28,7 @@ class KeyPointFeatures(Observations):
 
     required = ("i_sc", "v_oc", "i_mp", "v_mp")
     redundant: ClassVar = [P_MP]
+    place_of: ClassVar = {"i_sc": I_SC, "v_oc": V_OC, "p_mp": P_MP, "fill_factor": FILL}
     places: ClassVar = [0, 1, 2, 3, 4, 5]  # in the result of `linearise_features`
     # Chosen with NREL's mPERT matrices in view. Power matters most. Imp and Vmp count least, since
     # the maximum is flat and its place is poorly measured.
